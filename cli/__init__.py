@@ -1,0 +1,1 @@
+"""The rfdb command. Modules here import the library inside commands, to keep --help quick."""

@@ -1,0 +1,122 @@
+"""Options and ways of printing that the commands share. Data go to stdout, the rest to stderr."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rfdb.errors import UsageError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from rfdb.archive import Archive
+    from rfdb.archive.queries import Table
+
+
+class TableFormat(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Experiment = Annotated[
+    str, typer.Option("--experiment", "-e", metavar="NAME", help="The experiment.")
+]
+AnyExperiment = Annotated[
+    str | None, typer.Option("--experiment", "-e", metavar="NAME", help="Only this experiment.")
+]
+Stations = Annotated[
+    list[str] | None,
+    typer.Option("--station", metavar="GLOB", help="Only these stations, as STA or NET.STA."),
+]
+Label = Annotated[str, typer.Option(metavar="NAME", help="Tells orders of one kind apart.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Only rows with this value. May be repeated."),
+]
+Format = Annotated[TableFormat, typer.Option("--format", help="How to print the rows.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=512, help="Local worker processes. Default: one a core.")
+]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the archive is and where its jobs run."""
+
+    archive: Path | None
+    scheduler: str | None
+
+
+def open_archive(context: typer.Context) -> "Archive":
+    from rfdb.archive import Archive
+
+    return context.with_resource(Archive(context.obj.archive))
+
+
+def say(message: str, colour: str | None = None) -> None:
+    typer.secho(message.encode(errors="replace").decode(), err=True, fg=colour)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def parse_conditions(conditions: Sequence[str] | None) -> list[tuple[str, str]]:
+    pairs = [condition.partition("=") for condition in conditions or []]
+    if any(not equals for _, equals, _ in pairs):
+        raise UsageError("--where takes COLUMN=VALUE. For other conditions use `rfdb sql`.")
+    return [(column.strip(), value.strip()) for column, _, value in pairs]
+
+
+@contextmanager
+def progress_bars() -> Iterator["Progress"]:
+    from rich import progress
+    from rich.console import Console
+
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+    )
+    try:
+        yield bars
+    finally:
+        if bars.live.is_started:
+            bars.stop()
+
+
+def print_table(table: "Table", table_format: TableFormat = TableFormat.table) -> int:
+    """Returns the number of rows."""
+    from rfdb.export.tables import WRITERS
+
+    if table_format != TableFormat.table:
+        return WRITERS[table_format](table, sys.stdout)
+    rows = list(table.rows)
+    lines = [table.columns] + [[_cell(value) for value in row] for row in rows]
+    layout = []
+    for i in range(len(table.columns)):
+        is_text = any(isinstance(row[i], str | list | dict) for row in rows)
+        layout.append(f"{'<' if is_text else '>'}{max(len(line[i]) for line in lines)}")
+    for line in lines:
+        print("  ".join(map(format, line, layout)).rstrip())
+    return len(rows)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S.%f}"[:-3]
+    if isinstance(value, list):
+        return f"[{len(value)} values]" if len(value) > 8 else ", ".join(map(_cell, value))
+    return "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,92 @@
+"""rfdb ingest"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .common import Experiment, counted, open_archive, progress_bars, say
+
+if TYPE_CHECKING:
+    from rfdb.archive import Archive
+    from rfdb.ingest import Options
+
+_MAX_NOTES = 30
+
+
+def ingest(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files and folders.")],
+    experiment: Experiment,
+    in_place: Annotated[
+        bool, typer.Option("--in-place", help="Index the files where they lie, without a copy.")
+    ] = False,
+    dialect: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="For unlabelled receiver functions: rf, seispy, cps, ears."
+        ),
+    ] = None,
+    station: Annotated[
+        str | None, typer.Option(metavar="CODE", help="STA or NET.STA, for files that name none.")
+    ] = None,
+    gauss: Annotated[
+        float | None,
+        typer.Option(
+            metavar="A", help="For receiver functions that hold none; 4.443 × rf's gauss."
+        ),
+    ] = None,
+    depth_unit: Annotated[
+        str | None, typer.Option(metavar="km|m", help="The unit of SAC's evdp. Default: inferred.")
+    ] = None,
+) -> None:
+    """Add miniSEED, SAC, StationXML and QuakeML files to an experiment, in any order."""
+    from rfdb.ingest import Options
+
+    unit: Any = depth_unit
+    options = Options(in_place, dialect and dialect.lower(), station, gauss, unit)
+    if not ingest_and_report(open_archive(context), paths, experiment, options):
+        raise typer.Exit(1)
+
+
+def ingest_and_report(
+    archive: "Archive", paths: Sequence[Path], experiment: str, options: "Options"
+) -> bool:
+    """Returns whether all went well."""
+    from rfdb.archive.queries import experiment_id
+    from rfdb.ingest import ingest
+    from rfdb.queue.summary import missing_pieces
+
+    with progress_bars() as bars:
+        task = bars.add_task("files")
+
+        def advance(done: int, total: int) -> None:
+            bars.update(task, completed=done, total=total)
+            bars.start()
+
+        report = ingest(archive, paths, experiment, options, advance)
+
+    for note in report.notes[:_MAX_NOTES]:
+        say(f"Note: {note}.", "yellow")
+    if len(report.notes) > _MAX_NOTES:
+        say(f"... and {counted(len(report.notes) - _MAX_NOTES, 'more note')}.", "yellow")
+    for path, reason in report.skipped:
+        say(f"Skipped {path}: {reason}.")
+    for path, reason in report.failed:
+        say(f"Failed {path}: {reason}.", "red")
+    added = ", ".join(
+        counted(report.added[f"{noun}s"], noun)
+        for noun in ("station", "event", "waveform", "receiver function")
+    )
+    say(
+        f"{experiment}: {counted(report.n_ingested, 'file')} ingested, {report.n_known:,} already "
+        f"there, {len(report.skipped):,} skipped, {len(report.failed):,} failed.\nAdded {added}."
+    )
+    if not (report.n_ingested or report.n_known):
+        say("Nothing could be used. rfdb reads miniSEED, SAC, StationXML and QuakeML.", "red")
+        return False
+    with archive.engine.connect() as connection:
+        for piece in missing_pieces(connection, experiment_id(connection, experiment)):
+            say(piece, "yellow")
+    return not report.failed

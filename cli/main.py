@@ -1,0 +1,115 @@
+"""The entry point: the commands, the options that they share, and errors as messages."""
+
+import errno
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rfdb.errors import RfdbError
+
+from . import database, demo, forward, ingest, jobs, outputs, query, run
+from .common import Place, say
+
+app = typer.Typer(
+    help="An archive of seismic array data that keeps images of the crust and mantle current.\n\n"
+    "Start with `rfdb demo`, or with your own data: `ingest`, `run`, `plot`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(demo.demo)
+app.command()(ingest.ingest)
+app.command(add_help_option=False)(run.run)
+app.command()(run.update)
+app.command()(query.status)
+app.command("list")(query.list_view)
+app.command()(query.sql)
+app.command()(outputs.plot)
+app.command()(outputs.export)
+app.add_typer(jobs.app, name="jobs")
+app.add_typer(forward.app, name="forward")
+app.add_typer(database.app, name="db")
+
+_SHARED_OPTIONS = ("--archive", "--scheduler")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"rfdb {version('rfdb')}")
+        raise typer.Exit
+
+
+@app.callback()
+def shared_options(
+    context: typer.Context,
+    archive: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="RFDB_ARCHIVE",
+            metavar="DIR",
+            help="The archive, created on first use. Default: your data folder.",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An outside Dask scheduler to compute on.")
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    context.obj = Place(archive, scheduler)
+
+
+def _shared_options_first(arguments: list[str]) -> list[str]:
+    """So that they may also be written after the command."""
+    shared, rest = [], []
+    remaining = iter(arguments)
+    for argument in remaining:
+        if argument == "--":
+            rest += [argument, *remaining]
+        elif argument in _SHARED_OPTIONS and (value := next(remaining, None)) is not None:
+            shared += [argument, value]
+        elif "=" in argument and argument.partition("=")[0] in _SHARED_OPTIONS:
+            shared.append(argument)
+        else:
+            rest.append(argument)
+    return shared + rest
+
+
+def _explain(error: Exception) -> str | None:
+    """A message for a failure of the surroundings; None for a fault of ours."""
+    cause = getattr(error, "orig", None) or error
+    state = getattr(cause, "sqlstate", "") or ""
+    if state == "53100" or getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+        return "The disk is full. Free some space and run the command again; nothing is lost."
+    if type(cause).__module__.startswith("psycopg"):
+        step = "Run the command again; finished work is kept."
+        if state == "42501":
+            step = "Connect as the role that owns the database."
+        return f"The database reported: {str(cause).splitlines()[0]}. {step}"
+    if isinstance(cause, OSError):
+        return f"{cause.filename or 'A file'}: {cause.strerror or cause}. Check its permissions."
+    return None
+
+
+def main() -> None:
+    # Stopping as on Ctrl-C hands claimed jobs back and shuts the workers down.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(_shared_options_first(sys.argv[1:]), prog_name="rfdb")
+    except RfdbError as error:
+        say(f"Error: {error}", "red")
+        sys.exit(error.exit_status)
+    except Exception as error:
+        if os.environ.get("RFDB_TRACEBACK") or (message := _explain(error)) is None:
+            raise
+        say(f"Error: {message}", "red")
+        sys.exit(1)

@@ -1,0 +1,97 @@
+"""rfdb status, rfdb list, rfdb sql"""
+
+from typing import Annotated
+
+import typer
+
+from .common import (
+    AnyExperiment,
+    Format,
+    Stations,
+    TableFormat,
+    Where,
+    counted,
+    open_archive,
+    parse_conditions,
+    print_table,
+    say,
+)
+from .run import describe_plan
+
+# Too long for a line of a table; CSV and JSON have them.
+_BULKY_COLUMNS = ("samples", "standard_errors", "traceback", "parameters", "sha256")
+
+
+def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
+    """Show what each experiment holds, and whether its results are current."""
+    from rfdb.archive import queries, results
+    from rfdb.queue.dispatch import queue_jobs
+    from rfdb.queue.orders import order_ids_of
+    from rfdb.queue.summary import missing_pieces, summarise
+
+    archive = open_archive(context)
+    print(f"Archive {archive.folder} ({'outside' if archive.outside_url else 'embedded'} database)")
+    with archive.engine.connect() as connection:
+        experiments = results.view_rows(connection, "experiments", queries.Selection(experiment))
+        if not experiments:
+            print("It is empty. Start with `rfdb ingest PATH -e NAME`, or try `rfdb demo`.")
+        for row in experiments:
+            print(
+                f"\n{row.experiment}: {counted(row.n_stations, 'station')}, "
+                f"{counted(row.n_events, 'event')}, {counted(row.n_waveforms, 'waveform')}, "
+                f"{counted(row.n_imported_rfs, 'imported receiver function')}"
+            )
+            experiment_id = queries.experiment_id(connection, row.experiment)
+            for piece in missing_pieces(connection, experiment_id):
+                print(f"  {piece}")
+            for plan in queue_jobs(archive, order_ids_of(connection, row.experiment), dry_run=True):
+                summary = summarise(connection, plan.order)
+                print(
+                    f"  {plan.order.title}: {counted(summary.n_passed, 'result')}, "
+                    f"{summary.n_units - summary.n_passed:,} rejected; {describe_plan(plan)}"
+                )
+
+
+def list_view(
+    context: typer.Context,
+    view: Annotated[
+        str | None, typer.Argument(metavar="VIEW", help="A view or a kind; leave out to see them.")
+    ] = None,
+    experiment: AnyExperiment = None,
+    stations: Stations = None,
+    label: Annotated[str | None, typer.Option(metavar="NAME", help="Only this label.")] = None,
+    where: Where = None,
+    limit: Annotated[int | None, typer.Option(min=0, help="At most this many rows.")] = None,
+    table_format: Format = TableFormat.table,
+) -> None:
+    """Print the rows of a view."""
+    from rfdb.archive import queries
+
+    selection = queries.Selection(experiment, label, stations or [], parse_conditions(where))
+    with open_archive(context).engine.connect() as connection:
+        if view is None:
+            query = """SELECT viewname AS view, obj_description(
+                           format('public.%I', viewname)::regclass) AS description
+                       FROM pg_views WHERE schemaname = 'public' ORDER BY 1"""
+        else:
+            hidden = _BULKY_COLUMNS if table_format == TableFormat.table else ()
+            query = queries.select_from_view(connection, view, selection, hidden)
+        query += "" if limit is None else f" LIMIT {limit}"
+        with queries.read_only(connection, query) as table:
+            if not print_table(table, table_format):
+                say("No rows match.")
+
+
+def sql(
+    context: typer.Context,
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="One statement that reads.")],
+    table_format: Format = TableFormat.table,
+) -> None:
+    """Run a read-only SQL query."""
+    from rfdb.archive.queries import read_only
+
+    with (
+        open_archive(context).engine.connect() as connection,
+        read_only(connection, query) as table,
+    ):
+        print_table(table, table_format)

@@ -1,0 +1,142 @@
+"""rfdb run, rfdb update"""
+
+import json
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rfdb.errors import UsageError
+
+from .common import AnyExperiment, Label, Stations, Workers, counted, open_archive, say
+from .progress import run_and_report
+
+if TYPE_CHECKING:
+    from rfdb.queue.planner import Plan
+
+
+def run(
+    context: typer.Context,
+    target: Annotated[
+        str | None, typer.Argument(metavar="KIND|RECIPE", help="A kind, a recipe or a recipe file.")
+    ] = None,
+    experiments: Annotated[
+        list[str] | None, typer.Option("--experiment", "-e", metavar="NAME", help="The experiment.")
+    ] = None,
+    stations: Stations = None,
+    label: Label = "default",
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml", help="Parameters; a prerequisite's go in a [KIND] table."
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A parameter, or KIND.KEY of a prerequisite."
+        ),
+    ] = None,
+    workers: Workers = None,
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Only queue the jobs, for `rfdb update` to run.")
+    ] = False,
+    show_help: Annotated[
+        bool, typer.Option("--help", "-h", help="Show this message, or a kind's parameters.")
+    ] = False,
+) -> None:
+    """Record a standing order and bring it up to date, with all that it needs."""
+    if show_help:
+        print(context.get_help() + "\n\n" + _describe(target))
+        return
+    if target is None or not experiments or len(experiments) > 1:
+        raise UsageError(
+            "Name a kind and one experiment, as in `rfdb run hk -e NAME`. See `rfdb run --help`."
+        )
+    from rfdb.queue.dispatch import queue_jobs
+    from rfdb.queue.orders import record_orders
+    from rfdb.queue.requests import build_requests
+
+    requests = build_requests(target, config, settings or [])
+    archive = open_archive(context)
+    with archive.engine.begin() as connection:
+        recorded = record_orders(connection, experiments[0], requests, label, stations or [])
+    for note in recorded.notes:
+        say(note, "yellow")
+    if detach:
+        n_jobs = sum(plan.n_jobs for plan in queue_jobs(archive, recorded.order_ids, revive=True))
+        say(f"{counted(n_jobs, 'job')} queued. `rfdb update` runs them.")
+    else:
+        run_and_report(archive, recorded.order_ids, workers, context.obj.scheduler, asked=True)
+
+
+def update(
+    context: typer.Context,
+    experiment: AnyExperiment = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what is due, and change nothing.")
+    ] = False,
+    workers: Workers = None,
+) -> None:
+    """Compute whatever is missing or stale under the standing orders."""
+    from rfdb.queue.dispatch import queue_jobs
+    from rfdb.queue.orders import order_ids_of
+
+    archive = open_archive(context)
+    with archive.engine.connect() as connection:
+        order_ids = order_ids_of(connection, experiment)
+    if not order_ids:
+        say("There are no standing orders. Make one with `rfdb run KIND -e EXPERIMENT`.")
+    elif dry_run:
+        for plan in queue_jobs(archive, order_ids, dry_run=True):
+            print(f"{plan.order.experiment} {plan.order.title}: {describe_plan(plan)}")
+    else:
+        run_and_report(archive, order_ids, workers, context.obj.scheduler, asked=False)
+
+
+def describe_plan(plan: "Plan") -> str:
+    if not plan.job_ids:
+        return "up to date"
+    reasons = [
+        f"{counted(count, plan.order.kind.unit_name)} {state}"
+        for count, state in (
+            (plan.n_missing, "new"),
+            (plan.n_stale, "with changed inputs or parameters"),
+            (plan.n_unwanted, "no longer ordered"),
+        )
+        if count
+    ]
+    stopped = len(plan.job_ids) - plan.n_jobs
+    return (
+        f"{counted(plan.n_jobs, 'job')} due ({', '.join(reasons) or 'its inputs will change'})"
+        + (f", {stopped:,} failed or cancelled" if stopped else "")
+    )
+
+
+def _describe(target: str | None) -> str:
+    from rfdb.queue.kinds import kind_names, load_kind, prerequisites
+    from rfdb.queue.requests import build_requests, recipe_names
+
+    def summary(name: str) -> str:
+        return (load_kind(name).__doc__ or "").split("\n")[0]
+
+    if target is None:
+        kinds = "\n".join(f"  {name:<10} {summary(name)}" for name in kind_names())
+        return f"Kinds:\n{kinds}\n\nRecipes: {', '.join(recipe_names())}"
+    lines = []
+    for request in build_requests(target):
+        lines += [f"{request.kind}: {summary(request.kind)}", ""]
+        values = request.parameters.model_dump(mode="json")
+        for name, field in type(request.parameters).model_fields.items():
+            lines.append(
+                f"  {name} = {'none' if values[name] is None else json.dumps(values[name])}"
+            )
+            lines.append(textwrap.indent(textwrap.fill(field.description or "", 90), " " * 6))
+        if needed := prerequisites(request.kind):
+            lines += [
+                "",
+                f"  It uses {', '.join(needed)}: --set {needed[-1]}.KEY=VALUE changes that.",
+            ]
+        lines.append("")
+    return "\n".join(lines).rstrip()

@@ -1,0 +1,1 @@
+"""The built-in job kinds: where the science meets the database."""

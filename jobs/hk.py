@@ -1,0 +1,54 @@
+"""Kind `hk`."""
+
+from typing import Any
+
+from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, trace_of
+from rfdb.archive.schema import results
+from rfdb.earth.models import reference_profile
+from rfdb.parameters import Positive
+from rfdb.queue.kinds import Outcome
+from rfdb.receiver.hk import HkSettings, hk_stack
+from rfdb.receiver.moveout import without_moveout
+
+from .rf_inputs import FromPrfs, UsesPrfs
+
+
+class HkParameters(UsesPrfs, HkSettings):
+    gauss_a: Positive | None = None
+    """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
+
+
+class HKappa(FromPrfs[HkParameters]):
+    """Crustal thickness and Vp/Vs under each station, by H-κ stacking."""
+
+    version = 1
+    parameters = HkParameters
+
+    def compute(self, parameters: HkParameters, inputs: list[Any]) -> Outcome:
+        rows = of_one_component(of_one_gaussian(inputs, parameters.gauss_a))
+        # Only rf's files say that they have moveout, and iasp91 is its model for that.
+        rfs = [without_moveout(trace_of(row), reference_profile("iasp91")) for row in rows]
+        found = hk_stack(rfs, parameters)
+        warnings = list(found.warnings)
+        if n_moved := sum(row.moveout_slowness_s_km is not None for row in rows):
+            warnings.append(f"the moveout of {n_moved} imports was undone, assuming iasp91")
+        best, second = found.best, found.second
+        crust = {
+            "moho_km": best.thickness_km,
+            "moho_std_km": found.thickness_std_km,
+            "vp_vs": best.vp_vs,
+            "vp_vs_std": found.vp_vs_std,
+            "vp_km_s": parameters.vp_km_s,
+            "gauss_a": rows[0].gauss_a,
+            "n_traces": len(rows),
+            "second_moho_km": second.thickness_km if second else None,
+            "second_vp_vs": second.vp_vs if second else None,
+            "second_height": second.amplitude / best.amplitude if second else None,
+            "warning": "; ".join(warnings) or None,
+        }
+        surface = {
+            "thickness_km": found.thickness_km,
+            "vp_vs": found.vp_vs,
+            "amplitude": found.surface.ravel(),
+        }
+        return Outcome({results.Crust: [crust], results.HkSurface: [surface]})

@@ -1,0 +1,291 @@
+"""Records: the three channels that a station recorded of an event, with their metadata."""
+
+import hashlib
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import fetch, span_s, to_datetime, to_seconds
+from rfdb.archive.store import FileStore
+from rfdb.earth.sphere import separation_km
+from rfdb.errors import Rejected, RfdbError
+from rfdb.formats.records import SAME_SITE_KM, ChannelId, Segment
+from rfdb.formats.waveforms import StoredSegment, best_run, read_run
+from rfdb.receiver.preprocessing import Component
+
+# No body wave that we use takes longer to arrive.
+_LATEST_ONSET_S = 1800
+# Events this close may be one earthquake that two sets of headers disagree about.
+_TWIN_EVENTS_S = 60
+_NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
+
+
+def records_sql(window_s: tuple[float, float]) -> str:
+    """Each station and event that has data near it, or should have, with all it could depend on.
+
+    SQL cannot know the onset, so every waveform in the half hour after the origin is counted.
+    """
+    return f"""
+    WITH site AS (
+        SELECT s.*, count(*) OVER (PARTITION BY s.network, s.code) > 1 AS shares_codes
+        FROM core.station s
+        JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(experiment_id)s
+    ), station AS MATERIALIZED (
+        SELECT s.id, s.network, s.code, s.shares_codes, md5(concat_ws('|', s.latitude, s.longitude,
+            (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg,
+                                sensitivity)::text, '' ORDER BY location, channel, start_time)
+             FROM core.channel_epoch WHERE station_id = s.id),
+            (SELECT string_agg((start_time, end_time, latitude, longitude)::text, ''
+                               ORDER BY start_time)
+             FROM core.station_epoch WHERE station_id = s.id))) AS digest
+        FROM site s
+        WHERE s.id = ANY(%(station_ids)s) AND EXISTS (
+            SELECT FROM core.waveform w
+            WHERE (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code))
+    ), event AS MATERIALIZED (
+        SELECT e.id, e.origin_time,
+               (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude)::text AS digest
+        FROM core.event e
+        JOIN core.experiment_event m ON m.event_id = e.id AND m.experiment_id = %(experiment_id)s
+    ), pair AS (
+        SELECT s.id AS station_id, near.id AS event_id, w.digest, false AS operating
+        FROM station s
+        JOIN core.waveform w
+          ON (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code),
+        LATERAL (SELECT id FROM core.event
+                 WHERE origin_time
+                       BETWEEN w.start_time - interval '{_LATEST_ONSET_S + window_s[1]:f} s'
+                           AND w.end_time - interval '{window_s[0]:f} s'
+                 UNION ALL SELECT w.event_id WHERE w.event_id IS NOT NULL) near
+        UNION ALL
+        SELECT s.id, e.id, 0, true
+        FROM station s
+        JOIN core.station_epoch epoch ON epoch.station_id = s.id
+        JOIN event e ON e.origin_time >= coalesce(epoch.start_time, '-infinity')
+                    AND e.origin_time < coalesce(epoch.end_time, 'infinity')
+    )
+    SELECT p.station_id, p.event_id, concat_ws('|', s.digest, e.digest, p.digest) AS inputs
+    FROM (SELECT station_id, event_id, sum(digest) AS digest, bool_or(operating) AS operating
+          FROM pair GROUP BY 1, 2) p
+    JOIN station s ON s.id = p.station_id
+    JOIN event e ON e.id = p.event_id
+    WHERE p.operating OR NOT s.shares_codes
+    """
+
+
+@dataclass(frozen=True)
+class Channel:
+    run: list[StoredSegment]
+    waveform_ids: list[int]
+    azimuth_deg: float
+    dip_deg: float
+    sensitivity: float | None
+    assumed: bool
+    """Its azimuth is taken from the last letter of its code."""
+
+    @property
+    def id(self) -> ChannelId:
+        return self.run[0].segment.id
+
+    def read(self, onset_s: float, window_s: tuple[float, float], gain: float) -> Component:
+        trace = read_run(self.run, onset_s + window_s[0], onset_s + window_s[1])
+        trace = replace(trace, start_s=trace.start_s - onset_s, samples=trace.samples / gain)
+        return Component(self.id.channel, trace, self.azimuth_deg, self.dip_deg)
+
+    def exact_inputs(self) -> str:
+        digests = [stored.segment.digest for stored in self.run]
+        return repr((digests, self.azimuth_deg, self.dip_deg, self.sensitivity, self.assumed))
+
+
+class StationData:
+    """One station's waveforms and metadata around some events, read in a few queries."""
+
+    def __init__(
+        self,
+        connection: sa.Connection,
+        store: FileStore,
+        experiment_id: int,
+        station_id: int,
+        events: Sequence[Any],
+        window_s: tuple[float, float],
+    ) -> None:
+        self._store = store
+        keys = {"id": station_id}
+        (self.station,) = fetch(connection, "SELECT * FROM core.station WHERE id = %(id)s", **keys)
+        epochs = "SELECT * FROM core.{} WHERE station_id = %(id)s"
+        self._places = fetch(connection, epochs.format("station_epoch"), **keys)
+        self._orientations = defaultdict(list)
+        for epoch in fetch(connection, epochs.format("channel_epoch"), **keys):
+            self._orientations[epoch.location, epoch.channel].append(epoch)
+
+        times_s = [event.origin_time.timestamp() for event in events if event.origin_time]
+        self._waveforms = fetch(
+            connection,
+            """SELECT w.*, f.sha256, f.in_place, f.source_path, f.size_bytes, f.modified_ns,
+                      e.origin_time AS header_origin_time, h.latitude, h.longitude
+               FROM core.waveform w
+               JOIN core.file f ON f.id = w.file_id
+               LEFT JOIN core.event e ON e.id = w.event_id
+               LEFT JOIN core.station_header h ON (h.station_id, h.file_id) = (%(id)s, w.file_id)
+               WHERE (w.experiment_id, w.network, w.station) = (%(experiment)s, %(net)s, %(code)s)
+                 AND (w.event_id = ANY(%(events)s)
+                      OR (w.start_time <= %(last)s AND w.end_time >= %(first)s))
+               ORDER BY w.start_time, w.file_id DESC, w.id""",
+            experiment=experiment_id,
+            net=self.station.network,
+            code=self.station.code,
+            events=[event.id for event in events],
+            first=to_datetime(min(times_s, default=0) + window_s[0]),
+            last=to_datetime(max(times_s, default=0) + _LATEST_ONSET_S + window_s[1]),
+            **keys,
+        )
+        self._starts_s = [row.start_time.timestamp() for row in self._waveforms]
+        lengths_s = ((row.end_time - row.start_time).total_seconds() for row in self._waveforms)
+        self._longest_s = max(lengths_s, default=0.0)
+
+    def picked_onset_s(self, event_id: int) -> float | None:
+        """The P pick in the headers of the event's own files, the vertical's if it has one."""
+        rows = [w for w in self._waveforms if w.event_id == event_id and w.p_pick_time]
+        rows.sort(key=lambda row: not row.channel.endswith("Z"))
+        return to_seconds(rows[0].p_pick_time) if rows else None
+
+    def sensors(
+        self,
+        event: Any,
+        window_s: tuple[float, float],
+        channels: Sequence[str],
+        locations: Sequence[str],
+    ) -> list[dict[str, list[Any]]]:
+        """The waveforms in an absolute window, by sensor in order of preference, then by channel."""
+        first = bisect_left(self._starts_s, window_s[0] - self._longest_s)
+        nearby = [
+            row
+            for row in self._waveforms[first : bisect_right(self._starts_s, window_s[1])]
+            if row.end_time.timestamp() >= window_s[0] and not _belongs_to_twin(row, event)
+        ]
+        if not nearby:
+            raise Rejected("no data", "no waveform lies around the onset")
+        sensors: dict[tuple[Any, ...], dict[str, list[Any]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        for row in sorted(nearby, key=lambda row: row.event_id != event.id):
+            rank = _preference(row.channel, channels), _preference(row.location, locations)
+            if None not in rank:
+                sensors[*rank, row.location, row.channel[:-1]][row.channel].append(row)
+        if not sensors:
+            present = ", ".join(sorted({f"{row.location}.{row.channel}" for row in nearby}))
+            raise Rejected("channels", f"none of {present} is selected", "channels")
+        return [sensors[key] for key in sorted(sensors)]
+
+    def channel(
+        self, rows: list[Any], onset_s: float, wanted_s: tuple[float, float], assume_azimuth: bool
+    ) -> Channel:
+        """The best run of one channel's waveforms, oriented as it was at the onset."""
+        by_segment = {self._stored(row): row for row in rows}
+        run = best_run(list(by_segment), onset_s, wanted_s)
+        header = by_segment[run[0]]
+        self._check_position(header, onset_s)
+        epoch = _in_force(self._orientations[header.location, header.channel], onset_s)
+
+        def described(name: str) -> float | None:
+            value: float | None = getattr(epoch, name, None)
+            return getattr(header, name) if value is None else value
+
+        letter = header.channel[-1:].upper()
+        azimuth_deg, dip_deg = described("azimuth_deg"), described("dip_deg")
+        if dip_deg is None:
+            dip_deg = -90.0 if letter == "Z" else 0.0 if letter in "NE12RT" else None
+        if dip_deg is not None and abs(dip_deg) == 90:
+            azimuth_deg = 0.0
+        assumed = azimuth_deg is None and assume_azimuth
+        if assumed:
+            azimuth_deg = _NOMINAL_AZIMUTHS_DEG.get(letter)
+        if azimuth_deg is None or dip_deg is None:
+            raise Rejected(
+                "orientation",
+                f"neither StationXML nor a SAC header orients {header.channel} at this time; "
+                "ingest StationXML that does",
+                "assume_north_east" if letter in _NOMINAL_AZIMUTHS_DEG else None,
+            )
+        sensitivity = epoch.sensitivity if epoch and header.in_counts else None
+        waveform_ids = [by_segment[stored].id for stored in run]
+        return Channel(run, waveform_ids, azimuth_deg, dip_deg, sensitivity, assumed)
+
+    def check_files(self, channels: Sequence[Channel], rows: Sequence[Any]) -> None:
+        """Fail if a file that was indexed in place is no longer what it was."""
+        used = {waveform_id for channel in channels for waveform_id in channel.waveform_ids}
+        for row in rows:
+            if row.in_place and row.id in used:
+                path = Path(row.source_path)
+                status = path.stat() if path.is_file() else None
+                stamp = status and (status.st_size, status.st_mtime_ns)
+                if stamp != (row.size_bytes, row.modified_ns) and (
+                    stamp is None or _sha256(path, stamp) != row.sha256
+                ):
+                    raise RfdbError(
+                        f"{path} has {'changed' if stamp else 'gone'} since it was indexed in "
+                        "place. Ingest it again from where it is now, then `rfdb jobs retry`."
+                    )
+
+    def _check_position(self, header: Any, onset_s: float) -> None:
+        claim = _in_force(self._places, onset_s) or header
+        if claim.latitude is None:
+            return
+        here, claimed = ((row.latitude, row.longitude) for row in (self.station, claim))
+        if here != claimed and (apart_km := separation_km(here, claimed)) > SAME_SITE_KM:
+            raise Rejected(
+                "position",
+                f"it was recorded {apart_km:.0f} km from the station; give that site its own "
+                "code or experiment, or ingest StationXML with the right position",
+            )
+
+    def _stored(self, row: Any) -> StoredSegment:
+        segment = Segment(
+            ChannelId(row.network, row.station, row.location, row.channel),
+            row.start_time.timestamp(),
+            row.end_time.timestamp(),
+            row.sampling_rate_hz,
+            row.n_samples,
+            row.encoding,
+            row.byte_start,
+            row.byte_end,
+            row.digest,
+        )
+        path = Path(row.source_path) if row.in_place else self._store.path(row.sha256)
+        return StoredSegment(segment, path)
+
+
+@lru_cache(maxsize=4096)
+def _sha256(path: Path, stamp: tuple[int, int]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _in_force(epochs: Sequence[Any], time_s: float) -> Any:
+    for epoch in epochs:
+        start_s, end_s = span_s(epoch.start_time, epoch.end_time)
+        if start_s <= time_s < end_s:
+            return epoch
+    return None
+
+
+def _preference(code: str, globs: Sequence[str]) -> int | None:
+    return next((i for i, glob in enumerate(globs) if fnmatchcase(code, glob)), None)
+
+
+def _belongs_to_twin(waveform: Any, event: Any) -> bool:
+    """Whether a SAC file was cut for another event that may be this one again."""
+    if waveform.event_id in (None, event.id):
+        return False
+    if waveform.header_origin_time is None or event.origin_time is None:
+        return True
+    return bool(
+        abs(waveform.header_origin_time - event.origin_time).total_seconds() < _TWIN_EVENTS_S
+    )

@@ -1,0 +1,94 @@
+"""What the kinds that start from P receiver functions share."""
+
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from rfdb.archive.bulk import fetch
+from rfdb.archive.receiver_functions import USABLE_PRFS
+from rfdb.archive.store import FileStore
+from rfdb.earth.models import Layers, ReferenceModel, VelocityProfile, reference_profile
+from rfdb.errors import Rejected
+from rfdb.formats.layers import read_layers
+from rfdb.parameters import OneOrMore, Parameters
+from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
+
+
+class UsesPrfs(Parameters):
+    prf_label: str | None = None
+    """The prf order to use. Default: the one with this order's label, or else `default`."""
+
+
+P = TypeVar("P", bound=UsesPrfs)
+
+
+class FromPrfs(Kind[P, list[Any]]):
+    """A kind whose inputs are rows of receiver functions, each with its station's position."""
+
+    needs = ("prf",)
+    components: tuple[str, ...] = ("R", "Q")
+
+    def plan(self, scope: Scope[P]) -> str:
+        return f"""
+            SELECT wanted.id AS station_id, NULL AS event_id,
+                   concat_ws('|', count(f.digest), sum(f.digest)) AS inputs
+            FROM unnest(%(station_ids)s::bigint[]) AS wanted (id)
+            LEFT JOIN ({self.usable_sql}) f ON f.station_id = wanted.id
+            GROUP BY wanted.id
+        """
+
+    @property
+    def usable_sql(self) -> str:
+        return f"{USABLE_PRFS} AND component = ANY('{{{','.join(self.components)}}}')"
+
+    def load(
+        self, connection: sa.Connection, store: FileStore, scope: Scope[P], units: list[Unit]
+    ) -> list[Loaded[list[Any]]]:
+        # Ordered by content, so that a bootstrap does not depend on the order of ingest.
+        rows = fetch(
+            connection,
+            f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
+                FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
+                WHERE f.id = ANY(ARRAY(SELECT id FROM ({self.usable_sql}) usable))
+                ORDER BY s.network, s.code, f.digest""",
+            **scope.values,
+        )
+        if not rows:
+            return [Loaded(Rejected("no input", "there is no accepted receiver function"))]
+        return [Loaded(rows, {"receiver_function": [row.id for row in rows]})]
+
+
+def _inline_model_file(value: Any, info: ValidationInfo) -> Any:
+    """The order keeps the layers themselves: workers need no file, and an edit is noticed."""
+    if not isinstance(value, str) or value in get_args(ReferenceModel):
+        return value
+    places = [folder / value for folder in (info.context or {}).get("folders", [])] + [Path(value)]
+    if (path := next((place for place in places if place.is_file()), None)) is None:
+        raise ValueError(
+            f"must be {' or '.join(get_args(ReferenceModel))}, or a CSV file of layers"
+        )
+    layers = read_layers(path)
+    return np.column_stack([layers.thickness_km, layers.vp_km_s, layers.vs_km_s]).tolist()
+
+
+def _check_layers(value: Any) -> Any:
+    if not isinstance(value, str):
+        thickness_km, vp_km_s, vs_km_s = np.transpose(value)
+        Layers(thickness_km, vp_km_s, vs_km_s, np.ones(len(value)))
+    return value
+
+
+VelocityModel = Annotated[
+    ReferenceModel | OneOrMore[tuple[float, float, float]],
+    BeforeValidator(_inline_model_file),
+    AfterValidator(_check_layers),
+]
+
+
+def profile_of(model: VelocityModel) -> VelocityProfile:
+    if isinstance(model, str):
+        return reference_profile(model)
+    return VelocityProfile.of_layers(*np.transpose(model))

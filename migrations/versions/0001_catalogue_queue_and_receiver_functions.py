@@ -1,0 +1,624 @@
+"""Catalogue, queue and receiver functions."""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "event",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("origin_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("depth_km", sa.Double(), nullable=True),
+        sa.Column("magnitude", sa.Double(), nullable=True),
+        sa.Column("catalogue", sa.Text(), nullable=False),
+        sa.CheckConstraint(
+            "abs(latitude) <= 90 AND abs(longitude) <= 180", name=op.f("event_position")
+        ),
+        sa.CheckConstraint("depth_km BETWEEN -10 AND 800", name=op.f("event_depth")),
+        sa.PrimaryKeyConstraint("id", name=op.f("event_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("event_origin_time_idx"), "event", ["origin_time"], unique=False, schema="core"
+    )
+    op.create_table(
+        "experiment",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("experiment_pk")),
+        sa.UniqueConstraint("name", name=op.f("experiment_name_key")),
+        schema="core",
+    )
+    op.create_table(
+        "file",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("size_bytes", sa.BigInteger(), nullable=False),
+        sa.Column("format", sa.Text(), nullable=False),
+        sa.Column("source_path", sa.Text(), nullable=False),
+        sa.Column("modified_ns", sa.BigInteger(), nullable=False),
+        sa.Column("in_place", sa.Boolean(), nullable=False),
+        sa.Column(
+            "ingested_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("file_pk")),
+        sa.UniqueConstraint("sha256", name=op.f("file_sha256_key")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("file_source_path_idx"),
+        "file",
+        ["source_path"],
+        unique=False,
+        schema="core",
+        postgresql_where=sa.text("in_place"),
+    )
+    op.create_table(
+        "station",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("network", sa.Text(), nullable=False),
+        sa.Column("code", sa.Text(), nullable=False),
+        sa.Column("network_start", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=True),
+        sa.Column("longitude", sa.Double(), nullable=True),
+        sa.Column("elevation_m", sa.Double(), nullable=True),
+        sa.CheckConstraint(
+            "abs(latitude) <= 90 AND abs(longitude) <= 180", name=op.f("station_position")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("station_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("station_network_code_idx"),
+        "station",
+        ["network", "code"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "channel_epoch",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("location", sa.Text(), nullable=False),
+        sa.Column("channel", sa.Text(), nullable=False),
+        sa.Column("start_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("end_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("azimuth_deg", sa.Double(), nullable=True),
+        sa.Column("dip_deg", sa.Double(), nullable=True),
+        sa.Column("sensitivity", sa.Double(), nullable=True),
+        sa.CheckConstraint("abs(dip_deg) <= 90", name=op.f("channel_epoch_dip")),
+        sa.CheckConstraint("start_time < end_time", name=op.f("channel_epoch_span")),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("channel_epoch_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("channel_epoch_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("channel_epoch_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("channel_epoch_station_id_idx"),
+        "channel_epoch",
+        ["station_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "experiment_event",
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["event_id"], ["core.event.id"], name=op.f("experiment_event_event_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"],
+            ["core.experiment.id"],
+            name=op.f("experiment_event_experiment_id_fk"),
+        ),
+        sa.PrimaryKeyConstraint("experiment_id", "event_id", name=op.f("experiment_event_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "experiment_file",
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("options", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"], ["core.experiment.id"], name=op.f("experiment_file_experiment_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("experiment_file_file_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("experiment_id", "file_id", name=op.f("experiment_file_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "experiment_station",
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"],
+            ["core.experiment.id"],
+            name=op.f("experiment_station_experiment_id_fk"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("experiment_station_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("experiment_id", "station_id", name=op.f("experiment_station_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "origin",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("catalogue", sa.Text(), nullable=False),
+        sa.Column("public_id", sa.Text(), nullable=False),
+        sa.Column("from_header", sa.Boolean(), nullable=False),
+        sa.Column("origin_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("depth_km", sa.Double(), nullable=True),
+        sa.Column("magnitude", sa.Double(), nullable=True),
+        sa.CheckConstraint(
+            "abs(latitude) <= 90 AND abs(longitude) <= 180", name=op.f("origin_position")
+        ),
+        sa.ForeignKeyConstraint(["event_id"], ["core.event.id"], name=op.f("origin_event_id_fk")),
+        sa.ForeignKeyConstraint(["file_id"], ["core.file.id"], name=op.f("origin_file_id_fk")),
+        sa.PrimaryKeyConstraint("id", name=op.f("origin_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("origin_event_id_idx"), "origin", ["event_id"], unique=False, schema="core"
+    )
+    op.create_index(
+        op.f("origin_origin_time_idx"), "origin", ["origin_time"], unique=False, schema="core"
+    )
+    op.create_index(
+        op.f("origin_public_id_idx"), "origin", ["public_id"], unique=False, schema="core"
+    )
+    op.create_table(
+        "standing_order",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("parameters", postgresql.JSONB(astext_type=sa.Text()), nullable=False),
+        sa.Column("station_globs", postgresql.ARRAY(sa.Text()), nullable=False),
+        sa.Column("implicit", sa.Boolean(), nullable=False),
+        sa.Column(
+            "updated_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"], ["core.experiment.id"], name=op.f("standing_order_experiment_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("standing_order_pk")),
+        sa.UniqueConstraint(
+            "experiment_id",
+            "kind",
+            "label",
+            name=op.f("standing_order_experiment_id_kind_label_key"),
+        ),
+        schema="core",
+    )
+    op.create_table(
+        "station_epoch",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("start_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("end_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("elevation_m", sa.Double(), nullable=True),
+        sa.CheckConstraint(
+            "abs(latitude) <= 90 AND abs(longitude) <= 180", name=op.f("station_epoch_position")
+        ),
+        sa.CheckConstraint("start_time < end_time", name=op.f("station_epoch_span")),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("station_epoch_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("station_epoch_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("station_epoch_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("station_epoch_station_id_idx"),
+        "station_epoch",
+        ["station_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "station_header",
+        sa.Column("station_id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("elevation_m", sa.Double(), nullable=True),
+        sa.CheckConstraint(
+            "abs(latitude) <= 90 AND abs(longitude) <= 180", name=op.f("station_header_position")
+        ),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("station_header_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("station_header_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("station_id", "file_id", name=op.f("station_header_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "waveform",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("network", sa.Text(), nullable=False),
+        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column("location", sa.Text(), nullable=False),
+        sa.Column("channel", sa.Text(), nullable=False),
+        sa.Column("start_time", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("end_time", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("sampling_rate_hz", sa.Double(), nullable=False),
+        sa.Column("n_samples", sa.BigInteger(), nullable=False),
+        sa.Column("encoding", sa.Text(), nullable=False),
+        sa.Column("byte_start", sa.BigInteger(), nullable=False),
+        sa.Column("byte_end", sa.BigInteger(), nullable=False),
+        sa.Column("digest", sa.BigInteger(), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=True),
+        sa.Column("azimuth_deg", sa.Double(), nullable=True),
+        sa.Column("dip_deg", sa.Double(), nullable=True),
+        sa.Column("p_pick_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("in_counts", sa.Boolean(), nullable=False),
+        sa.CheckConstraint(
+            "start_time <= end_time AND sampling_rate_hz > 0", name=op.f("waveform_span")
+        ),
+        sa.ForeignKeyConstraint(["event_id"], ["core.event.id"], name=op.f("waveform_event_id_fk")),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"], ["core.experiment.id"], name=op.f("waveform_experiment_id_fk")
+        ),
+        sa.ForeignKeyConstraint(["file_id"], ["core.file.id"], name=op.f("waveform_file_id_fk")),
+        sa.PrimaryKeyConstraint("id", name=op.f("waveform_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("waveform_experiment_id_network_station_start_time_idx"),
+        "waveform",
+        ["experiment_id", "network", "station", "start_time"],
+        unique=False,
+        schema="core",
+    )
+    op.create_index(
+        op.f("waveform_file_id_idx"), "waveform", ["file_id"], unique=False, schema="core"
+    )
+    op.create_table(
+        "job",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("order_id", sa.BigInteger(), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=True),
+        sa.Column("state", sa.Text(), server_default="queued", nullable=False),
+        sa.Column("attempts", sa.BigInteger(), server_default="0", nullable=False),
+        sa.Column("max_attempts", sa.BigInteger(), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("parameters", postgresql.JSONB(astext_type=sa.Text()), nullable=True),
+        sa.Column("algorithm_version", sa.BigInteger(), nullable=True),
+        sa.Column("code_version", sa.Text(), nullable=True),
+        sa.Column("host", sa.Text(), nullable=True),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("traceback", sa.Text(), nullable=True),
+        sa.Column(
+            "created_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.Column("started_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("lease_expires_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("finished_at", sa.DateTime(timezone=True), nullable=True),
+        sa.CheckConstraint(
+            "state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name=op.f("job_state")
+        ),
+        sa.ForeignKeyConstraint(
+            ["order_id"], ["core.standing_order.id"], name=op.f("job_order_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("job_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("job_pk")),
+        schema="core",
+    )
+    op.create_index(
+        "job_one_unfinished_idx",
+        "job",
+        ["order_id", "station_id"],
+        unique=True,
+        schema="core",
+        postgresql_nulls_not_distinct=True,
+        postgresql_where=sa.text("state <> 'done'"),
+    )
+    op.create_index(op.f("job_order_id_idx"), "job", ["order_id"], unique=False, schema="core")
+    op.create_index(
+        "job_queued_idx",
+        "job",
+        ["id"],
+        unique=False,
+        schema="core",
+        postgresql_where=sa.text("state = 'queued'"),
+    )
+    op.create_table(
+        "job_dependency",
+        sa.Column("job_id", sa.BigInteger(), nullable=False),
+        sa.Column("needs_job_id", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["job_id"], ["core.job.id"], name=op.f("job_dependency_job_id_fk"), ondelete="CASCADE"
+        ),
+        sa.ForeignKeyConstraint(
+            ["needs_job_id"],
+            ["core.job.id"],
+            name=op.f("job_dependency_needs_job_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("job_id", "needs_job_id", name=op.f("job_dependency_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "result",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("order_id", sa.BigInteger(), nullable=False),
+        sa.Column("job_id", sa.BigInteger(), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=True),
+        sa.Column("event_id", sa.BigInteger(), nullable=True),
+        sa.Column("plan_fingerprint", sa.Text(), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("sources", postgresql.JSONB(astext_type=sa.Text()), nullable=False),
+        sa.Column("superseded_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(["event_id"], ["core.event.id"], name=op.f("result_event_id_fk")),
+        sa.ForeignKeyConstraint(["job_id"], ["core.job.id"], name=op.f("result_job_id_fk")),
+        sa.ForeignKeyConstraint(
+            ["order_id"], ["core.standing_order.id"], name=op.f("result_order_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("result_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("result_pk")),
+        schema="core",
+    )
+    op.create_index(op.f("result_job_id_idx"), "result", ["job_id"], unique=False, schema="core")
+    op.create_index(
+        "result_one_current_idx",
+        "result",
+        ["order_id", "station_id", "event_id"],
+        unique=True,
+        schema="core",
+        postgresql_nulls_not_distinct=True,
+        postgresql_where=sa.text("superseded_at IS NULL"),
+    )
+    op.create_table(
+        "crust",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("moho_km", sa.Double(), nullable=False),
+        sa.Column("moho_std_km", sa.Double(), nullable=True),
+        sa.Column("vp_vs", sa.Double(), nullable=False),
+        sa.Column("vp_vs_std", sa.Double(), nullable=True),
+        sa.Column("lab_km", sa.Double(), nullable=True),
+        sa.Column("vp_km_s", sa.Double(), nullable=False),
+        sa.Column("gauss_a", sa.Double(), nullable=True),
+        sa.Column("n_traces", sa.BigInteger(), nullable=False),
+        sa.Column("second_moho_km", sa.Double(), nullable=True),
+        sa.Column("second_vp_vs", sa.Double(), nullable=True),
+        sa.Column("second_height", sa.Double(), nullable=True),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"], ["core.result.id"], name=op.f("crust_result_id_fk"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("crust_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "hk_surface",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("thickness_km", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("vp_vs", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("amplitude", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("hk_surface_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("hk_surface_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "receiver_function",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=True),
+        sa.Column("file_id", sa.BigInteger(), nullable=True),
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=True),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("component", sa.Text(), nullable=False),
+        sa.Column("gauss_a", sa.Double(), nullable=True),
+        sa.Column("slowness_s_km", sa.Double(), nullable=False),
+        sa.Column("back_azimuth_deg", sa.Double(), nullable=False),
+        sa.Column("distance_deg", sa.Double(), nullable=True),
+        sa.Column("moveout_slowness_s_km", sa.Double(), nullable=True),
+        sa.Column("predicted_onset", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("picked_onset", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("sensor", sa.Text(), nullable=True),
+        sa.Column("noise_ratio", sa.Double(), nullable=True),
+        sa.Column("fit_percent", sa.Double(), nullable=True),
+        sa.Column("accepted", sa.Boolean(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.Column("digest", sa.BigInteger(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("dt_s", sa.Double(), nullable=False),
+        sa.Column("samples", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.CheckConstraint(
+            "phase IN ('P', 'S') AND component IN ('R', 'T', 'Q', 'L')",
+            name=op.f("receiver_function_labels"),
+        ),
+        sa.CheckConstraint(
+            "(result_id IS NULL) <> (file_id IS NULL)", name=op.f("receiver_function_source")
+        ),
+        sa.CheckConstraint("accepted = (reason IS NULL)", name=op.f("receiver_function_verdict")),
+        sa.CheckConstraint(
+            "slowness_s_km BETWEEN 0 AND 0.4", name=op.f("receiver_function_slowness")
+        ),
+        sa.ForeignKeyConstraint(
+            ["event_id"], ["core.event.id"], name=op.f("receiver_function_event_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"],
+            ["core.experiment.id"],
+            name=op.f("receiver_function_experiment_id_fk"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("receiver_function_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("receiver_function_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("receiver_function_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("receiver_function_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("receiver_function_experiment_id_station_id_idx"),
+        "receiver_function",
+        ["experiment_id", "station_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_index(
+        op.f("receiver_function_file_id_idx"),
+        "receiver_function",
+        ["file_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_index(
+        op.f("receiver_function_result_id_idx"),
+        "receiver_function",
+        ["result_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "rejection",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("step", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("parameter", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("rejection_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("rejection_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "section",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("start_latitude", sa.Double(), nullable=False),
+        sa.Column("start_longitude", sa.Double(), nullable=False),
+        sa.Column("end_latitude", sa.Double(), nullable=False),
+        sa.Column("end_longitude", sa.Double(), nullable=False),
+        sa.Column("bin_length_km", sa.Double(), nullable=False),
+        sa.Column("half_width_km", sa.Double(), nullable=False),
+        sa.Column("gauss_a", sa.Double(), nullable=True),
+        sa.Column("n_traces", sa.BigInteger(), nullable=False),
+        sa.Column("top_km", sa.Double(), nullable=False),
+        sa.Column("depth_step_km", sa.Double(), nullable=False),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"], ["core.result.id"], name=op.f("section_result_id_fk"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("section_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "section_bin",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("distance_km", sa.Double(), nullable=False),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("moho_km", sa.Double(), nullable=True),
+        sa.Column("moho_std_km", sa.Double(), nullable=True),
+        sa.Column("amplitude", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("amplitude_std", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("n_hits", postgresql.ARRAY(sa.Integer()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("section_bin_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("section_bin_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("section_bin_result_id_idx"), "section_bin", ["result_id"], unique=False, schema="core"
+    )
+    op.create_table(
+        "stack",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("component", sa.Text(), nullable=False),
+        sa.Column("gauss_a", sa.Double(), nullable=True),
+        sa.Column("back_azimuth_deg", sa.Double(), nullable=True),
+        sa.Column("slowness_s_km", sa.Double(), nullable=False),
+        sa.Column("moveout_slowness_s_km", sa.Double(), nullable=True),
+        sa.Column("n_traces", sa.BigInteger(), nullable=False),
+        sa.Column("in_station_stack", sa.Boolean(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("dt_s", sa.Double(), nullable=False),
+        sa.Column("samples", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("standard_errors", postgresql.ARRAY(sa.REAL()), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"], ["core.result.id"], name=op.f("stack_result_id_fk"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("stack_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("stack_result_id_idx"), "stack", ["result_id"], unique=False, schema="core"
+    )
+    # Samples do not compress, and trying slows every insert.
+    op.execute("ALTER TABLE core.receiver_function ALTER samples SET STORAGE EXTERNAL")
+    op.execute("ALTER TABLE core.hk_surface ALTER amplitude SET STORAGE EXTERNAL")

@@ -1,0 +1,1 @@
+"""An archive of seismic array data that keeps images of the crust and mantle current."""

@@ -1,0 +1,108 @@
+"""Fast ways in and out of the database: COPY, and traces as NumPy arrays."""
+
+import math
+import struct
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import psycopg
+import sqlalchemy as sa
+from psycopg import sql
+from psycopg.abc import Buffer
+from psycopg.adapt import Dumper, Loader
+from psycopg.pq import Format
+from psycopg.rows import namedtuple_row
+
+from rfdb.archive.schema import Base
+from rfdb.numerics import Floats
+
+_REAL = psycopg.postgres.types["float4"]
+# PostgreSQL's binary form of an array: this header, then each value after its length.
+_ARRAY_HEADER = struct.Struct(">iiiii")
+_ELEMENT = np.dtype([("length", ">i4"), ("value", ">f4")])
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class _RealArrayDumper(Dumper):
+    format = Format.BINARY
+    oid = _REAL.array_oid
+
+    def dump(self, obj: Floats) -> bytes:
+        elements = np.empty(len(obj), _ELEMENT)
+        elements["length"], elements["value"] = 4, obj
+        return _ARRAY_HEADER.pack(1, 0, _REAL.oid, len(obj), 1) + elements.tobytes()
+
+
+class _RealArrayLoader(Loader):
+    format = Format.BINARY
+
+    def load(self, data: Buffer) -> Floats:
+        elements = np.frombuffer(data, _ELEMENT, offset=min(_ARRAY_HEADER.size, len(data)))
+        return elements["value"].astype(np.float32)
+
+
+def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
+    """The psycopg connection, inside SQLAlchemy's transaction."""
+    if not connection.in_transaction():
+        connection.begin()
+    return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+
+
+def fetch(connection: sa.Connection, query: str, **values: Any) -> list[Any]:
+    """Named tuples in which each real[] is an array. Parameters are written %(name)s."""
+    with driver(connection).cursor(binary=True, row_factory=namedtuple_row) as cursor:
+        cursor.adapters.register_loader(_REAL.array_oid, _RealArrayLoader)
+        # Unprepared, so that each run is planned for its own values and table sizes.
+        cursor.execute(query, values or None, prepare=False)
+        rows: list[NamedTuple] = cursor.fetchall() if cursor.description else []
+        return rows
+
+
+def copy_rows(
+    connection: sa.Connection, model: type[Base], rows: Sequence[Mapping[str, Any]]
+) -> None:
+    """Insert rows that all have the same keys."""
+    if not rows:
+        return
+    table, names = cast(sa.Table, model.__table__), list(rows[0])
+    types = [table.c[name].type.compile(connection.dialect).lower() for name in names]
+    statement = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT BINARY)").format(
+        sql.Identifier(table.schema or "public", table.name),
+        sql.SQL(", ").join(map(sql.Identifier, names)),
+    )
+    with driver(connection).cursor() as cursor:
+        cursor.adapters.register_dumper(None, _RealArrayDumper)
+        with cursor.copy(statement) as copy:
+            copy.set_types(types)
+            for row in rows:
+                copy.write_row([row[name] for name in names])
+
+
+def reserve_ids(connection: sa.Connection, model: type[Base], count: int) -> list[int]:
+    """Ids for rows that go in by COPY and that other rows refer to."""
+    rows = fetch(
+        connection,
+        """SELECT nextval(pg_get_serial_sequence(%(table)s, 'id')) AS id
+           FROM generate_series(1, %(count)s::int)""",
+        table=cast(sa.Table, model.__table__).fullname,
+        count=count,
+    )
+    return [row.id for row in rows]
+
+
+def to_datetime(time_s: float | None) -> datetime | None:
+    """None for an unknown or infinite time."""
+    if time_s is None or math.isinf(time_s):
+        return None
+    return _EPOCH + timedelta(seconds=time_s)
+
+
+def to_seconds(time: datetime | None) -> float | None:
+    return None if time is None else time.timestamp()
+
+
+def span_s(start: datetime | None, end: datetime | None) -> tuple[float, float]:
+    """An epoch in seconds, with its open ends infinite."""
+    return start.timestamp() if start else -math.inf, end.timestamp() if end else math.inf

@@ -1,0 +1,89 @@
+"""Opening an archive."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, Self
+
+import platformdirs
+import psycopg
+import sqlalchemy as sa
+
+from rfdb.archive.server import EmbeddedServer
+from rfdb.archive.store import FileStore
+from rfdb.archive.upgrade import ensure_current
+from rfdb.errors import RfdbError, UsageError
+
+URL_VARIABLE = "RFDB_DATABASE_URL"
+
+
+def archive_folder(named: Path | str | None = None) -> Path:
+    """The folder that is named, or else RFDB_ARCHIVE, or else the user's data folder."""
+    chosen = named or os.environ.get("RFDB_ARCHIVE") or platformdirs.user_data_dir("rfdb")
+    return Path(chosen).expanduser().resolve()
+
+
+class Archive:
+    """An archive, created on first use and upgraded to this version's schema.
+
+    The database is the embedded one in the folder, unless `database_url` or RFDB_DATABASE_URL
+    names an outside server. Ingested files are in the folder either way.
+    """
+
+    def __init__(self, folder: Path | str | None = None, database_url: str | None = None) -> None:
+        self.folder = archive_folder(folder)
+        try:
+            self.store = FileStore(self.folder / "store")
+        except OSError as error:
+            raise RfdbError(
+                f"Cannot create the archive at {self.folder}: {error.strerror}. "
+                "Choose another folder with --archive."
+            ) from error
+        url = database_url or os.environ.get(URL_VARIABLE)
+        self.outside_url = re.sub(r"^postgresql\+\w+:", "postgresql:", url) if url else None
+        self.engine = sa.create_engine(
+            "postgresql+psycopg://", creator=self._connect, pool_size=2, pool_pre_ping=True
+        )
+        ensure_current(self.engine)
+
+    def connection_settings(self) -> dict[str, Any]:
+        """libpq's keywords for this database, with the password."""
+        if self.outside_url is None:
+            return EmbeddedServer(self.folder).connection_settings()
+        try:
+            return psycopg.conninfo.conninfo_to_dict(self.outside_url)
+        except psycopg.Error:
+            # libpq's message would repeat the URL, password and all.
+            raise UsageError(
+                f"{URL_VARIABLE} is not of the form postgresql://user:password@host/database."
+            ) from None
+
+    def _connect(self) -> psycopg.Connection[Any]:
+        if self.outside_url is None:
+            connection = EmbeddedServer(self.folder).connect()
+        else:
+            settings = {"connect_timeout": 10} | self.connection_settings()
+            try:
+                connection = psycopg.connect(**settings)
+            except psycopg.Error as error:
+                raise RfdbError(
+                    f"Cannot reach the database: {str(error).splitlines()[0]}. Check {URL_VARIABLE} "
+                    "and that the server runs, or unset it to use the embedded one."
+                ) from None
+        # Fingerprints hold times and floats as text, which these settings would change.
+        # Compiling a query takes longer than any of ours runs.
+        connection.execute(
+            "SET timezone = 'UTC'; SET datestyle = 'ISO'; SET extra_float_digits = 1; SET jit = off"
+        )
+        connection.commit()
+        return connection
+
+    def close(self) -> None:
+        """Close the connections. An embedded server keeps running."""
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,82 @@
+"""Receiver functions as rows, and the set of them that later job kinds use."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rfdb.errors import Rejected
+from rfdb.formats.records import digest_of
+from rfdb.receiver.traces import ReceiverFunction
+
+_USUAL_GAUSS_A = 2.5
+
+# Accepted P receiver functions of %(experiment_id)s at %(station_ids)s: those computed under the
+# order %(prf_order_id)s, and imports. An earthquake counts once: computed, or else last imported.
+USABLE_PRFS = """
+    SELECT * FROM (
+        SELECT f.id, f.station_id, f.component, f.gauss_a, f.digest,
+               f.file_id IS NOT NULL AND bool_or(f.file_id IS NULL) OVER same_record AS outranked,
+               row_number() OVER same_ray AS rank
+        FROM core.receiver_function f
+        LEFT JOIN core.result r ON r.id = f.result_id
+        LEFT JOIN core.event e ON e.id = f.event_id,
+        LATERAL (SELECT CASE WHEN e.origin_time IS NULL THEN f.digest ELSE e.id END) AS quake (id)
+        WHERE f.experiment_id = %(experiment_id)s AND f.station_id = ANY(%(station_ids)s)
+          AND f.accepted AND f.phase = 'P'
+          AND (f.file_id IS NOT NULL OR (r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL))
+        WINDOW same_record AS (PARTITION BY f.station_id, quake.id, f.component, f.gauss_a),
+               same_ray AS (PARTITION BY f.station_id, quake.id, f.component, f.gauss_a,
+                                         round(f.back_azimuth_deg), round(f.slowness_s_km * 1000)
+                            ORDER BY f.file_id DESC)
+    ) ranked WHERE NOT outranked AND rank = 1
+"""
+
+
+def trace_columns(
+    rf: ReceiverFunction, phase: str, component: str, gauss_a: float | None
+) -> dict[str, Any]:
+    """The columns that later results depend on, and their digest."""
+    facts = {"phase": phase, "component": component, "gauss_a": gauss_a} | {
+        name: None if value is None else float(value)
+        for name, value in vars(rf).items()
+        if name != "samples"
+    }
+    samples = rf.samples.astype(np.float32)
+    return facts | {"samples": samples, "digest": digest_of(samples, facts)}
+
+
+def trace_of(row: Any) -> ReceiverFunction:
+    """The trace in a row of receiver functions or of stacks."""
+    return ReceiverFunction(
+        row.start_s,
+        row.dt_s,
+        row.samples,
+        row.slowness_s_km,
+        np.nan if row.back_azimuth_deg is None else row.back_azimuth_deg,
+        row.moveout_slowness_s_km,
+    )
+
+
+def of_one_gaussian(rows: Sequence[Any], gauss_a: float | None) -> list[Any]:
+    """The rows at the given width, or else at the well-filled one nearest the usual 2.5."""
+    counts = Counter(row.gauss_a for row in rows)
+    if gauss_a is None:
+        filled = [a for a, count in counts.items() if 4 * count >= max(counts.values())]
+        chosen = min(filled, key=lambda a: abs(np.log((a or 1e-3) / _USUAL_GAUSS_A)))
+        return [row for row in rows if row.gauss_a == chosen]
+    if selected := [row for row in rows if row.gauss_a and abs(row.gauss_a / gauss_a - 1) < 0.005]:
+        return selected
+    present = ", ".join(f"{a:g}" if a else "unknown" for a in counts)
+    raise Rejected("no input", f"the Gaussians are {present}, not {gauss_a:g}", "gauss_a")
+
+
+def of_one_component(rows: Sequence[Any]) -> list[Any]:
+    """At each station, the commoner of R and Q: they may show the same earthquakes."""
+    counts = Counter((row.station_id, row.component) for row in rows)
+
+    def chosen(station_id: int) -> str:
+        return "Q" if counts[station_id, "Q"] > counts[station_id, "R"] else "R"
+
+    return [row for row in rows if row.component == chosen(row.station_id)]

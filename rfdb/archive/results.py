@@ -1,0 +1,125 @@
+"""Reading current results as arrays, for figures and exports."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from rfdb.archive import queries
+from rfdb.archive.bulk import fetch
+from rfdb.archive.queries import Selection
+from rfdb.earth.sphere import Line
+from rfdb.errors import RfdbError
+from rfdb.output import station_name
+from rfdb.receiver.ccp import Section
+
+_SOURCE_RFS = """
+    FROM core.result r, jsonb_array_elements(r.sources -> 'receiver_function') AS used (id)
+    JOIN core.receiver_function f ON f.id = used.id::bigint WHERE r.job_id = %(job)s
+"""
+
+
+def view_rows(connection: sa.Connection, what: str, selection: Selection) -> list[Any]:
+    return fetch(connection, queries.select_from_view(connection, what, selection))
+
+
+def required_rows(connection: sa.Connection, what: str, selection: Selection) -> list[Any]:
+    """A view's selected rows, of which there must be some."""
+    if rows := view_rows(connection, what, selection):
+        return rows
+    raise nothing_selected(connection, what, selection)
+
+
+def nothing_selected(connection: sa.Connection, what: str, selection: Selection) -> RfdbError:
+    view, columns = queries.view_named(connection, what)
+    name = selection.experiment
+    everything = queries.select_from_view(connection, view, Selection(name))
+    column = "label" if "label" in columns else "''"
+    query = f"SELECT DISTINCT {column} AS label FROM ({everything}) rows ORDER BY 1"
+    labels = [row.label for row in fetch(connection, query)]
+    if labels and selection.label not in (None, *labels):
+        step = f"Its labels are {', '.join(labels)}; choose one with --label."
+    elif labels:
+        step = f"Check the filters against `rfdb list {view} -e {name}`."
+    elif kind := queries.kind_behind(view):
+        step = f"Run `rfdb run {kind} -e {name}`, or see `rfdb list rejections -e {name}`."
+    else:
+        step = f"See `rfdb status -e {name}`."
+    return RfdbError(f"{name} has no {view.replace('_', ' ')} that match. {step}")
+
+
+def by_station(rows: list[Any]) -> dict[str, list[Any]]:
+    """Rows by NET.STA; the id is added where two stations have the same codes."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.station_id].append(row)
+    names = [station_name(own[0].network, own[0].station) for own in groups.values()]
+    return {
+        name if names.count(name) == 1 else f"{name}-{station_id}": own
+        for name, (station_id, own) in zip(names, groups.items(), strict=True)
+    }
+
+
+def hk_surface(connection: sa.Connection, job_id: int) -> Any:
+    """thickness_km, vp_vs and amplitude as (vp_vs, thickness), of a row of `crust`."""
+    (row,) = fetch(
+        connection,
+        """SELECT h.thickness_km, h.vp_vs, h.amplitude FROM core.hk_surface h
+           JOIN core.result r ON r.id = h.result_id WHERE r.job_id = %(job)s""",
+        job=job_id,
+    )
+    return row._replace(amplitude=row.amplitude.reshape(len(row.vp_vs), -1))
+
+
+def source_rfs(connection: sa.Connection, job_id: int) -> list[Any]:
+    """The receiver functions that a job's result was made from."""
+    return fetch(connection, f"SELECT f.* {_SOURCE_RFS}", job=job_id)
+
+
+@dataclass(frozen=True)
+class StoredSection:
+    section: Section
+    details: Any
+    """Its row of core.section, with its experiment, label, job and parameters."""
+    stations: list[Any]
+    """Rows of `stations`: those that gave it receiver functions."""
+
+
+def read_section(connection: sa.Connection, selection: Selection) -> StoredSection:
+    found = fetch(
+        connection,
+        """SELECT s.*, r.experiment, r.label, r.job_id, j.parameters, j.code_version
+           FROM core.current_result r JOIN core.section s USING (result_id)
+           JOIN core.job j ON j.id = r.job_id
+           WHERE (r.experiment_id, r.kind, r.label) = (%(experiment)s, 'ccp', %(label)s)""",
+        experiment=queries.experiment_id(connection, selection.experiment or ""),
+        label=selection.label,
+    )
+    if not found:
+        raise nothing_selected(connection, "sections", replace(selection, stations=()))
+    (row,) = found
+    query = "SELECT * FROM core.section_bin WHERE result_id = %(id)s ORDER BY distance_km"
+    bins = fetch(connection, query, id=row.result_id)
+
+    def column(name: str) -> Any:
+        return np.array([getattr(b, name) for b in bins], int if name == "n_hits" else float)
+
+    section = Section(
+        Line((row.start_latitude, row.start_longitude), (row.end_latitude, row.end_longitude)),
+        row.bin_length_km,
+        column("distance_km"),
+        row.top_km + row.depth_step_km * np.arange(len(bins[0].amplitude)),
+        *map(column, ("amplitude", "amplitude_std", "n_hits", "moho_km", "moho_std_km")),
+        n_traces=row.n_traces,
+    )
+    stations = fetch(
+        connection,
+        f"""SELECT * FROM public.stations
+            WHERE experiment = %(experiment)s AND latitude IS NOT NULL
+              AND station_id IN (SELECT f.station_id {_SOURCE_RFS})""",
+        experiment=row.experiment,
+        job=row.job_id,
+    )
+    return StoredSection(section, row, stations)

@@ -1,0 +1,146 @@
+-- The stable interface. Applied after every migration; CREATE OR REPLACE lets a view gain columns
+-- at its end and never lose or change one, and leaves users' own views standing.
+
+CREATE OR REPLACE VIEW core.current_result AS
+SELECT r.id AS result_id, r.order_id, o.experiment_id, x.name AS experiment, o.kind, o.label,
+       r.job_id, r.station_id, s.network, s.code AS station, s.latitude, s.longitude,
+       s.elevation_m, r.event_id
+FROM core.result r
+JOIN core.standing_order o ON o.id = r.order_id
+JOIN core.experiment x ON x.id = o.experiment_id
+LEFT JOIN core.station s ON s.id = r.station_id
+WHERE r.superseded_at IS NULL;
+
+CREATE OR REPLACE VIEW public.experiments AS
+SELECT x.name AS experiment,
+       (SELECT count(*) FROM core.experiment_station WHERE experiment_id = x.id) AS n_stations,
+       (SELECT count(*) FROM core.experiment_event WHERE experiment_id = x.id) AS n_events,
+       (SELECT count(*) FROM core.waveform WHERE experiment_id = x.id) AS n_waveforms,
+       (SELECT count(*) FROM core.receiver_function
+        WHERE experiment_id = x.id AND file_id IS NOT NULL) AS n_imported_rfs,
+       x.created_at
+FROM core.experiment x;
+COMMENT ON VIEW public.experiments IS 'Each experiment, and how much has been ingested into it.';
+
+CREATE OR REPLACE VIEW public.stations AS
+SELECT x.name AS experiment, s.network, s.code AS station, s.latitude, s.longitude, s.elevation_m,
+       s.network_start, s.id AS station_id
+FROM core.experiment_station m
+JOIN core.experiment x ON x.id = m.experiment_id
+JOIN core.station s ON s.id = m.station_id;
+COMMENT ON VIEW public.stations IS 'Each station, once for every experiment that it belongs to.';
+COMMENT ON COLUMN public.stations.network_start IS 'Tells deployments of a temporary code apart.';
+
+CREATE OR REPLACE VIEW public.channels AS
+SELECT s.experiment, s.network, s.station, c.location, c.channel, c.start_time, c.end_time,
+       c.azimuth_deg, c.dip_deg, c.sensitivity
+FROM public.stations s
+JOIN core.channel_epoch c USING (station_id);
+COMMENT ON VIEW public.channels IS 'Channel epochs from StationXML. A NULL time is an open end.';
+COMMENT ON COLUMN public.channels.dip_deg IS 'Down from horizontal: -90 is up.';
+
+CREATE OR REPLACE VIEW public.events AS
+SELECT e.id AS event_id, e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude,
+       e.catalogue,
+       ARRAY(SELECT x.name FROM core.experiment x
+             JOIN core.experiment_event m ON m.experiment_id = x.id AND m.event_id = e.id
+             ORDER BY x.name) AS experiments
+FROM core.event e;
+COMMENT ON VIEW public.events IS 'Each earthquake once, with its preferred origin.';
+
+CREATE OR REPLACE VIEW public.waveforms AS
+SELECT x.name AS experiment, w.network, w.station, w.location, w.channel, w.start_time, w.end_time,
+       w.sampling_rate_hz, w.n_samples, f.source_path, f.sha256, w.id AS waveform_id
+FROM core.waveform w
+JOIN core.experiment x ON x.id = w.experiment_id
+JOIN core.file f ON f.id = w.file_id;
+COMMENT ON VIEW public.waveforms IS 'Unbroken runs of raw samples, and the files that hold them.';
+
+CREATE OR REPLACE VIEW public.receiver_functions AS
+SELECT x.name AS experiment, coalesce(o.label, 'default') AS label, r.job_id, f.id AS rf_id,
+       s.network, s.code AS station, f.event_id, f.phase, f.component, f.gauss_a, f.slowness_s_km,
+       f.back_azimuth_deg, f.distance_deg, f.moveout_slowness_s_km, f.fit_percent, f.accepted,
+       f.start_s, f.dt_s, f.samples, f.source, f.sensor, f.noise_ratio, f.reason, f.warning,
+       f.predicted_onset, f.picked_onset, f.station_id
+FROM core.receiver_function f
+JOIN core.experiment x ON x.id = f.experiment_id
+JOIN core.station s ON s.id = f.station_id
+LEFT JOIN core.result r ON r.id = f.result_id
+LEFT JOIN core.standing_order o ON o.id = r.order_id
+WHERE r.superseded_at IS NULL;
+COMMENT ON VIEW public.receiver_functions IS
+    'Computed and imported receiver functions. Imports have no job and serve every label.';
+COMMENT ON COLUMN public.receiver_functions.gauss_a IS 'a in exp(-w^2/4a^2); NULL if unknown.';
+COMMENT ON COLUMN public.receiver_functions.samples IS
+    'Sample i, counted from 0, is at start_s + i * dt_s after P. A spike of size A peaks at A.';
+COMMENT ON COLUMN public.receiver_functions.moveout_slowness_s_km IS 'NULL: no moveout correction.';
+COMMENT ON COLUMN public.receiver_functions.source IS 'computed, or the dialect of an import.';
+COMMENT ON COLUMN public.receiver_functions.reason IS 'Why it is not accepted. T follows its R.';
+
+CREATE OR REPLACE VIEW public.rejections AS
+SELECT r.experiment, r.label, r.job_id, r.network, r.station, r.event_id, r.kind, j.reason, j.step,
+       j.parameter
+FROM core.current_result r
+JOIN core.rejection j USING (result_id);
+COMMENT ON VIEW public.rejections IS 'Records, stations and arrays that gave no result, and why.';
+COMMENT ON COLUMN public.rejections.parameter IS 'The parameter that governs the step, if one does.';
+
+CREATE OR REPLACE VIEW public.stacks AS
+SELECT r.experiment, r.label, r.job_id, r.network, r.station, k.phase, k.component, k.gauss_a,
+       k.back_azimuth_deg, k.slowness_s_km, k.moveout_slowness_s_km, k.n_traces, k.start_s, k.dt_s,
+       k.samples, k.standard_errors, k.in_station_stack, r.station_id
+FROM core.current_result r
+JOIN core.stack k USING (result_id);
+COMMENT ON VIEW public.stacks IS 'Back-azimuth bin stacks and station stacks.';
+COMMENT ON COLUMN public.stacks.back_azimuth_deg IS 'Centre of the bin; NULL for the station stack.';
+COMMENT ON COLUMN public.stacks.slowness_s_km IS 'Mean of the traces'' own slownesses.';
+COMMENT ON COLUMN public.stacks.in_station_stack IS 'False for a bin dropped as unlike the rest.';
+
+CREATE OR REPLACE VIEW public.crust AS
+SELECT r.experiment, r.label, r.job_id, r.network, r.station, r.kind AS method, c.moho_km,
+       c.moho_std_km, c.vp_vs, c.vp_vs_std, c.lab_km, c.warning, c.n_traces, c.gauss_a, c.vp_km_s,
+       c.second_moho_km, c.second_vp_vs, c.second_height, r.latitude, r.longitude, r.elevation_m,
+       r.station_id
+FROM core.current_result r
+JOIN core.crust c USING (result_id);
+COMMENT ON VIEW public.crust IS 'The crust under each station. Read the warning before the numbers.';
+COMMENT ON COLUMN public.crust.moho_km IS 'Below the station.';
+COMMENT ON COLUMN public.crust.moho_std_km IS 'By bootstrap, at the assumed vp_km_s.';
+COMMENT ON COLUMN public.crust.second_height IS 'Height of the second maximum over the first''s.';
+
+CREATE OR REPLACE VIEW public.sections AS
+SELECT r.experiment, r.label, r.job_id, r.kind, b.distance_km, b.latitude, b.longitude,
+       s.top_km + s.depth_step_km * (node.i - 1) AS depth_km,
+       nullif(node.amplitude, 'NaN') AS amplitude, nullif(node.std, 'NaN') AS amplitude_std,
+       node.n_hits
+FROM core.current_result r
+JOIN core.section s USING (result_id)
+JOIN core.section_bin b USING (result_id),
+unnest(b.amplitude, b.amplitude_std, b.n_hits) WITH ORDINALITY AS node (amplitude, std, n_hits, i);
+COMMENT ON VIEW public.sections IS 'Every node of each depth section.';
+COMMENT ON COLUMN public.sections.depth_km IS 'Below sea level; negative above it.';
+
+CREATE OR REPLACE VIEW public.section_moho AS
+SELECT r.experiment, r.label, r.job_id, r.kind, b.distance_km, b.latitude, b.longitude, b.moho_km,
+       b.moho_std_km
+FROM core.current_result r
+JOIN core.section_bin b USING (result_id);
+COMMENT ON VIEW public.section_moho IS
+    'The highest peak within moho_range_km in each bin. Sediment multiples can outdo the Moho.';
+COMMENT ON COLUMN public.section_moho.moho_km IS 'Below sea level.';
+
+CREATE OR REPLACE VIEW public.orders AS
+SELECT x.name AS experiment, o.kind, o.label, o.station_globs, o.parameters, o.updated_at,
+       o.id AS order_id
+FROM core.standing_order o
+JOIN core.experiment x ON x.id = o.experiment_id;
+COMMENT ON VIEW public.orders IS 'The standing orders that rfdb update keeps current.';
+
+CREATE OR REPLACE VIEW public.jobs AS
+SELECT o.experiment, o.label, j.id AS job_id, o.kind, s.network, s.code AS station, j.state,
+       j.attempts, j.error, j.created_at, j.started_at, j.finished_at, j.host, j.algorithm_version,
+       j.code_version, j.parameters, j.traceback
+FROM core.job j
+JOIN public.orders o USING (order_id)
+LEFT JOIN core.station s ON s.id = j.station_id;
+COMMENT ON VIEW public.jobs IS 'The queue, and the record of how each result was made.';

@@ -1,0 +1,1 @@
+"""A small synthetic array with a known crust."""

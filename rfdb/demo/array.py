@@ -1,0 +1,143 @@
+"""Writing the synthetic array as the files that a data centre would send."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import obspy
+from obspy.core import event as quakeml
+from obspy.core import inventory as stationxml
+
+from rfdb.demo.seismograms import DT_S, LEAD_S, ground_motion, noise, source_spectrum
+from rfdb.earth.models import Layers, density_from_vp
+from rfdb.earth.sphere import (
+    Line,
+    coordinates,
+    distance_and_back_azimuth,
+    heading_vector,
+    unit_vector,
+)
+from rfdb.earth.traveltimes import first_arrival
+
+EXPERIMENT = "synthetic-demo"
+CRUST_VP_KM_S = 6.3
+LINE = Line((38.3, -8.6), (38.9, -6.0))
+
+_NETWORK = "SY"  # the FDSN's code for synthetic data
+_N_STATIONS, _N_EVENTS = 16, 36
+_FIRST_DAY = obspy.UTCDateTime(2001, 1, 1)
+
+
+@dataclass(frozen=True)
+class SyntheticStation:
+    code: str
+    latitude: float
+    longitude: float
+    elevation_m: float
+    moho_km: float
+    """Below the station."""
+    vp_vs: float
+    channels: dict[str, tuple[float, float]]
+    """Azimuth and dip, by code."""
+
+    @property
+    def layers(self) -> Layers:
+        vp_km_s = np.array([CRUST_VP_KM_S, 8.1])
+        vs_km_s = np.array([CRUST_VP_KM_S / self.vp_vs, 4.5])
+        return Layers(np.array([self.moho_km, 0]), vp_km_s, vs_km_s, density_from_vp(vp_km_s))
+
+
+def synthetic_stations() -> list[SyntheticStation]:
+    """A line over a crustal root. Some sensors are turned, and one is upside down."""
+    fraction = np.linspace(0, 1, _N_STATIONS)
+    latitude, longitude = LINE.points_at(fraction * LINE.length_km)
+    root = np.exp(-(((fraction - 0.62) / 0.24) ** 2))
+    stations = []
+    for i in range(_N_STATIONS):
+        channels = {"BHZ": (0.0, 90.0 if i == 7 else -90.0), "BHN": (0.0, 0.0), "BHE": (90.0, 0.0)}
+        if i % 4 == 2:
+            turn_deg = 53.0 * i % 360
+            channels = {"BHZ": (0, -90), "BH1": (turn_deg, 0), "BH2": ((turn_deg + 90) % 360, 0)}
+        stations.append(
+            SyntheticStation(
+                f"SYN{i + 1:02d}",
+                round(float(latitude[i]) + 0.03 * (-1) ** i, 4),
+                round(float(longitude[i]), 4),
+                round(100 + 1400 * float(root[i])),
+                round(31 + 3 * float(fraction[i]) + 14 * float(root[i]), 1),
+                round(1.73 + 0.05 * float(root[i]), 3),
+                channels,
+            )
+        )
+    return stations
+
+
+def write_array(folder: Path, seed: int = 1) -> list[SyntheticStation]:
+    """StationXML, QuakeML and a miniSEED file for each earthquake. Returns the true crust."""
+    rng = np.random.default_rng(seed)
+    stations, origins = synthetic_stations(), []
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(_N_EVENTS):
+        origins.append(_random_event(number, rng))
+        stream = _record(origins[-1], stations, rng)
+        stream.write(str(folder / f"synthetic-{number + 1:02d}.mseed"), "MSEED", reclen=512)
+    catalogue = quakeml.Catalog(origins, resource_id="smi:local/synthetic")
+    catalogue.write(str(folder / "synthetic-events.xml"), "QUAKEML")
+    _inventory(stations).write(str(folder / "synthetic-stations.xml"), "STATIONXML")
+    return stations
+
+
+def _random_event(number: int, rng: np.random.Generator) -> quakeml.Event:
+    """Some are too small, too near or too far, as in any catalogue."""
+    angle = np.radians(rng.uniform(27, 94))
+    heading = heading_vector(*LINE.start, rng.uniform(0, 360))
+    latitude, longitude = coordinates(
+        np.cos(angle) * unit_vector(*LINE.start) + np.sin(angle) * heading
+    )
+    name = f"smi:local/synthetic/{number + 1}"
+    origin = quakeml.Origin(
+        resource_id=f"{name}/origin",
+        time=_FIRST_DAY + round(86400 * (9 * number + rng.uniform(0, 5)), 2),
+        latitude=round(float(latitude), 3),
+        longitude=round(float(longitude), 3),
+        depth=1000 * round(min(8 + rng.lognormal(3.2, 1.3), 600)),
+    )
+    size = round(min(5.4 + rng.exponential(0.6), 7.4), 1)
+    magnitude = quakeml.Magnitude(resource_id=f"{name}/magnitude", mag=size)
+    return quakeml.Event(resource_id=name, origins=[origin], magnitudes=[magnitude])
+
+
+def _record(
+    event: quakeml.Event, stations: list[SyntheticStation], rng: np.random.Generator
+) -> obspy.Stream:
+    origin, stream = event.origins[0], obspy.Stream()
+    source = source_spectrum(event.magnitudes[0].mag, origin.depth / 1000, rng)
+    for station in stations:
+        distance_deg, back_azimuth_deg = distance_and_back_azimuth(
+            (station.latitude, station.longitude), (origin.latitude, origin.longitude)
+        )
+        if (arrival := first_arrival("P", distance_deg, origin.depth / 1000)) is None:
+            continue
+        up, radial = ground_motion(station.layers, arrival.slowness_s_km, source)
+        start = origin.time + round(arrival.time_s - LEAD_S + rng.normal(0, 0.4), 3)
+        for code, (azimuth_deg, dip_deg) in station.channels.items():
+            turn, dip = np.radians([azimuth_deg - back_azimuth_deg - 180, dip_deg])
+            counts = np.cos(dip) * np.cos(turn) * radial - np.sin(dip) * up + noise(rng)
+            header = {"network": _NETWORK, "station": station.code, "channel": code}
+            stream += obspy.Trace(
+                np.round(counts).astype(np.int32), header | {"starttime": start, "delta": DT_S}
+            )
+    return stream
+
+
+def _inventory(stations: list[SyntheticStation]) -> stationxml.Inventory:
+    described = []
+    for station in stations:
+        place = (station.latitude, station.longitude, station.elevation_m)
+        channels = [
+            stationxml.Channel(code, "", *place, 0, azimuth=azimuth, dip=dip, sample_rate=1 / DT_S)
+            for code, (azimuth, dip) in station.channels.items()
+        ]
+        described.append(stationxml.Station(station.code, *place, channels, start_date=_FIRST_DAY))
+    network = stationxml.Network(_NETWORK, described, description="Synthetic array of rfdb demo")
+    return stationxml.Inventory([network], source="rfdb demo (synthetic)", created=_FIRST_DAY)

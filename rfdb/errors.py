@@ -1,0 +1,39 @@
+"""Failures that users can act on. Each message names the cause and the next step."""
+
+
+class RfdbError(Exception):
+    """The work could not be done."""
+
+    exit_status = 1
+
+
+class UsageError(RfdbError):
+    """The request itself is wrong: an unknown name, a bad parameter."""
+
+    exit_status = 2
+
+
+class BadFileError(RfdbError):
+    """A file is damaged, or lacks something that it cannot be used without."""
+
+
+class Rejected(Exception):
+    """Data that cannot give a result. This is an outcome to store, and no failure.
+
+    `step` names the test that the data fell at, and `parameter` the setting that governs it.
+    """
+
+    def __init__(self, step: str, reason: str, parameter: str | None = None) -> None:
+        super().__init__(reason)
+        self.step = step
+        self.reason = reason
+        self.parameter = parameter
+
+
+def unknown_name(what: str, name: str, known: list[str]) -> UsageError:
+    """The error for a misspelt name, with the nearest known one or else all of them."""
+    from difflib import get_close_matches
+
+    if close := get_close_matches(name, known, n=1):
+        return UsageError(f"Unknown {what} '{name}'. Did you mean '{close[0]}'?")
+    return UsageError(f"Unknown {what} '{name}'. Choose from: {', '.join(known)}.")

@@ -1,0 +1,91 @@
+"""miniSEED 2 and 3, through libmseed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pymseed
+
+from rfdb.errors import BadFileError
+from rfdb.formats.records import ChannelId, Contents, Segment, digest_of
+from rfdb.receiver.traces import Trace
+
+_RECORD_START = re.compile(rb"[\d \x00]{6}[DRQM][ \x00]|MS\x03")
+_NS = 1e-9
+
+
+def is_miniseed(data: bytes) -> bool:
+    return _RECORD_START.match(data) is not None
+
+
+@contextmanager
+def _decoding() -> Iterator[None]:
+    pymseed.configure_logging()  # per thread: keeps libmseed's messages off the terminal
+    pymseed.clear_error_messages()
+    try:
+        yield
+    except (pymseed.MiniSEEDError, ValueError) as error:
+        raise BadFileError(f"damaged miniSEED ({error}); get the file again") from error
+    # A failed Steim check is only a warning to libmseed, but the samples are wrong.
+    for message in pymseed.get_error_messages():
+        if "integrity" in message:
+            raise BadFileError(f"damaged miniSEED ({message.strip()}); get the file again")
+
+
+def index_miniseed(data: bytes) -> Contents:
+    """Every unbroken run of samples. All are decoded, so that damage shows now."""
+    contents = Contents("miniseed")
+    records: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
+    with _decoding():
+        offset = 0
+        for record in pymseed.MS3Record.from_buffer(data):
+            records[record.sourceid].append((record.starttime, offset, offset + record.reclen))
+            offset += record.reclen
+        if offset != len(data):
+            raise ValueError(f"{len(data) - offset} bytes follow the last whole record")
+        traces = pymseed.MS3TraceList.from_buffer(data, unpack_data=True)
+        for channel in traces:
+            channel_id = ChannelId(*pymseed.sourceid2nslc(channel.sourceid))
+            times_ns, starts, ends = np.array(records[channel.sourceid]).T
+            for run in channel:
+                if run.samprate <= 0 or run.sampletype == "t" or not run.numsamples:
+                    continue  # a log channel
+                inside = (times_ns >= run.starttime) & (times_ns <= run.endtime)
+                contents.segments.append(
+                    Segment(
+                        channel_id,
+                        run.starttime * _NS,
+                        run.endtime * _NS,
+                        run.samprate,
+                        run.numsamples,
+                        channel.sourceid,
+                        int(starts[inside].min()),
+                        int(ends[inside].max()),
+                        digest_of(run.np_datasamples, channel_id, run.starttime, run.samprate),
+                    )
+                )
+    return contents
+
+
+def decode_window(data: bytes, segment: Segment, start_s: float, end_s: float) -> Trace:
+    """The records of a segment that hold a span of it. `data` is the segment's byte range."""
+    with _decoding():
+        traces = pymseed.MS3TraceList.from_buffer(
+            data,
+            unpack_data=True,
+            sourceid=segment.encoding,
+            starttime=pymseed.nstime2timestr(round(start_s / _NS)),
+            endtime=pymseed.nstime2timestr(round(end_s / _NS)),
+        )
+        runs = [
+            Trace(run.starttime * _NS, 1 / run.samprate, run.np_datasamples.astype(float))
+            for channel in traces
+            for run in channel
+            if run.samprate > 0
+        ]
+    if not runs:
+        raise BadFileError(f"{segment.id} is no longer in its file")
+    # Records of an overlapping segment may lie in the same bytes.
+    return max(runs, key=lambda run: min(run.end_s, end_s) - max(run.start_s, start_s))

@@ -1,0 +1,142 @@
+"""What a file can hold, whatever its format. Times are seconds since 1970 UTC."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from rfdb.earth.sphere import wrap_longitude
+from rfdb.errors import BadFileError
+from rfdb.receiver.traces import ReceiverFunction
+
+# Positions further apart than this are different sites, whatever their codes.
+SAME_SITE_KM = 2.0
+
+
+class ChannelId(NamedTuple):
+    network: str
+    station: str
+    location: str
+    channel: str
+
+    def __str__(self) -> str:
+        return ".".join(self)
+
+
+@dataclass(frozen=True)
+class Position:
+    latitude: float
+    longitude: float
+    elevation_m: float | None = None
+
+    def __post_init__(self) -> None:
+        if not (abs(self.latitude) <= 90 and abs(self.longitude) <= 360):
+            raise BadFileError(
+                f"latitude {self.latitude:g}, longitude {self.longitude:g} is not on the Earth; "
+                "are they swapped?"
+            )
+        if self.elevation_m is not None and not abs(self.elevation_m) <= 12_000:
+            raise BadFileError(f"an elevation of {self.elevation_m:g} m is not on the Earth")
+        object.__setattr__(self, "longitude", float(wrap_longitude(self.longitude)))
+
+    @property
+    def point(self) -> tuple[float, float]:
+        return self.latitude, self.longitude
+
+
+@dataclass(frozen=True)
+class Origin:
+    """One catalogue's entry for an earthquake."""
+
+    public_id: str
+    time_s: float | None
+    epicentre: Position
+    depth_km: float | None
+    magnitude: float | None
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken run of one channel's samples, and where in its file they lie."""
+
+    id: ChannelId
+    start_s: float
+    end_s: float
+    sampling_rate_hz: float
+    n_samples: int
+    encoding: str
+    """A NumPy type for plain samples, or else the miniSEED source identifier."""
+    byte_start: int
+    byte_end: int
+    digest: int
+    azimuth_deg: float | None = None
+    dip_deg: float | None = None
+    p_pick_s: float | None = None
+    in_counts: bool = True
+    """False if the header says that the instrument's gain has been removed."""
+
+
+@dataclass(frozen=True)
+class ChannelEpoch:
+    location: str
+    channel: str
+    start_s: float
+    end_s: float
+    azimuth_deg: float | None
+    dip_deg: float | None
+    sensitivity: float | None
+
+
+@dataclass(frozen=True)
+class StationEpoch:
+    """A station as StationXML describes it. Open ends are infinite."""
+
+    network: str
+    station: str
+    network_start_s: float
+    """Finite for a temporary network, whose code others use at other times."""
+    start_s: float
+    end_s: float
+    position: Position
+    channels: tuple[ChannelEpoch, ...]
+
+
+@dataclass(frozen=True)
+class ImportedRf:
+    """A ready-made P receiver function, on our unit-peak scale."""
+
+    trace: ReceiverFunction
+    dialect: str
+    component: str
+    gauss_a: float | None
+    distance_deg: float | None
+    fit_percent: float | None
+
+
+@dataclass(frozen=True)
+class Header:
+    """The station and earthquake that a SAC file names."""
+
+    network: str
+    station: str
+    position: Position | None
+    origin: Origin | None
+
+
+@dataclass
+class Contents:
+    format: str
+    segments: list[Segment] = field(default_factory=list)
+    stations: list[StationEpoch] = field(default_factory=list)
+    origins: list[Origin] = field(default_factory=list)
+    header: Header | None = None
+    rf: ImportedRf | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def digest_of(samples: np.ndarray, *facts: object) -> int:
+    """A 64-bit hash of samples and what they mean, which SQL can add up in any order."""
+    hasher = hashlib.sha256(repr(facts).encode())
+    hasher.update(np.ascontiguousarray(samples).data)
+    return int.from_bytes(hasher.digest()[:8], "big", signed=True)

@@ -1,0 +1,224 @@
+"""Binary SAC files: the header's station and earthquake, and raw waveforms."""
+
+import io
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+import numpy as np
+from obspy.io.sac import arrayio
+from obspy.io.sac.header import ENUM_VALS, FLOATHDRS, INTHDRS, STRHDRS
+
+from rfdb.earth.sphere import distance_and_back_azimuth
+from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM, first_arrival
+from rfdb.errors import BadFileError
+from rfdb.formats.records import ChannelId, Origin, Position, Segment, digest_of
+from rfdb.numerics import Floats
+
+DepthUnit = Literal["km", "m"]
+
+_HEADER_BYTES = 632
+_VERSION_BYTES = slice(304, 308)
+_VERSION_7_FOOTER_BYTES = 176
+_UNSET = -12345
+_MAX_OFFSET_S = 1e9
+_GROUND_MOTION = {ENUM_VALS[name] for name in ("idisp", "ivel", "iacc")}
+
+
+def _byte_order(data: bytes) -> Literal["little", "big"] | None:
+    for order in ("little", "big"):
+        if int.from_bytes(data[_VERSION_BYTES], order) in (6, 7) and len(data) >= 308:
+            return order
+    return None
+
+
+def is_sac(data: bytes) -> bool:
+    return _byte_order(data) is not None
+
+
+@dataclass(frozen=True)
+class Sac:
+    """A file's samples and those of its header fields that are set."""
+
+    numbers: dict[str, float]
+    texts: dict[str, str]
+    samples: Floats
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Sac":
+        order = _byte_order(data)
+        if order is None or len(data) < _HEADER_BYTES:
+            raise BadFileError("damaged SAC: the header is cut short; get the file again")
+        mark = "<" if order == "little" else ">"
+        floats = np.frombuffer(data, f"{mark}f4", 70)
+        integers = np.frombuffer(data, f"{mark}i4", 40, 280).tolist()
+        # Through text, so that a single-precision 0.025 or 5.6 comes back as it was written.
+        numbers = {
+            FLOATHDRS[i]: float(str(floats[i]))
+            for i in np.flatnonzero((floats != _UNSET) & np.isfinite(floats))
+        }
+        numbers |= {k: v for k, v in zip(INTHDRS, integers, strict=True) if v != _UNSET}
+        fields = (data[i : i + 8].split(b"\0")[0] for i in range(440, _HEADER_BYTES, 8))
+        texts = {k: v.decode("latin-1").strip() for k, v in zip(STRHDRS, fields, strict=True)}
+        texts = {k: v for k, v in texts.items() if v and not v.startswith(str(_UNSET))}
+
+        if numbers.get("iftype", 1) != ENUM_VALS["itime"] or numbers.get("leven") == 0:
+            raise BadFileError("this SAC file is not an evenly sampled time series")
+        n_samples = int(numbers.get("npts", 0))
+        surplus = len(data) - _HEADER_BYTES - 4 * n_samples
+        if n_samples < 2 or surplus not in (0, _VERSION_7_FOOTER_BYTES):
+            raise BadFileError(
+                f"damaged SAC: the header promises {n_samples} samples and the file holds "
+                f"{(len(data) - _HEADER_BYTES) // 4}; get the file again"
+            )
+        delta_s, start_s = numbers.get("delta", 0), numbers.get("b", math.inf)
+        if delta_s < 1e-6 or abs(start_s) + delta_s * n_samples > _MAX_OFFSET_S:
+            raise BadFileError("damaged SAC: delta or b is unset or absurd; repair the header")
+        return cls(numbers, texts, np.frombuffer(data, f"{mark}f4", n_samples, _HEADER_BYTES))
+
+    @property
+    def dt_s(self) -> float:
+        """delta, made exact if it is a whole rate but for single-precision rounding."""
+        rate_hz = 1 / self.numbers["delta"]
+        whole = abs(rate_hz - round(rate_hz)) < 1e-6 * rate_hz
+        return 1 / round(rate_hz) if whole else self.numbers["delta"]
+
+    @property
+    def reference_s(self) -> float | None:
+        names = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec")
+        if any(name not in self.numbers for name in names):
+            return None
+        year, day, hour, minute, second = (int(self.numbers[name]) for name in names)
+        year += 1900 * (0 <= year < 100)
+        if not (1800 < year < 2200 and 1 <= day <= 366 and max(hour, minute, second) <= 60):
+            raise BadFileError("damaged SAC: the reference time is not a date; repair the header")
+        offset = timedelta(day - 1, second, 0, self.numbers.get("nzmsec", 0), minute, hour)
+        return (datetime(year, 1, 1, tzinfo=UTC) + offset).timestamp()
+
+    def time_of(self, marker: str) -> float | None:
+        """The absolute time of a marker such as b, o or t0."""
+        offset_s = self.numbers.get(marker, math.inf)
+        if abs(offset_s) > _MAX_OFFSET_S or (reference_s := self.reference_s) is None:
+            return None
+        return reference_s + offset_s
+
+    @property
+    def origin_time_s(self) -> float | None:
+        if "o" not in self.numbers and self.numbers.get("iztype") == ENUM_VALS["io"]:
+            return self.reference_s
+        return self.time_of("o")
+
+    @property
+    def p_pick_s(self) -> float | None:
+        """The time of a marker labelled P, or else of an unlabelled first arrival."""
+        for marker in ("a", *(f"t{i}" for i in range(10))):
+            label = self.texts.get(f"k{marker}", "P" if marker == "a" else "")
+            if marker in self.numbers and label.lstrip("IEie").rstrip("UDC+-01234") == "P":
+                return self.time_of(marker)
+        return None
+
+    def position(self, prefix: Literal["st", "ev"]) -> Position | None:
+        latitude, longitude = self.numbers.get(f"{prefix}la"), self.numbers.get(f"{prefix}lo")
+        # Writers that know no position often leave zeros.
+        if latitude is None or longitude is None or latitude == longitude == 0:
+            return None
+        return Position(latitude, longitude, self.numbers.get("stel") if prefix == "st" else None)
+
+    def evident_depth_unit(self) -> DepthUnit | None:
+        """evdp is in km or in metres, by the writer's choice. What this header alone shows."""
+        depth = self.numbers.get("evdp", 0)
+        if abs(depth) > MAX_SOURCE_DEPTH_KM:
+            return "m"
+        station, epicentre, origin_s = self.position("st"), self.position("ev"), self.origin_time_s
+        marker_s = self.p_pick_s or self.time_of("t0")
+        if depth < 100 or not (station and epicentre and origin_s and marker_s):
+            return None
+        distance_deg, _ = distance_and_back_azimuth(station.point, epicentre.point)
+        for unit, depth_km in (("km", depth), ("m", depth / 1000)):
+            arrival = first_arrival("P", distance_deg, depth_km)
+            if arrival and abs(origin_s + arrival.time_s - marker_s) < 3:
+                return "km" if unit == "km" else "m"
+        return None
+
+    def origin(self, time_s: float | None, depth_unit: DepthUnit) -> Origin | None:
+        if (epicentre := self.position("ev")) is None:
+            return None
+        depth_km = self.numbers.get("evdp")
+        if depth_km is not None:
+            depth_km /= 1000 if depth_unit == "m" else 1
+            if not -10 <= depth_km <= MAX_SOURCE_DEPTH_KM:
+                raise BadFileError(
+                    f"evdp gives a depth of {depth_km:g} km; repair it or set --depth-unit"
+                )
+        if time_s is None:
+            # The day is all that tells two earthquakes at one place apart.
+            when = f"{self.numbers.get('nzyear', '')}.{self.numbers.get('nzjday', '')}"
+        else:
+            when = f"{time_s:.2f}"
+        name = f"{when}/{epicentre.latitude:.4f}/{epicentre.longitude:.4f}/{depth_km}"
+        magnitude = self.numbers.get("mag") or None
+        return Origin(f"{name}/{magnitude}", time_s, epicentre, depth_km, magnitude)
+
+    def segment(self, network: str, station: str) -> Segment:
+        """The file as a raw waveform."""
+        if (start_s := self.time_of("b")) is None:
+            raise BadFileError(
+                "the SAC header has no reference time. If this is a receiver function, "
+                "name its --dialect"
+            )
+        if "kcmpnm" not in self.texts:
+            raise BadFileError("the SAC header names no channel; set kcmpnm")
+        channel = ChannelId(
+            network, station, self.texts.get("khole", "").replace("--", ""), self.texts["kcmpnm"]
+        )
+        azimuth_deg, inclination_deg = self.numbers.get("cmpaz"), self.numbers.get("cmpinc")
+        dip_deg = None if inclination_deg is None else inclination_deg - 90
+        if dip_deg is not None and abs(dip_deg) > 90:
+            raise BadFileError(
+                f"cmpinc is {inclination_deg:g}°, which looks like a SEED dip. In SAC up is 0°, "
+                "horizontal 90° and down 180°; repair the header"
+            )
+        if dip_deg is not None and (abs(dip_deg) == 90) and channel.channel[-1] in "NE":
+            raise BadFileError(
+                f"cmpinc {inclination_deg:g}° makes {channel.channel} vertical. In SAC a "
+                "horizontal channel has 90°; repair the header"
+            )
+        facts = (
+            azimuth_deg,
+            dip_deg,
+            self.p_pick_s,
+            self.numbers.get("idep") not in _GROUND_MOTION,
+        )
+        return Segment(
+            channel,
+            start_s,
+            start_s + self.dt_s * (len(self.samples) - 1),
+            1 / self.dt_s,
+            len(self.samples),
+            self.samples.dtype.str,
+            _HEADER_BYTES,
+            _HEADER_BYTES + self.samples.nbytes,
+            digest_of(self.samples, channel, start_s, self.dt_s, facts, self.position("st")),
+            *facts,
+        )
+
+
+def encode_sac(header: dict[str, float | str | None], samples: Floats) -> bytes:
+    """A little-endian SAC file with these header fields and no others but the structural ones."""
+    values = np.asarray(samples, "<f4")
+    fields = {
+        "npts": len(values),
+        "e": float(header["b"] or 0) + float(header["delta"] or 0) * (len(values) - 1),
+        "depmin": values.min(),
+        "depmax": values.max(),
+        "depmen": values.mean(),
+        "nvhdr": 6,
+        "iftype": ENUM_VALS["itime"],
+        "leven": 1,
+        "lovrok": 1,
+        "lcalda": 0,
+    } | {name: value for name, value in header.items() if value not in (None, "")}
+    buffer = io.BytesIO()
+    arrayio.write_sac(buffer, *arrayio.dict_to_header_arrays(fields, "<"), values, "little")
+    return buffer.getvalue()

@@ -1,0 +1,115 @@
+"""Text files as people save them: any common encoding, delimiter and decimal mark."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rfdb.errors import UsageError
+
+_MAX_BYTES = 200_000_000
+
+
+def read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise UsageError(f"{path} is over {_MAX_BYTES // 10**6} MB; is it the right file?")
+        data = path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Numbers and names are ASCII, which every legacy code page agrees on.
+        text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}. Correct that line.") from error
+
+
+@dataclass(frozen=True)
+class Row:
+    place: str
+    """The file and line, for messages."""
+    cells: dict[str, str]
+    decimal_comma: bool
+
+    def number(self, column: str) -> float | None:
+        """The cell's value; None if it is empty or the column absent."""
+        if not (cell := self.cells.get(column, "")):
+            return None
+        spelled = cell.replace("−", "-")
+        try:
+            value = float(spelled.replace(",", ".") if self.decimal_comma else spelled)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) or "_" in cell:
+            raise UsageError(f"{self.place}: {column} is '{cell}', which is not a plain number.")
+        return value
+
+    def required(self, column: str) -> float:
+        if (value := self.number(column)) is None:
+            raise UsageError(f"{self.place}: {column} is empty; fill it in.")
+        return value
+
+
+def read_table(path: Path, required: Sequence[str]) -> list[Row]:
+    """The rows under the first line that names the required columns, in any case and order."""
+    lines = read_text(path).split("\n")
+    nearest = list(required)
+    for index, line in enumerate(lines[:50]):
+        for delimiter in ",;\t| ":
+            (cells,) = _split([line.lstrip("# ")], delimiter, path)
+            names = [re.sub(r"[\W_]+", "_", cell).strip("_").lower() for cell in cells]
+            missing = [name for name in required if name not in names]
+            if not missing:
+                return _rows(path, lines, index + 1, names, delimiter)
+            nearest = min(nearest, missing, key=len)
+    raise UsageError(
+        f"{path} has no column {', '.join(nearest)}. Its header must name {', '.join(required)}."
+    )
+
+
+def _split(lines: list[str], delimiter: str, path: Path) -> list[list[str]]:
+    if delimiter == " ":
+        return [line.split() for line in lines]
+    text = io.StringIO("\n".join(lines) + "\n")
+    try:
+        rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise UsageError(f"{path} is not a table of text ({error}); save it as CSV.") from error
+    return [[cell.strip() for cell in row] for row in rows]
+
+
+def _rows(path: Path, lines: list[str], first: int, names: list[str], delimiter: str) -> list[Row]:
+    if twice := {name for name in names if name and names.count(name) > 1}:
+        raise UsageError(f"{path}, line {first}: {', '.join(twice)} is named twice; keep one.")
+    rows = []
+    for number, cells in enumerate(_split(lines[first:], delimiter, path), first + 1):
+        if not any(cells) or cells[0].startswith("#"):
+            continue
+        place = f"{path}, line {number}"
+        if any(cells[len(names) :]):
+            raise UsageError(
+                f"{place} has {len(cells)} values under {len(names)} names. If commas are "
+                "decimal marks there, separate the columns with semicolons."
+            )
+        rows.append(Row(place, dict(zip(names, cells, strict=False)), delimiter != ","))
+    return rows

@@ -1,0 +1,130 @@
+"""StationXML and QuakeML, through ObsPy."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import obspy
+
+from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
+from rfdb.errors import BadFileError
+from rfdb.formats.records import ChannelEpoch, Contents, Origin, Position, StationEpoch
+
+_ROOT = re.compile(rb"<(?:[\w.-]+:)?(FDSNStationXML|quakeml)[\s>]")
+_FOREVER_S = (-math.inf, math.inf)
+# Data centres write "still open" as some far-off year.
+_FAR_FUTURE_S = obspy.UTCDateTime(2200, 1, 1).timestamp
+
+
+def xml_root(data: bytes) -> str | None:
+    """'FDSNStationXML' or 'quakeml', if the data start as one of them, in UTF-8 or UTF-16."""
+    head = data[:8192].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    match = _ROOT.search(head) if head.startswith(b"<") else None
+    return match[1].decode() if match else None
+
+
+def _parse(read: Callable[..., Any], data: bytes, contents: Contents) -> Any:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            parsed = read(io.BytesIO(data.lstrip(b" \t\r\n")), format=contents.format.upper())
+        except Exception as error:  # ObsPy and lxml raise many types for a broken document
+            raise BadFileError(
+                f"damaged {contents.format} ({str(error)[:200]}); repair it or get it again"
+            ) from error
+    # ObsPy only warns when it drops a channel or an event.
+    messages = (str(w.message) for w in caught if issubclass(w.category, UserWarning))
+    contents.notes.extend(dict.fromkeys(messages))
+    return parsed
+
+
+def _number(value: Any) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+def _span_s(node: Any, within_s: tuple[float, float]) -> tuple[float, float]:
+    """An epoch's own dates, or its parent's where it gives none."""
+    start_s = within_s[0] if node.start_date is None else node.start_date.timestamp
+    end_s = within_s[1] if node.end_date is None else node.end_date.timestamp
+    return start_s, end_s if end_s < _FAR_FUTURE_S else math.inf
+
+
+def read_stationxml(data: bytes) -> Contents:
+    contents = Contents("stationxml")
+    for network in _parse(obspy.read_inventory, data, contents):
+        temporary = re.match(r"[\dXYZ]", network.code)
+        deployment_s = _span_s(network, _FOREVER_S) if temporary else _FOREVER_S
+        for station in network:
+            span_s = _span_s(station, deployment_s)
+            channels = []
+            for channel in station:
+                start_s, end_s = _span_s(channel, span_s)
+                if start_s >= end_s:
+                    contents.notes.append(
+                        f"{station.code} {channel.code}: left out an epoch that ends as it starts"
+                    )
+                    continue
+                gain = channel.response and channel.response.instrument_sensitivity
+                channels.append(
+                    ChannelEpoch(
+                        channel.location_code.replace("--", "").strip(),
+                        channel.code,
+                        start_s,
+                        end_s,
+                        _number(channel.azimuth),
+                        _number(channel.dip),
+                        (_number(gain.value) or None) if gain else None,
+                    )
+                )
+            if span_s[0] >= span_s[1]:
+                contents.notes.append(f"{station.code}: left out an epoch that ends as it starts")
+                continue
+            position = Position(
+                float(station.latitude), float(station.longitude), _number(station.elevation)
+            )
+            contents.stations.append(
+                StationEpoch(
+                    network.code, station.code, deployment_s[0], *span_s, position, tuple(channels)
+                )
+            )
+    return contents
+
+
+def read_quakeml(data: bytes) -> Contents:
+    contents = Contents("quakeml")
+    for event in _parse(obspy.read_events, data, contents):
+        name = str(event.resource_id)
+        origin = _preferred(event.origins, event.preferred_origin_id)
+        if event.event_type == "not existing":
+            contents.notes.append(f"left out {name}, which its catalogue has withdrawn")
+            continue
+        if origin is None or None in (origin.time, origin.latitude, origin.longitude):
+            contents.notes.append(f"left out {name}, which has no origin time or epicentre")
+            continue
+        depth_km = None if origin.depth is None else origin.depth / 1000
+        if depth_km is not None and not -10 <= depth_km <= MAX_SOURCE_DEPTH_KM:
+            contents.notes.append(f"{name}: a depth of {depth_km:g} km is taken as unknown")
+            depth_km = None
+        magnitude = _preferred(event.magnitudes, event.preferred_magnitude_id)
+        contents.origins.append(
+            Origin(
+                name,
+                origin.time.timestamp,
+                Position(float(origin.latitude), float(origin.longitude)),
+                depth_km,
+                _number(magnitude.mag) if magnitude else None,
+            )
+        )
+    depths_km = [origin.depth_km for origin in contents.origins if origin.depth_km]
+    if len(depths_km) >= 3 and max(depths_km) < MAX_SOURCE_DEPTH_KM / 1000:
+        contents.notes.append("every depth is under 800 m; QuakeML takes metres, not km")
+    return contents
+
+
+def _preferred(items: list[Any], preferred_id: Any) -> Any:
+    # By the id's text: ObsPy's own look-up may find an object of another file with the same id.
+    named = (item for item in items if str(item.resource_id) == str(preferred_id))
+    return next(named, items[0] if items else None)

@@ -1,0 +1,1 @@
+"""Synthetic seismograms of layered media."""

@@ -1,0 +1,6 @@
+"""From files to the catalogue."""
+
+from rfdb.ingest.files import Report, ingest
+from rfdb.ingest.reading import Options
+
+__all__ = ["Options", "Report", "ingest"]

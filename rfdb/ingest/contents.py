@@ -1,0 +1,76 @@
+"""Writing what a batch of files holds into an experiment's catalogue."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import copy_rows, to_datetime
+from rfdb.archive.receiver_functions import trace_columns
+from rfdb.archive.schema.catalogue import Waveform
+from rfdb.archive.schema.results import ReceiverFunction
+from rfdb.formats.records import Contents, ImportedRf, Segment
+from rfdb.ingest.events import EventCatalogue
+from rfdb.ingest.stations import StationCatalogue
+
+
+@dataclass(frozen=True)
+class FileContents:
+    id: int
+    name: str
+    is_new: bool
+    """New to the archive. A known file joins another experiment without overruling later ones."""
+    contents: Contents
+
+
+def register_contents(
+    connection: sa.Connection, experiment_id: int, files: list[FileContents]
+) -> list[str]:
+    """Returns notes on what was changed, assumed or left out."""
+    stations = StationCatalogue(connection, experiment_id)
+    events = EventCatalogue(connection, experiment_id)
+    notes = []
+    for file in files:
+        file_notes = list(file.contents.notes)
+        if file.contents.stations:
+            file_notes += stations.add_stationxml(file.id, file.is_new, file.contents.stations)
+        if file.contents.origins:
+            file_notes += events.add_quakeml(file.id, file.is_new, file.contents.origins)
+        notes += [f"{file.name}: {note}" for note in file_notes]
+
+    headers = {file.id: header for file in files if (header := file.contents.header)}
+    station_ids = stations.add_headers(headers)
+    event_ids = events.add_headers({i: h.origin for i, h in headers.items() if h.origin})
+    waveforms, rfs = [], []
+    for file in files:
+        keys = {
+            "experiment_id": experiment_id,
+            "file_id": file.id,
+            "event_id": event_ids.get(file.id),
+        }
+        waveforms += [keys | _waveform_columns(segment) for segment in file.contents.segments]
+        if file.contents.rf:
+            rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
+    copy_rows(connection, Waveform, waveforms)
+    copy_rows(connection, ReceiverFunction, rfs)
+    return notes + stations.settle_positions()
+
+
+def _waveform_columns(segment: Segment) -> dict[str, Any]:
+    columns = dict(vars(segment))
+    return {
+        **columns.pop("id")._asdict(),
+        "start_time": to_datetime(columns.pop("start_s")),
+        "end_time": to_datetime(columns.pop("end_s")),
+        "p_pick_time": to_datetime(columns.pop("p_pick_s")),
+        **columns,
+    }
+
+
+def _rf_columns(rf: ImportedRf) -> dict[str, Any]:
+    return trace_columns(rf.trace, "P", rf.component, rf.gauss_a) | {
+        "source": rf.dialect,
+        "distance_deg": rf.distance_deg,
+        "fit_percent": rf.fit_percent,
+        "accepted": True,
+    }

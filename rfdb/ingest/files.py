@@ -1,0 +1,256 @@
+"""Ingesting files in batches. Each batch is one transaction, so an interruption loses nothing."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from rfdb.archive import Archive
+from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
+from rfdb.archive.schema.catalogue import ExperimentFile, File
+from rfdb.errors import BadFileError, UsageError
+from rfdb.formats.dialects import NotImported
+from rfdb.formats.records import Contents
+from rfdb.formats.sac import Sac
+from rfdb.ingest.contents import FileContents, register_contents
+from rfdb.ingest.reading import Options, Reader, find_files, load
+
+_BATCH_FILES = 1000
+_BATCH_BYTES = 256 * 10**6
+
+
+@dataclass
+class Report:
+    n_ingested: int = 0
+    n_known: int = 0
+    """Files that the experiment already held."""
+    added: Counter[str] = field(default_factory=Counter)
+    skipped: list[tuple[Path, str]] = field(default_factory=list)
+    """Files of no use to the archive, with the reason."""
+    failed: list[tuple[Path, str]] = field(default_factory=list)
+    """Damaged or incomplete files, with the reason."""
+    notes: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def guarding(self, path: Path) -> Iterator[None]:
+        """Whatever goes wrong in reading this file costs no other."""
+        try:
+            yield
+        except NotImported as reason:
+            self.skipped.append((path, str(reason)))
+        except BadFileError as error:
+            self.failed.append((path, str(error)))
+        except OSError as error:
+            self.failed.append((path, f"cannot be read: {error.strerror}"))
+        except (ValueError, OverflowError) as error:
+            self.failed.append((path, f"damaged ({error}); repair it or get it again"))
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    path: Path
+    data: bytes
+    sha256: str
+    modified_ns: int
+    sac: Sac | None
+
+    @property
+    def source_path(self) -> str:
+        return str(self.path.absolute()).encode(errors="replace").decode()
+
+
+def ingest(
+    archive: Archive,
+    paths: Sequence[Path | str],
+    experiment: str,
+    options: Options | None = None,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Report:
+    """Add files and folders to an experiment, which is created with its first file."""
+    if not experiment.strip() or not experiment.isprintable():
+        raise UsageError("An experiment needs a printable name; give one with -e.")
+    for path in paths:
+        if not Path(path).exists():
+            raise UsageError(f"{path} does not exist; check the path. Nothing was ingested.")
+    options, report = options or Options(), Report()
+    reader = Reader(options)
+    found = list(find_files(map(Path, paths), archive.folder))
+    batch: dict[str, _Loaded] = {}
+    batch_bytes = 0
+    for done, path in enumerate(found, 1):
+        with report.guarding(path):
+            modified_ns = path.stat().st_mtime_ns
+            data = load(path)
+            sha256 = hashlib.sha256(data).hexdigest()
+            loaded = _Loaded(path, data, sha256, modified_ns, reader.preview(data))
+            if options.in_place and loaded.source_path != str(path.absolute()):
+                raise BadFileError("its name is not UTF-8; rename it, or leave out --in-place")
+            report.n_known += batch.setdefault(sha256, loaded) is not loaded
+            batch_bytes += len(data)
+        if batch and (
+            len(batch) >= _BATCH_FILES or batch_bytes > _BATCH_BYTES or done == len(found)
+        ):
+            _ingest_batch(archive, experiment, batch, reader, options, report)
+            batch, batch_bytes = {}, 0
+        on_progress(done, len(found))
+    if report.n_ingested > 20:
+        # Plans made before autovacuum has noticed the new rows would be very slow.
+        with archive.engine.begin() as connection:
+            fetch(connection, "ANALYZE core.waveform, core.event, core.experiment_event")
+    return report
+
+
+def _ingest_batch(
+    archive: Archive,
+    experiment: str,
+    batch: dict[str, _Loaded],
+    reader: Reader,
+    options: Options,
+    report: Report,
+) -> None:
+    with archive.engine.connect() as connection:
+        held = _held_files(connection, experiment, list(batch), options)
+    read: dict[str, Contents] = {}
+    for sha256, loaded in batch.items():
+        if sha256 not in held:
+            with report.guarding(loaded.path):
+                read[sha256] = reader.read(loaded.path, loaded.data, loaded.sac)
+    kept = {sha256: batch[sha256] for sha256 in (*held, *read)}
+    if not options.in_place:
+        for loaded in kept.values():
+            archive.store.put(loaded.sha256, loaded.data)
+        archive.store.sync()
+
+    with archive.engine.begin() as connection:
+        # Matching stations and events reads before it writes, so ingests take turns.
+        fetch(connection, "SELECT pg_advisory_xact_lock(hashtext('rfdb ingest'))::text AS locked")
+        for sha256 in _held_files(connection, experiment, list(read), options):
+            del read[sha256]
+        report.n_known += len(kept) - len(read)
+        report.n_ingested += len(read)
+        file_ids, new = _register_files(connection, kept, read, options.in_place)
+        if not read:
+            return
+        experiment_id = _experiment_id(connection, experiment)
+        files = [
+            FileContents(file_ids[sha256], batch[sha256].path.name, sha256 in new, contents)
+            for sha256, contents in read.items()
+        ]
+        before = _counts(connection, experiment_id)
+        _forget_earlier_readings(connection, experiment_id, [file.id for file in files])
+        links = [
+            {"experiment_id": experiment_id, "file_id": file.id, "options": options.signature}
+            for file in files
+        ]
+        copy_rows(connection, ExperimentFile, links)
+        report.notes += register_contents(connection, experiment_id, files)
+        report.added += _counts(connection, experiment_id) - before
+        report.added["waveforms"] += sum(len(file.contents.segments) for file in files)
+        report.added["receiver functions"] += sum(file.contents.rf is not None for file in files)
+
+
+def _held_files(
+    connection: sa.Connection, experiment: str, hashes: list[str], options: Options
+) -> list[str]:
+    """Those that the experiment holds, unless new options ask for another reading."""
+    rows = fetch(
+        connection,
+        """SELECT f.sha256 FROM core.file f
+           JOIN core.experiment_file m ON m.file_id = f.id
+           JOIN core.experiment x ON x.id = m.experiment_id
+           WHERE x.name = %(experiment)s AND f.sha256 = ANY(%(hashes)s)
+             AND (%(options)s IN ('', m.options) OR f.format NOT IN ('sac', 'miniseed'))""",
+        experiment=experiment,
+        hashes=hashes,
+        options=options.signature,
+    )
+    return [row.sha256 for row in rows]
+
+
+def _experiment_id(connection: sa.Connection, name: str) -> int:
+    rows = fetch(connection, "SELECT id FROM core.experiment WHERE name = %(name)s", name=name)
+    insert = "INSERT INTO core.experiment (name) VALUES (%(name)s) RETURNING id"
+    return int((rows or fetch(connection, insert, name=name))[0].id)
+
+
+def _register_files(
+    connection: sa.Connection, kept: dict[str, _Loaded], read: dict[str, Contents], in_place: bool
+) -> tuple[dict[str, int], set[str]]:
+    """The files' ids by hash, and the hashes that are new to the archive."""
+    # A file that was indexed in place may have moved, or now have a copy in the store.
+    fetch(
+        connection,
+        """UPDATE core.file f
+           SET source_path = now.path, modified_ns = now.modified_ns, in_place = %(in_place)s
+           FROM unnest(%(hashes)s::text[], %(paths)s::text[], %(times)s::bigint[])
+                AS now (sha256, path, modified_ns)
+           WHERE f.sha256 = now.sha256 AND f.in_place""",
+        in_place=in_place,
+        hashes=list(kept),
+        paths=[loaded.source_path for loaded in kept.values()],
+        times=[loaded.modified_ns for loaded in kept.values()],
+    )
+    query = "SELECT sha256, id FROM core.file WHERE sha256 = ANY(%(hashes)s)"
+    file_ids: dict[str, int] = dict(fetch(connection, query, hashes=list(read)))
+    new = [sha256 for sha256 in read if sha256 not in file_ids]
+    file_ids.update(zip(new, reserve_ids(connection, File, len(new)), strict=True))
+    rows = [
+        {
+            "id": file_ids[sha256],
+            "sha256": sha256,
+            "size_bytes": len(kept[sha256].data),
+            "format": read[sha256].format,
+            "source_path": kept[sha256].source_path,
+            "modified_ns": kept[sha256].modified_ns,
+            "in_place": in_place,
+        }
+        for sha256 in new
+    ]
+    copy_rows(connection, File, rows)
+    return file_ids, set(new)
+
+
+def _forget_earlier_readings(
+    connection: sa.Connection, experiment_id: int, file_ids: list[int]
+) -> None:
+    """Drop what these files gave under other options, and in-place files that they overwrote."""
+    fetch(
+        connection,
+        """WITH unlinked AS (
+               DELETE FROM core.experiment_file
+               WHERE experiment_id = %(experiment)s AND file_id = ANY(%(files)s::bigint[] || ARRAY(
+                   SELECT earlier.id FROM core.file later
+                   JOIN core.file earlier
+                     ON earlier.source_path = later.source_path AND earlier.in_place
+                   WHERE later.id = ANY(%(files)s)))
+               RETURNING file_id
+           ), waveforms AS (
+               DELETE FROM core.waveform
+               WHERE experiment_id = %(experiment)s AND file_id IN (TABLE unlinked)
+           ), headers AS (
+               DELETE FROM core.station_header
+               WHERE file_id IN (TABLE unlinked) AND NOT EXISTS (
+                   SELECT FROM core.experiment_file other
+                   WHERE other.file_id = station_header.file_id
+                     AND other.experiment_id <> %(experiment)s)
+           )
+           DELETE FROM core.receiver_function
+           WHERE experiment_id = %(experiment)s AND file_id IN (TABLE unlinked)""",
+        experiment=experiment_id,
+        files=file_ids,
+    )
+
+
+def _counts(connection: sa.Connection, experiment_id: int) -> Counter[str]:
+    (row,) = fetch(
+        connection,
+        """SELECT
+           (SELECT count(*) FROM core.experiment_station WHERE experiment_id = %(id)s) AS stations,
+           (SELECT count(*) FROM core.experiment_event WHERE experiment_id = %(id)s) AS events""",
+        id=experiment_id,
+    )
+    return Counter(row._asdict())

@@ -1,0 +1,152 @@
+"""Finding files, telling their formats from their content, and reading what they hold."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rfdb.errors import BadFileError, UsageError, unknown_name
+from rfdb.formats import dialects
+from rfdb.formats.dialects import NotImported
+from rfdb.formats.miniseed import index_miniseed, is_miniseed
+from rfdb.formats.records import Contents, Header
+from rfdb.formats.sac import DepthUnit, Sac, is_sac
+from rfdb.formats.xml import read_quakeml, read_stationxml, xml_root
+
+MAX_FILE_BYTES = 4 * 10**9
+_SEISMIC_SUFFIXES = {".sac", ".mseed", ".miniseed", ".msd", ".ms", ".itr", ".itt", ".quakeml"}
+_COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
+
+
+@dataclass(frozen=True)
+class Options:
+    in_place: bool = False
+    """Index the files where they lie, without copying them into the store."""
+    dialect: str | None = None
+    """The dialect of SAC receiver functions that have no labels."""
+    station: str | None = None
+    """STA or NET.STA, for files that name none."""
+    gauss_a: float | None = None
+    """The Gaussian width of receiver functions that hold none."""
+    depth_unit: DepthUnit | None = None
+    """The unit of SAC's evdp, which is otherwise inferred."""
+
+    def __post_init__(self) -> None:
+        if self.dialect is not None and self.dialect not in dialects.DIALECTS:
+            raise unknown_name("dialect", self.dialect, list(dialects.DIALECTS))
+        if self.depth_unit not in (None, "km", "m"):
+            raise unknown_name("depth unit", str(self.depth_unit), ["km", "m"])
+        if self.gauss_a is not None and not 0 < self.gauss_a < 50:
+            raise UsageError("--gauss is the a of exp(-ω²/4a²), such as 2.5.")
+
+    @property
+    def signature(self) -> str:
+        """The options that change what is read from a file."""
+        given = {k: v for k, v in vars(self).items() if v is not None and k != "in_place"}
+        return " ".join(f"{name}={value}" for name, value in given.items())
+
+    def codes(self, network: str, station: str) -> tuple[str, str]:
+        """A file's network and station codes, with the missing ones filled in."""
+        given_network, _, given_station = (self.station or "").rpartition(".")
+        if not (station or given_station):
+            raise BadFileError("it names no station; give one with --station")
+        if station in ("", given_station):
+            return network or given_network, given_station
+        return network, station
+
+
+def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
+    """The files in and under `paths`, in a fixed order. An unreadable folder stands for itself."""
+    visited = {excluded}
+    for path in paths:
+        if not path.is_dir():
+            yield path
+            continue
+        errors: list[OSError] = []
+        for folder, subfolders, names in os.walk(path, onerror=errors.append, followlinks=True):
+            if (real := Path(folder).resolve()) in visited:
+                subfolders.clear()
+                continue
+            visited.add(real)
+            subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+            yield from (Path(folder, name) for name in sorted(names))
+        yield from (Path(error.filename) for error in errors)
+
+
+def load(path: Path) -> bytes:
+    """The bytes of a file in a format that we read."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise NotImported("not a regular file")
+    with path.open("rb") as file:
+        head = file.read(8192)
+        if xml_root(head) or is_miniseed(head) or is_sac(head):
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise BadFileError(f"it is over {MAX_FILE_BYTES // 10**9} GB; split it")
+            return head + file.read()
+    if head.startswith(_COMPRESSED):
+        raise NotImported("compressed; unpack it first")
+    suffix = "" if path.name.startswith("._") else path.suffix.lower()
+    other_xml = head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and len(head) > 200
+    if suffix in _SEISMIC_SUFFIXES or (suffix == ".xml" and not other_xml):
+        state = "does not start as that format does" if head else "is empty"
+        raise BadFileError(f"damaged: it is named {suffix} but {state}; get the file again")
+    raise NotImported("not miniSEED, SAC, StationXML or QuakeML")
+
+
+class Reader:
+    """Reads the files of one ingest. It previews SAC headers first, to settle their depth unit."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._depth_units: dict[str, Counter[DepthUnit]] = defaultdict(Counter)
+
+    def preview(self, data: bytes) -> Sac | None:
+        if xml_root(data) or is_miniseed(data):
+            return None
+        sac = Sac.parse(data)
+        if self._options.depth_unit is None and sac.numbers.get("evdp"):
+            self._depth_units[sac.texts.get("kstnm", "")][sac.evident_depth_unit() or "km"] += 1
+        return sac
+
+    def read(self, path: Path, data: bytes, sac: Sac | None) -> Contents:
+        if sac is not None:
+            return self._read_sac(path, sac)
+        if root := xml_root(data):
+            return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
+        contents = index_miniseed(data)
+        if not contents.segments:
+            raise NotImported("miniSEED with no time series in it")
+        for i, segment in enumerate(contents.segments):
+            network, station = self._options.codes(*segment.id[:2])
+            renamed = segment.id._replace(network=network, station=station)
+            contents.segments[i] = replace(segment, id=renamed)
+        return contents
+
+    def _read_sac(self, path: Path, sac: Sac) -> Contents:
+        contents = Contents("sac")
+        dialect = dialects.dialect_of(sac, self._options.dialect)
+        network, station = self._options.codes(
+            sac.texts.get("knetwk", ""), sac.texts.get("kstnm", "")
+        )
+        time_s = dialects.origin_time_s(sac, dialect, path.name) if dialect else sac.origin_time_s
+        depth_unit = self._options.depth_unit or sac.evident_depth_unit()
+        if depth_unit is None and dialect and dialect.depth_per_km == 1:
+            depth_unit = "km"
+        if depth_unit is None:
+            # Up to 800, a depth could be either: it goes with most of the station's files.
+            votes = self._depth_units[sac.texts.get("kstnm", "")]
+            depth_unit = "m" if dialect or votes["m"] > votes["km"] else "km"
+            if depth_unit == "m" and not dialect and sac.numbers.get("evdp"):
+                contents.notes.append(
+                    f"evdp {sac.numbers['evdp']:g} is taken as metres, like the station's other "
+                    "files; --depth-unit overrules that"
+                )
+        contents.header = Header(
+            network, station, sac.position("st"), sac.origin(time_s, depth_unit)
+        )
+        if dialect:
+            contents.rf = dialects.read_rf(sac, dialect, contents.header, self._options.gauss_a)
+        else:
+            contents.segments.append(sac.segment(network, station))
+        return contents

@@ -1,0 +1,43 @@
+"""Array types, the compiler setting and the small numerical tools that the science shares."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a kernel. Sums may be reordered so that they vectorise; NaN keeps its meaning."""
+    jit = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+    )
+    return cast(_Function, jit(function))
+
+
+def regular_axis(start: float, end: float, step: float) -> Floats:
+    """start, start + step, ... up to end, which rounding error does not exclude."""
+    return start + step * np.arange(int(np.floor((end - start) / step + 1e-6)) + 1)
+
+
+def gaussian_response(omega_rad_s: Floats, gauss_a: float, dt_s: float) -> Floats:
+    """The filter exp(-ω²/4a²), scaled to turn a unit sample into the unit-peak pulse exp(-a²t²)."""
+    scale = np.sqrt(np.pi) / (gauss_a * dt_s)
+    return np.asarray(scale * np.exp(-(omega_rad_s**2) / (4 * gauss_a**2)))
+
+
+def bootstrap_counts(n_items: int, n_draws: int, seed: int) -> Floats:
+    """How often each item is drawn in each resampling with replacement: (n_draws, n_items)."""
+    rng = np.random.default_rng(seed)
+    counts = np.empty((n_draws, n_items), np.float32)
+    for row in counts:
+        row[:] = np.bincount(rng.integers(n_items, size=n_items), minlength=n_items)
+    return counts

@@ -1,0 +1,36 @@
+"""The base of every set of parameters, and the field types that they share."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Parameters(BaseModel):
+    """Frozen settings that refuse unknown names. The text under a field is its help."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_default=True,
+    )
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first value must be below the second")
+    return pair
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+_Item = TypeVar("_Item")
+
+Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
+OneOrMore = Annotated[tuple[_Item, ...], BeforeValidator(_listed), Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+Seed = Annotated[int, Field(ge=0)]
+BootstrapDraws = Annotated[int, Field(ge=0, le=5000)]

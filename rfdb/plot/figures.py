@@ -1,0 +1,182 @@
+"""Choosing the figure and the rows that a request means."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from matplotlib.figure import Figure
+
+from rfdb.archive import Archive, results
+from rfdb.archive.queries import Selection
+from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, trace_of
+from rfdb.earth.models import reference_profile
+from rfdb.earth.sphere import centre_of
+from rfdb.errors import Rejected, RfdbError, UsageError, unknown_name
+from rfdb.output import file_name
+from rfdb.plot import hk, maps, sections, style, traces
+from rfdb.receiver.moveout import without_moveout
+
+_PLACEHOLDER = "{station}"
+
+
+@dataclass(frozen=True)
+class PlotOptions:
+    gauss_a: float | None = None
+    window_s: tuple[float, float] = (-5.0, 30.0)
+    picks: bool = False
+    """Mark the Moho picks on a section."""
+
+
+@dataclass
+class Plotted:
+    paths: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Request:
+    connection: sa.Connection
+    selection: Selection
+    options: PlotOptions
+    each_station: bool
+    notes: list[str]
+
+    def title(self, subject: str) -> str:
+        label = "" if self.selection.label == "default" else f" [{self.selection.label}]"
+        return f"{self.selection.experiment}{label}, {subject}"
+
+    def rows(self, view: str, *equal: tuple[str, str]) -> list[Any]:
+        unlabelled = view in ("stations", "events")
+        selection = replace(self.selection, equal=equal)
+        if unlabelled:
+            selection = replace(selection, label=None)
+        return results.required_rows(self.connection, view, selection)
+
+    def explain(self, instead: str) -> None:
+        self.notes.append(
+            f"There are several stations, so this shows {instead}. Choose one with --station, "
+            f"or put {_PLACEHOLDER} in the file's name to draw each."
+        )
+
+
+_Figures = Iterator[tuple[str, Figure]]
+
+
+def plot(
+    archive: Archive,
+    what: str,
+    selection: Selection,
+    path: Path,
+    options: PlotOptions | None = None,
+) -> Plotted:
+    """Draw a kind's or a view's figure. `{station}` in the path gives one for each station."""
+    if what.replace("-", "_") not in _FIGURES:
+        raise unknown_name("figure", what, list(_FIGURES))
+    if path.suffix.lower() not in style.FORMATS:
+        raise UsageError(f"End the figure's name in one of {', '.join(style.FORMATS)}.")
+    options, plotted = options or PlotOptions(), Plotted()
+    if not -1e4 < options.window_s[0] < options.window_s[1] < 1e4:
+        raise UsageError("--start must be before --end, both in seconds after P.")
+    selection = replace(selection, label=selection.label or "default")
+    with archive.engine.connect() as connection, style.house_style():
+        request = _Request(connection, selection, options, _PLACEHOLDER in str(path), plotted.notes)
+        try:
+            for name, figure in _FIGURES[what.replace("-", "_")](request):
+                plotted.paths.append(Path(str(path).replace(_PLACEHOLDER, file_name(name))))
+                style.save(figure, plotted.paths[-1])
+        except Rejected as lack:
+            raise UsageError(f"Nothing to draw: {lack.reason}. Change --gauss.") from None
+    return plotted
+
+
+def _receiver_functions(request: _Request) -> _Figures:
+    rows = request.rows("receiver_functions", ("accepted", "true"))
+    stations = results.by_station(of_one_gaussian(rows, request.options.gauss_a))
+    if len(stations) > 1 and not request.each_station:
+        name = max(stations, key=lambda name: len(stations[name]))
+        stations = {name: stations[name]}
+        request.explain(f"the one with most traces, {name}")
+    for name, own in stations.items():
+        yield name, traces.gather_figure(request.title(name), own, request.options.window_s)
+
+
+def _stacks(request: _Request) -> _Figures:
+    rows = of_one_gaussian(request.rows("stacks"), request.options.gauss_a)
+    stations = results.by_station(rows)
+    if len(stations) == 1 or request.each_station:
+        for name, own in stations.items():
+            yield name, traces.bins_figure(request.title(name), own, request.options.window_s)
+        return
+    request.explain("their station stacks side by side")
+    overall = of_one_component([row for row in rows if row.back_azimuth_deg is None])
+    where = {row.station_id: (row.latitude, row.longitude) for row in request.rows("stations")}
+    places = np.array([where[row.station_id] for row in overall], float)
+    title = request.title("station stacks")
+    yield "all", traces.profile_figure(title, overall, places, request.options.window_s)
+
+
+def _hk(request: _Request) -> _Figures:
+    stations = results.by_station(request.rows("crust", ("method", "hk")))
+    if len(stations) > 1 and not request.each_station:
+        request.explain("their Moho map")
+        yield from _crust(request)
+        return
+    for name, (crust,) in stations.items():
+        used = results.source_rfs(request.connection, crust.job_id)
+        used = of_one_component([row for row in used if row.gauss_a == crust.gauss_a])
+        rfs = [without_moveout(trace_of(row), reference_profile("iasp91")) for row in used]
+        if not rfs:
+            raise RfdbError(f"The inputs of {name} have been replaced; run `rfdb update` first.")
+        surface = results.hk_surface(request.connection, crust.job_id)
+        yield name, hk.hk_figure(request.title(name), crust, surface, rfs)
+
+
+def _placed(rows: list[Any]) -> list[Any]:
+    if placed := [row for row in rows if row.latitude is not None]:
+        return placed
+    raise RfdbError("No station has a position. Ingest StationXML for them.")
+
+
+def _crust(request: _Request) -> _Figures:
+    rows = _placed(request.rows("crust", ("method", "hk")))
+    yield "all", maps.crust_map(request.title("crust by H-κ stacking"), rows)
+
+
+def _stations(request: _Request) -> _Figures:
+    rows = _placed(request.rows("stations"))
+    title = request.title(f"{len(rows)} station{'s' * (len(rows) > 1)}")
+    yield "all", maps.station_map(title, rows)
+
+
+def _events(request: _Request) -> _Figures:
+    stations = _placed(request.rows("stations"))
+    centre = centre_of(maps.column(stations, "latitude"), maps.column(stations, "longitude"))
+    events = results.required_rows(
+        request.connection, "events", Selection(request.selection.experiment)
+    )
+    yield "all", maps.event_map(request.title(f"{len(events)} earthquakes"), events, centre)
+
+
+def _ccp(request: _Request) -> _Figures:
+    if request.selection.stations or request.options.gauss_a:
+        raise UsageError("A section's stations and Gaussian are chosen with `rfdb run ccp`.")
+    stored = results.read_section(request.connection, request.selection)
+    yield "all", sections.ccp_figure(request.title("CCP section"), stored, request.options.picks)
+
+
+_FIGURES: dict[str, Callable[[_Request], _Figures]] = {
+    "prf": _receiver_functions,
+    "receiver_functions": _receiver_functions,
+    "stack": _stacks,
+    "stacks": _stacks,
+    "hk": _hk,
+    "crust": _crust,
+    "moho": _crust,
+    "ccp": _ccp,
+    "sections": _ccp,
+    "stations": _stations,
+    "events": _events,
+}

@@ -1,0 +1,146 @@
+"""Maps of stations, of the crust under them, and of the earthquakes that they recorded."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.projections.polar import PolarAxes
+
+from rfdb.earth.sphere import arc_and_azimuth
+from rfdb.numerics import Floats
+from rfdb.plot.basemap import MapFrame, outlines, without_seams
+from rfdb.plot.style import PAGE_WIDTH_IN, POSITIVE, new_figure
+
+
+def column(rows: Sequence[Any], name: str) -> Floats:
+    return np.array([getattr(row, name) for row in rows], float)
+
+
+def station_map(title: str, stations: Sequence[Any]) -> Figure:
+    latitude, longitude = column(stations, "latitude"), column(stations, "longitude")
+    frame = MapFrame(latitude, longitude)
+    figure = new_figure(title, min(0.6 + 6.6 * frame.height_over_width, 8))
+    axes = figure.subplots()
+    frame.draw(axes)
+    east = frame.east(longitude)
+    size = _marker_area(len(stations))
+    axes.scatter(east, latitude, size, POSITIVE, marker="^", edgecolors="k", linewidths=0.3)
+    _label_where_free(figure, axes, east, latitude, [row.station for row in stations])
+    return figure
+
+
+def crust_map(title: str, rows: Sequence[Any]) -> Figure:
+    """Moho depth and Vp/Vs. Results with a warning are drawn small and set no colour limits."""
+    latitude, longitude = column(rows, "latitude"), column(rows, "longitude")
+    frame = MapFrame(latitude, longitude)
+    if frame.height_over_width < 0.8:
+        figure = new_figure(title, 1.1 + 9.2 * frame.height_over_width, 6.0)
+        panels = figure.subplots(2, 1)
+    else:
+        figure = new_figure(title, 1.1 + 2.6 * frame.height_over_width, PAGE_WIDTH_IN)
+        panels = figure.subplots(1, 2)
+    warned = np.array([row.warning is not None for row in rows])
+    area = _marker_area(len(rows))
+    for axes, name, label, colours, least_range in (
+        (panels[0], "moho_km", "Moho depth below the station (km)", cm.batlow_r, 4.0),
+        (panels[1], "vp_vs", "Vp/Vs", cm.lajolla_r, 0.1),
+    ):
+        frame.draw(axes)
+        values = column(rows, name)
+        trusted = values[~warned] if (~warned).sum() >= 3 else values
+        padding = max(least_range - float(np.ptp(trusted)), 0) / 2
+        low, high = trusted.min() - padding, trusted.max() + padding
+        for chosen, marker, size in ((warned, "s", area / 2.5), (~warned, "o", area)):
+            dots = axes.scatter(
+                frame.east(longitude)[chosen],
+                latitude[chosen],
+                size,
+                values[chosen],
+                marker=marker,
+                cmap=colours,
+                vmin=low,
+                vmax=high,
+                edgecolors="k",
+                linewidths=0.3,
+            )
+        beyond = int(values.min() < low) + 2 * int(values.max() > high)
+        extend = ("neither", "min", "max", "both")[beyond]
+        figure.colorbar(dots, axes.inset_axes((1.03, 0, 0.035, 1)), label=label, extend=extend)
+    if warned.any():
+        keys = [
+            Line2D([], [], marker=marker, ms=size, ls="", mfc="w", mec="k", mew=0.5, label=label)
+            for marker, size, label in (
+                ("o", 6, f"no warning ({(~warned).sum()})"),
+                ("s", 3.5, f"with a warning ({warned.sum()})"),
+            )
+        ]
+        figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    return figure
+
+
+def event_map(title: str, events: Sequence[Any], centre: tuple[float, float]) -> Figure:
+    """Earthquakes by distance and back-azimuth from the array's centre."""
+    figure = new_figure(title, 4.8, 5.6)
+    axes = figure.add_subplot(projection="polar")
+    assert isinstance(axes, PolarAxes)
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+
+    def polar(latitude: Floats, longitude: Floats) -> Floats:
+        distance_deg, azimuth_deg = arc_and_azimuth(*centre, latitude, longitude)
+        return np.column_stack([np.radians(azimuth_deg), distance_deg])
+
+    places = polar(column(events, "latitude"), column(events, "longitude"))
+    reach_deg = min(max(1.08 * places[:, 1].max(), 100), 175)
+    shores = [polar(*without_seams(shape).T[::-1]) for _, shape in outlines("gshhs", "c")]
+    for shore in shores:
+        shore[shore[:, 1] > reach_deg + 3] = np.nan
+    axes.add_collection(LineCollection(shores, colors="0.55", linewidths=0.35), autolim=False)
+
+    def area(magnitude: Any) -> Any:
+        return 8 * 2.5 ** np.clip(np.nan_to_num(magnitude, nan=5.5) - 5, -2, 4)
+
+    depth_km = np.nan_to_num(column(events, "depth_km"))
+    edge: dict[str, Any] = {"edgecolors": "k", "linewidths": 0.3, "zorder": 3}
+    sizes = area(column(events, "magnitude"))
+    dots = axes.scatter(places[:, 0], places[:, 1], sizes, depth_km, cmap=cm.batlow_r, **edge)
+    axes.scatter([0], [0], 50, POSITIVE, marker="^", **edge)
+    for magnitude in (5, 6, 7):
+        axes.scatter([], [], area(magnitude), "w", label=f"M {magnitude}", **edge)
+    rings = range(30, int(reach_deg), 30)
+    axes.set_rgrids(rings, [f"{ring}°" for ring in rings], size=7)
+    axes.set_rlim(0, reach_deg)
+    axes.grid(lw=0.3)
+    figure.legend(loc="outside lower center", ncols=3)
+    figure.colorbar(dots, ax=axes, label="Depth (km)", shrink=0.6, pad=0.08)
+    return figure
+
+
+def _marker_area(n_stations: int) -> float:
+    return float(np.clip(1800 / n_stations, 10, 60))
+
+
+def _label_where_free(figure: Figure, axes: Axes, x: Floats, y: Floats, names: list[str]) -> None:
+    """Name each station whose name would cover no other name and no station."""
+    figure.draw_without_rendering()
+    points = axes.transData.transform(np.column_stack([x, y]))
+    taken: list[Any] = []
+    for place, name in zip(zip(x, y, strict=True), names[:500], strict=False):
+        for dx, dy, ha, va in (
+            (0, 5, "center", "bottom"),
+            (-4, 3, "right", "bottom"),
+            (4, -4, "left", "top"),
+        ):
+            text = axes.annotate(
+                name, place, (dx, dy), textcoords="offset points", ha=ha, va=va, size=6
+            )
+            box = text.get_window_extent().padded(2.5)
+            if not box.count_overlaps(taken) and not box.count_contains(points):
+                taken.append(box)
+                break
+            text.remove()

@@ -1,0 +1,88 @@
+"""Depth sections along a line."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rfdb.archive.results import StoredSection
+from rfdb.earth.sphere import Line, unit_vector
+from rfdb.plot.maps import column
+from rfdb.plot.style import PAGE_WIDTH_IN, gaussian_label, new_figure
+from rfdb.receiver.ccp import Section
+
+_MIN_HITS = 3
+_FIRM_PICK_KM = 3.0
+# Above this, direct P and sediment phases would use up the colour scale.
+_SCALE_FROM_KM = 20.0
+
+
+def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
+    section, details = stored.section, stored.details
+    model = details.parameters["model"]
+    figure = new_figure(
+        f"{title}: {section.n_traces} traces, {gaussian_label(details.gauss_a)}, "
+        f"{section.bin_length_km:g} km bins, {model if isinstance(model, str) else 'own model'}",
+        5.4,
+        PAGE_WIDTH_IN,
+    )
+    axes, counts = figure.subplots(2, 1, sharex=True, sharey=True, height_ratios=[2.7, 1])
+    amplitude = np.where(
+        section.n_hits >= min(_MIN_HITS, section.n_hits.max()), section.amplitude, np.nan
+    )
+    deep = np.abs(amplitude[:, section.depth_km >= min(_SCALE_FROM_KM, section.depth_km[-1] / 2)])
+    limit = float(np.nanpercentile(deep, 99.5)) if np.isfinite(deep).any() else 1.0
+    grid = (section.distance_km, section.depth_km)
+    image = axes.pcolormesh(
+        *grid, amplitude.T, cmap=cm.vik, vmin=-limit, vmax=limit, rasterized=True
+    )
+    figure.colorbar(image, ax=axes, label="Radial amplitude", extend="both", pad=0.015, aspect=25)
+    hits = np.where(section.n_hits > 0, section.n_hits, np.nan)
+    image = counts.pcolormesh(*grid, hits.T, cmap=cm.batlowW_r, vmin=0, rasterized=True)
+    figure.colorbar(image, ax=counts, label="Traces in bin", pad=0.015, aspect=25 / 2.7)
+    if picks:
+        _draw_picks(axes, section)
+    for panel in (axes, counts):
+        panel.set(facecolor="0.8", ylim=section.depth_km[[-1, 0]], ylabel="Depth (km)")
+    axes.set_ylabel("Depth below sea level (km)")
+    counts.set_xlabel(f"Distance along the line (km); grey: fewer than {_MIN_HITS} traces")
+    draw_line_heading(axes, section.line, stored.stations, details.half_width_km)
+    return figure
+
+
+def draw_line_heading(axes: Axes, line: Line, stations: Sequence[Any], reach_km: float) -> None:
+    """Stations on the top edge, and the positions of the line's ends."""
+    along_km, across_km = line.project(
+        unit_vector(column(stations, "latitude"), column(stations, "longitude"))
+    )
+    start_km, end_km = axes.get_xlim()
+    shown = along_km[
+        (np.abs(across_km) <= reach_km) & (along_km >= start_km) & (along_km <= end_km)
+    ]
+    top = np.full(len(shown), 1.018)
+    marks: dict[str, Any] = {"ms": 4, "mfc": "k", "mec": "w", "mew": 0.3, "clip_on": False}
+    axes.plot(shown, top, "v", transform=axes.get_xaxis_transform(), scalex=False, **marks)
+    for side, (latitude, longitude) in (("left", line.start), ("right", line.end)):
+        north, east = "NS"[latitude < 0], "EW"[longitude < 0]
+        place = f"{abs(latitude):.2f}°{north} {abs(longitude):.2f}°{east}"
+        axes.text(float(side == "right"), 1.045, place, ha=side, transform=axes.transAxes, size=7)
+
+
+def _draw_picks(axes: Axes, section: Section) -> None:
+    firm = section.moho_std_km <= _FIRM_PICK_KM
+    axes.errorbar(
+        section.distance_km[firm],
+        section.moho_km[firm],
+        section.moho_std_km[firm],
+        fmt="o",
+        ms=2.5,
+        mfc="w",
+        mew=0.5,
+        color="k",
+        lw=0.6,
+        label=f"Moho picks with σ ≤ {_FIRM_PICK_KM:g} km",
+    )
+    axes.legend(loc="lower right", frameon=True, framealpha=0.85, edgecolor="none")

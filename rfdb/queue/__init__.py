@@ -1,0 +1,1 @@
+"""Standing orders, and the jobs that keep their results current."""

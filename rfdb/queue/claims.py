@@ -1,0 +1,130 @@
+"""The life of a job row: claimed under a lease, then done, failed, cancelled or queued again."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import fetch
+from rfdb.queue.planner import MAX_ATTEMPTS
+
+LEASE_S = 30.0
+
+_HELD = """state = 'running'
+           AND (id, attempts) IN (SELECT * FROM unnest(%(ids)s::bigint[], %(attempts)s::bigint[]))"""
+_AFTER_A_FAILURE = """
+    state = CASE WHEN attempts < max_attempts THEN 'queued' ELSE 'failed' END,
+    finished_at = CASE WHEN attempts >= max_attempts THEN now() END,
+    lease_expires_at = NULL
+"""
+
+
+class Claim(NamedTuple):
+    """The right to complete a job. It lapses when the job is claimed again."""
+
+    job_id: int
+    attempt: int
+
+
+def _values(claims: Collection[Claim]) -> dict[str, list[int]]:
+    return {"ids": [c.job_id for c in claims], "attempts": [c.attempt for c in claims]}
+
+
+def claim(connection: sa.Connection, order_ids: Sequence[int], limit: int) -> list[Claim]:
+    """Take queued jobs whose prerequisites are done, oldest first."""
+    rows = fetch(
+        connection,
+        """WITH ready AS MATERIALIZED (
+               SELECT id FROM core.job j
+               WHERE state = 'queued' AND order_id = ANY(%(orders)s) AND NOT EXISTS (
+                   SELECT FROM core.job_dependency d JOIN core.job needed ON needed.id = needs_job_id
+                   WHERE d.job_id = j.id AND needed.state <> 'done')
+               ORDER BY id LIMIT %(limit)s FOR UPDATE SKIP LOCKED)
+           UPDATE core.job SET state = 'running', attempts = attempts + 1, started_at = now(),
+                               lease_expires_at = now() + %(lease)s * interval '1 s'
+           WHERE id IN (TABLE ready) RETURNING id, attempts""",
+        orders=list(order_ids),
+        limit=limit,
+        lease=LEASE_S,
+    )
+    return sorted(Claim(*row) for row in rows)
+
+
+def renew(connection: sa.Connection, claims: Collection[Claim]) -> None:
+    fetch(
+        connection,
+        f"""UPDATE core.job SET lease_expires_at = now() + %(lease)s * interval '1 s'
+            WHERE id IN (SELECT id FROM core.job WHERE {_HELD} FOR UPDATE SKIP LOCKED)""",
+        lease=LEASE_S,
+        **_values(claims),
+    )
+
+
+def release(connection: sa.Connection, claims: Collection[Claim]) -> None:
+    """Hand jobs back, without counting the attempt against them."""
+    fetch(
+        connection,
+        f"""UPDATE core.job
+            SET state = 'queued', max_attempts = max_attempts + 1, lease_expires_at = NULL
+            WHERE {_HELD}""",
+        **_values(claims),
+    )
+
+
+def finish(connection: sa.Connection, held: Claim) -> bool:
+    """Mark a job done, in the transaction of its results. False if the claim has lapsed."""
+    return bool(
+        fetch(
+            connection,
+            f"""UPDATE core.job SET state = 'done', finished_at = now(), lease_expires_at = NULL,
+                                    error = NULL, traceback = NULL
+                WHERE {_HELD} RETURNING id""",
+            **_values([held]),
+        )
+    )
+
+
+def fail(connection: sa.Connection, held: Claim, error: str, traceback: str) -> None:
+    fetch(
+        connection,
+        f"UPDATE core.job SET {_AFTER_A_FAILURE}, error = %(error)s, traceback = %(traceback)s "
+        f"WHERE {_HELD}",
+        error=error.replace("\0", ""),
+        traceback=traceback.replace("\0", ""),
+        **_values([held]),
+    )
+
+
+def expire_leases(connection: sa.Connection) -> None:
+    """Take back the jobs of dispatchers that have stopped renewing them."""
+    fetch(
+        connection,
+        f"""UPDATE core.job
+            SET {_AFTER_A_FAILURE}, error = 'its lease ran out: the process that ran it has gone'
+            WHERE id IN (SELECT id FROM core.job WHERE state = 'running' AND lease_expires_at < now()
+                         FOR UPDATE SKIP LOCKED)""",
+    )
+
+
+def retry(connection: sa.Connection, job_ids: Sequence[int]) -> int:
+    """Queue failed or cancelled jobs again, and count them."""
+    rows = fetch(
+        connection,
+        """UPDATE core.job
+           SET state = 'queued', max_attempts = attempts + %(more)s, finished_at = NULL
+           WHERE id = ANY(%(ids)s) AND state IN ('failed', 'cancelled') RETURNING id""",
+        ids=list(job_ids),
+        more=MAX_ATTEMPTS,
+    )
+    return len(rows)
+
+
+def cancel(connection: sa.Connection, job_ids: Sequence[int]) -> int:
+    """Cancel unfinished jobs, and count them. What a running one computes is discarded."""
+    rows = fetch(
+        connection,
+        """UPDATE core.job SET state = 'cancelled', finished_at = now(), lease_expires_at = NULL
+           WHERE id = ANY(%(ids)s) AND state IN ('queued', 'running', 'failed') RETURNING id""",
+        ids=list(job_ids),
+    )
+    return len(rows)

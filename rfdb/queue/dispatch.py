@@ -1,0 +1,183 @@
+"""Bringing orders up to date: plan, hand the ready jobs to Dask, and plan again."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from typing import Any, Protocol
+
+from rfdb.archive import Archive
+from rfdb.archive.bulk import fetch
+from rfdb.queue import claims
+from rfdb.queue.claims import Claim
+from rfdb.queue.cluster import Cluster
+from rfdb.queue.orders import Order, read_orders
+from rfdb.queue.planner import Plan, plan
+from rfdb.queue.worker import record_failure, run_task
+
+_POLL_S = 0.5
+_HEARTBEAT_S = claims.LEASE_S / 6
+_PROGRESS_S = 0.2
+# Data that keep arriving are left for the next update.
+_MAX_ROUNDS = 5
+_ANALYZE_AFTER_JOBS = 20
+
+
+class Observer(Protocol):
+    def progress(self, order: Order, n_done: int, n_jobs: int) -> None: ...
+
+    def waiting(self, reason: str) -> None: ...
+
+
+class Silent:
+    def progress(self, order: Order, n_done: int, n_jobs: int) -> None: ...
+
+    def waiting(self, reason: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Update:
+    orders: list[Order]
+    n_done: int
+    """Jobs that were completed."""
+    unfinished: list[Any]
+    """Rows of the view `jobs`: those that failed, were cancelled, or wait for such a one."""
+
+
+def queue_jobs(
+    archive: Archive, order_ids: Sequence[int], *, revive: bool = False, dry_run: bool = False
+) -> list[Plan]:
+    with archive.engine.connect() as connection:
+        orders = read_orders(connection, "o.id = ANY(%(ids)s)", ids=list(order_ids))
+        plans = plan(connection, orders, revive)
+        if not dry_run:
+            connection.commit()
+    return plans
+
+
+def update(
+    archive: Archive,
+    order_ids: Sequence[int],
+    cluster: Cluster,
+    *,
+    revive: bool = False,
+    observer: Observer | None = None,
+) -> Update:
+    """Run jobs until the orders are current, or only jobs that cannot run are left."""
+    job_ids: set[int] = set()
+    for _ in range(_MAX_ROUNDS):
+        plans = queue_jobs(archive, order_ids, revive=revive)
+        job_ids.update(job_id for p in plans for job_id in p.job_ids.values())
+        revive = False
+        if not any(p.n_jobs for p in plans):
+            break
+        if not _Dispatcher(archive, cluster, plans, observer or Silent()).work_off():
+            break
+    with archive.engine.connect() as connection:
+        query = "SELECT * FROM public.jobs WHERE job_id = ANY(%(ids)s) AND state <> 'done'"
+        unfinished = fetch(connection, query + " ORDER BY job_id", ids=list(job_ids))
+    return Update([p.order for p in plans], len(job_ids) - len(unfinished), unfinished)
+
+
+class _Dispatcher:
+    def __init__(
+        self, archive: Archive, cluster: Cluster, plans: list[Plan], observer: Observer
+    ) -> None:
+        self._archive, self._cluster, self._observer = archive, cluster, observer
+        self._plans = [p for p in plans if p.n_jobs]
+        self._order_ids = [p.order.id for p in self._plans]
+        self._running: dict[Any, Claim] = {}
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+        self._n_ended = 0
+        self._next_heartbeat = self._next_progress = 0.0
+
+    def work_off(self) -> bool:
+        """Returns whether any job ran, here or elsewhere."""
+        waited = False
+        try:
+            while True:
+                self._keep_leases()
+                # Looking before claiming: a job that ends in between may free another.
+                busy_elsewhere = not self._running and self._report_progress(force=True)
+                self._submit_ready_jobs()
+                if not self._running:
+                    if not busy_elsewhere:
+                        return waited or self._n_ended > 0
+                    waited = True
+                    self._observer.waiting("Waiting for jobs that another process has claimed.")
+                self._collect()
+                self._report_progress()
+        finally:
+            if self._running:
+                with suppress(Exception), self._archive.engine.begin() as connection:
+                    claims.release(connection, self._running.values())
+
+    def _keep_leases(self) -> None:
+        if time.monotonic() >= self._next_heartbeat:
+            self._next_heartbeat = time.monotonic() + _HEARTBEAT_S
+            with self._archive.engine.begin() as connection:
+                claims.renew(connection, self._running.values())
+                claims.expire_leases(connection)
+
+    def _submit_ready_jobs(self) -> None:
+        if not self._n_ended and not self._running:
+            # Start the cluster only if a job is ready, and before any lease begins to run out.
+            with self._archive.engine.connect() as connection:
+                if not claims.claim(connection, self._order_ids, 1):
+                    return
+        client = self._cluster.client()
+        if not (n_threads := self._cluster.n_threads()):
+            self._observer.waiting("Waiting for the Dask scheduler to get a worker.")
+        # One more than the workers can take, so that none idles while its next job is claimed.
+        n_wanted = n_threads + max(n_threads // 2, 1) - len(self._running)
+        with self._archive.engine.begin() as connection:
+            taken = claims.claim(connection, self._order_ids, max(n_wanted, 0))
+        folder, outside = str(self._archive.folder), self._archive.outside_url is not None
+        for held in taken:
+            future = client.submit(run_task, folder, outside, held, pure=False)
+            self._running[future] = held
+            future.add_done_callback(self._ended.put)
+
+    def _collect(self) -> None:
+        with suppress(Empty):
+            future = self._ended.get(timeout=_POLL_S)
+            while True:
+                if future.status != "finished":
+                    # The job could not record its own failure: its worker died, say.
+                    error = future.exception() if future.status == "error" else None
+                    lost = ConnectionError("Dask dropped the task")
+                    record_failure(self._archive, self._running[future], error or lost)
+                del self._running[future]
+                self._n_ended += 1
+                self._refresh_statistics()
+                future = self._ended.get_nowait()
+
+    def _refresh_statistics(self) -> None:
+        """Results grow faster than autovacuum notices, and stale statistics give slow plans."""
+        n_batches, remainder = divmod(self._n_ended, _ANALYZE_AFTER_JOBS)
+        if not remainder and n_batches.bit_count() == 1:
+            with self._archive.engine.begin() as connection:
+                fetch(
+                    connection,
+                    "ANALYZE (SKIP_LOCKED) core.job, core.job_dependency, core.result, "
+                    "core.receiver_function (experiment_id, station_id, result_id, event_id)",
+                )
+
+    def _report_progress(self, force: bool = False) -> bool:
+        """Returns whether it saw a running job."""
+        if not force and time.monotonic() < self._next_progress:
+            return False
+        self._next_progress = time.monotonic() + _PROGRESS_S
+        with self._archive.engine.connect() as connection:
+            rows = fetch(
+                connection,
+                """SELECT order_id, count(*) AS n_left, bool_or(state = 'running') AS running
+                   FROM core.job WHERE order_id = ANY(%(orders)s) AND state <> 'done' GROUP BY 1""",
+                orders=self._order_ids,
+            )
+        n_left = {row.order_id: row.n_left for row in rows}
+        for p in self._plans:
+            n_jobs = len(p.job_ids)
+            self._observer.progress(p.order, max(n_jobs - n_left.get(p.order.id, 0), 0), n_jobs)
+        return any(row.running for row in rows)

@@ -1,0 +1,115 @@
+"""What a job kind is. Kinds register in the entry-point group `rfdb.jobs`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import sqlalchemy as sa
+
+from rfdb.archive.schema import Base
+from rfdb.archive.store import FileStore
+from rfdb.errors import Rejected, unknown_name
+from rfdb.parameters import Parameters
+
+P = TypeVar("P", bound=Parameters)
+Inputs = TypeVar("Inputs")
+
+
+class Unit(NamedTuple):
+    """What one result is about: a record, a station (no event) or the array (neither)."""
+
+    station_id: int | None
+    event_id: int | None
+
+
+@dataclass(frozen=True)
+class Scope(Generic[P]):
+    """An order, as its kind sees it."""
+
+    experiment_id: int
+    station_ids: list[int]
+    parameters: P
+    upstream_order_ids: dict[str, int | None]
+    """By kind: the order whose results this one uses."""
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The values that a kind's SQL may name."""
+        upstream = {
+            f"{kind.replace('-', '_')}_order_id": order_id
+            for kind, order_id in self.upstream_order_ids.items()
+        }
+        return {"experiment_id": self.experiment_id, "station_ids": self.station_ids, **upstream}
+
+
+@dataclass(frozen=True)
+class Loaded(Generic[Inputs]):
+    """All that is needed to compute a unit, with no further use of the database."""
+
+    inputs: Inputs | Rejected
+    sources: dict[str, list[int]] = field(default_factory=dict)
+    """Ids of the rows that were read, by table."""
+    exact_inputs: str | None = None
+    """The inputs really used, where the planner's SQL had to name more."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rows: Mapping[type[Base], Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    """By table; each gets the result's id."""
+    rejection: Rejected | None = None
+
+
+class Kind(ABC, Generic[P, Inputs]):
+    """One step of processing. The first line of a subclass's docstring is its help."""
+
+    version: ClassVar[int]
+    """Raise it when the same inputs would give other results; they are then recomputed."""
+    needs: ClassVar[tuple[str, ...]] = ()
+    """Kinds whose results it uses."""
+    unit_name: ClassVar[str] = "station"
+    """record, station or array. The records of a station are one job."""
+    parameters: type[P]
+
+    def upstream_label(self, parameters: P, kind: str) -> str | None:
+        """The label of the order to use; by default its own if there is one, or else `default`."""
+        label: str | None = getattr(parameters, f"{kind.replace('-', '_')}_label", None)
+        return label
+
+    @abstractmethod
+    def plan(self, scope: Scope[P]) -> str:
+        """SQL for the units that should exist: station_id, event_id, and `inputs`.
+
+        `inputs` is a text that changes whenever anything that the unit depends on does.
+        """
+
+    @abstractmethod
+    def load(
+        self, connection: sa.Connection, store: FileStore, scope: Scope[P], units: list[Unit]
+    ) -> list[Loaded[Inputs]]:
+        """Read the inputs of the units of one job."""
+
+    @abstractmethod
+    def compute(self, parameters: P, inputs: Inputs) -> Outcome:
+        """Compute one unit, or raise `Rejected`."""
+
+
+def kind_names() -> list[str]:
+    return sorted(entry_points(group="rfdb.jobs").names)
+
+
+@cache
+def load_kind(name: str) -> Kind[Any, Any]:
+    for entry_point in entry_points(group="rfdb.jobs", name=name):
+        kind: Kind[Any, Any] = entry_point.load()()
+        return kind
+    raise unknown_name("kind", name, kind_names())
+
+
+def prerequisites(name: str) -> list[str]:
+    """Every kind that this one stands on, each after those that it needs itself."""
+    below = [k for need in load_kind(name).needs for k in (*prerequisites(need), need)]
+    return list(dict.fromkeys(below))

@@ -1,0 +1,206 @@
+"""Recording and reading standing orders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+from psycopg.types.json import Jsonb
+
+from rfdb.archive import queries
+from rfdb.archive.bulk import fetch
+from rfdb.errors import UsageError
+from rfdb.parameters import Parameters
+from rfdb.queue.kinds import Kind, Scope, load_kind, prerequisites
+from rfdb.queue.requests import DEFAULT_LABEL, Request, check_parameters
+
+ALL_STATIONS = ["*"]
+
+
+@dataclass(frozen=True)
+class Order:
+    id: int
+    experiment_id: int
+    experiment: str
+    kind_name: str
+    label: str
+    parameters: Parameters
+    station_globs: list[str]
+    implicit: bool
+
+    @property
+    def kind(self) -> Kind[Any, Any]:
+        return load_kind(self.kind_name)
+
+    @property
+    def title(self) -> str:
+        return self.kind_name + (f" [{self.label}]" if self.label != DEFAULT_LABEL else "")
+
+
+def read_orders(connection: sa.Connection, where: str = "true", **values: Any) -> list[Order]:
+    """Orders `o` that meet a condition, each after those that it may need."""
+    rows = fetch(
+        connection,
+        f"""SELECT o.*, x.name FROM core.standing_order o
+            JOIN core.experiment x ON x.id = o.experiment_id WHERE {where} ORDER BY o.id""",
+        **values,
+    )
+    orders = [
+        Order(
+            row.id,
+            row.experiment_id,
+            row.name,
+            row.kind,
+            row.label,
+            check_parameters(row.kind, row.parameters),
+            row.station_globs,
+            row.implicit,
+        )
+        for row in rows
+    ]
+    return sorted(orders, key=lambda o: (o.experiment_id, len(prerequisites(o.kind_name))))
+
+
+def order_ids_of(connection: sa.Connection, experiment: str | None) -> list[int]:
+    """The orders of an experiment, or of the whole archive."""
+    rows = fetch(
+        connection,
+        "SELECT id FROM core.standing_order WHERE experiment_id = coalesce(%(id)s, experiment_id)",
+        id=None if experiment is None else queries.experiment_id(connection, experiment),
+    )
+    return [row.id for row in rows]
+
+
+def find_order(
+    connection: sa.Connection, experiment_id: int, kind: str, label: str
+) -> Order | None:
+    where = "(o.experiment_id, o.kind, o.label) = (%(experiment)s, %(kind)s, %(label)s)"
+    orders = read_orders(connection, where, experiment=experiment_id, kind=kind, label=label)
+    return orders[0] if orders else None
+
+
+def upstream_order(connection: sa.Connection, order: Order, kind: str) -> Order | None:
+    named = order.kind.upstream_label(order.parameters, kind)
+    for label in [named] if named else [order.label, DEFAULT_LABEL]:
+        if found := find_order(connection, order.experiment_id, kind, label):
+            return found
+    return None
+
+
+def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
+    upstream = {kind: upstream_order(connection, order, kind) for kind in order.kind.needs}
+    return Scope(
+        order.experiment_id,
+        queries.station_ids(connection, order.experiment_id, order.station_globs),
+        order.parameters,
+        {kind: found.id if found else None for kind, found in upstream.items()},
+    )
+
+
+@dataclass(frozen=True)
+class Recorded:
+    order_ids: list[int]
+    """The requested orders and all that they stand on."""
+    notes: list[str]
+
+
+def record_orders(
+    connection: sa.Connection,
+    experiment: str,
+    requests: Sequence[Request],
+    label: str = DEFAULT_LABEL,
+    stations: Sequence[str] = (),
+) -> Recorded:
+    """Record orders, with default ones for prerequisites that have none.
+
+    With the same parameters, more stations widen an order. Other parameters replace it.
+    """
+    if not label.strip() or not label.isprintable():
+        raise UsageError("A label needs printable text.")
+    experiment_id = queries.experiment_id(connection, experiment)
+    for glob in stations:
+        if not queries.station_ids(connection, experiment_id, [glob]):
+            raise UsageError(
+                f"No station of {experiment} matches '{glob}'. "
+                f"See `rfdb list stations -e {experiment}`."
+            )
+    lock_planning(connection)
+    order_ids, notes = [], []
+    for request in requests:
+        globs = list(stations) or ALL_STATIONS
+        if old := find_order(connection, experiment_id, request.kind, label):
+            same = old.parameters == request.parameters
+            if same and old.kind.unit_name != "array":
+                globs = _union(old.station_globs, globs)
+            elif not same or old.station_globs != globs:
+                notes.append(
+                    f"This replaces the {request.kind} order '{label}' and all its results "
+                    f"({_changes(old, request.parameters, globs)}). --label keeps both."
+                )
+        order = _write(connection, experiment_id, request, label, globs, implicit=False)
+        order_ids += _secure_prerequisites(connection, order)
+    return Recorded(list(dict.fromkeys(order_ids)), notes)
+
+
+def lock_planning(connection: sa.Connection) -> None:
+    """Until the transaction ends, nobody else changes orders or queues jobs."""
+    fetch(connection, "SELECT pg_advisory_xact_lock(hashtext('rfdb planning'))::text AS locked")
+
+
+def _secure_prerequisites(connection: sa.Connection, order: Order) -> list[int]:
+    order_ids = []
+    for kind in order.kind.needs:
+        upstream = upstream_order(connection, order, kind)
+        named = order.kind.upstream_label(order.parameters, kind)
+        if upstream is None and named not in (None, DEFAULT_LABEL):
+            raise UsageError(
+                f"{order.experiment} has no {kind} order labelled '{named}'. "
+                f"Make it with `rfdb run {kind} -e {order.experiment} --label {named}`."
+            )
+        if upstream is None or upstream.implicit:
+            request = Request(kind, upstream.parameters if upstream else check_parameters(kind, {}))
+            globs = _union(upstream.station_globs if upstream else [], order.station_globs)
+            upstream = _write(connection, order.experiment_id, request, DEFAULT_LABEL, globs, True)
+        order_ids += _secure_prerequisites(connection, upstream)
+    return [*order_ids, order.id]
+
+
+def _union(first: list[str], second: list[str]) -> list[str]:
+    return ALL_STATIONS if "*" in first + second else sorted({*first, *second})
+
+
+def _changes(old: Order, parameters: Parameters, globs: list[str]) -> str:
+    before = old.parameters.model_dump(mode="json") | {"stations": old.station_globs}
+    after = parameters.model_dump(mode="json") | {"stations": globs}
+    return "; ".join(
+        f"{name}: {str(before[name])[:40]} → {str(value)[:40]}"
+        for name, value in after.items()
+        if before[name] != value
+    )
+
+
+def _write(
+    connection: sa.Connection,
+    experiment_id: int,
+    request: Request,
+    label: str,
+    globs: list[str],
+    implicit: bool,
+) -> Order:
+    (row,) = fetch(
+        connection,
+        """INSERT INTO core.standing_order
+               (experiment_id, kind, label, parameters, station_globs, implicit)
+           VALUES (%(experiment)s, %(kind)s, %(label)s, %(parameters)s, %(globs)s, %(implicit)s)
+           ON CONFLICT (experiment_id, kind, label) DO UPDATE
+           SET parameters = excluded.parameters, station_globs = excluded.station_globs,
+               implicit = excluded.implicit, updated_at = now()
+           RETURNING id""",
+        experiment=experiment_id,
+        kind=request.kind,
+        label=label,
+        parameters=Jsonb(request.parameters.model_dump(mode="json")),
+        globs=globs,
+        implicit=implicit,
+    )
+    return read_orders(connection, "o.id = %(id)s", id=row.id)[0]

@@ -1,0 +1,164 @@
+"""Finding what is missing or stale, by comparing fingerprints in SQL, and queuing jobs for it."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import fetch
+from rfdb.queue.kinds import Scope
+from rfdb.queue.orders import Order, lock_planning, scope_of
+
+MAX_ATTEMPTS = 3
+
+# Units whose result is missing (no result_id), stale, or no longer wanted (no plan_fingerprint).
+_DUE_UNITS = """
+    SELECT coalesce(wanted.station_id, r.station_id) AS station_id,
+           coalesce(wanted.event_id, r.event_id) AS event_id,
+           wanted.plan_fingerprint, r.id AS result_id, r.fingerprint
+    FROM (SELECT station_id::bigint, event_id::bigint,
+                 encode(sha256(convert_to(%(method)s || inputs, 'UTF8')), 'hex') AS plan_fingerprint
+          FROM ({plan}) planned) wanted
+    FULL JOIN (SELECT * FROM core.result
+               WHERE order_id = %(order_id)s AND superseded_at IS NULL AND {stations}) r
+      ON coalesce(wanted.station_id, 0) = coalesce(r.station_id, 0)
+     AND coalesce(wanted.event_id, 0) = coalesce(r.event_id, 0)
+    WHERE wanted.plan_fingerprint IS DISTINCT FROM r.plan_fingerprint
+"""
+# Of all the work that is due for one job.
+_WORK_FINGERPRINT = "sum(hashtextextended(coalesce(plan_fingerprint, fingerprint), 0))"
+
+
+def method_fingerprint(order: Order) -> str:
+    """Of the kind, its algorithm version and its parameters."""
+    method = [order.kind_name, order.kind.version, order.parameters.model_dump(mode="json")]
+    return hashlib.sha256(json.dumps(method, sort_keys=True).encode()).hexdigest()
+
+
+def _due(order: Order, scope: Scope[Any], station_id: int | None) -> tuple[str, dict[str, Any]]:
+    stations = "true" if station_id is None else "station_id = %(only_station_id)s"
+    values = {"method": method_fingerprint(order), "order_id": order.id}
+    return (
+        _DUE_UNITS.format(plan=order.kind.plan(scope), stations=stations),
+        scope.values | values | {"only_station_id": station_id},
+    )
+
+
+def due_units(
+    connection: sa.Connection, order: Order, scope: Scope[Any], station_id: int | None
+) -> list[Any]:
+    """The rows of `_DUE_UNITS` for one job, each with the job's `work` fingerprint."""
+    query, values = _due(order, scope, station_id)
+    return fetch(
+        connection,
+        f"SELECT *, ({_WORK_FINGERPRINT} OVER ())::text AS work FROM ({query}) due ORDER BY 1, 2",
+        **values,
+    )
+
+
+@dataclass
+class Plan:
+    """What an order needs. The counts are of units, but for `n_jobs`."""
+
+    order: Order
+    n_missing: int = 0
+    n_stale: int = 0
+    n_unwanted: int = 0
+    n_jobs: int = 0
+    """Jobs that will run."""
+    job_ids: dict[int | None, int] = field(default_factory=dict)
+    """Its unfinished jobs, by station."""
+
+
+def plan(connection: sa.Connection, orders: Sequence[Order], revive: bool = False) -> list[Plan]:
+    """Queue jobs for orders that are given prerequisites first. Roll back for a dry run.
+
+    A job is also queued wherever an upstream one will run; it looks at its inputs again when it
+    starts. A failed or cancelled job stays so until its inputs change, or `revive` is set.
+    """
+    lock_planning(connection)
+    plans: dict[int, Plan] = {}
+    for order in orders:
+        scope = scope_of(connection, order)
+        upstream = [plans[i] for i in scope.upstream_order_ids.values() if i in plans]
+        plans[order.id] = _plan_order(connection, order, scope, upstream, revive)
+    return list(plans.values())
+
+
+def _plan_order(
+    connection: sa.Connection, order: Order, scope: Scope[Any], upstream: list[Plan], revive: bool
+) -> Plan:
+    query, values = _due(order, scope, None)
+    due = fetch(
+        connection,
+        f"""SELECT station_id, {_WORK_FINGERPRINT}::text AS work,
+                   count(*) FILTER (WHERE result_id IS NULL) AS n_missing,
+                   count(*) FILTER (WHERE result_id IS NOT NULL AND plan_fingerprint IS NOT NULL)
+                       AS n_stale,
+                   count(*) FILTER (WHERE plan_fingerprint IS NULL) AS n_unwanted
+            FROM ({query}) due GROUP BY 1 ORDER BY 1""",
+        **values,
+    )
+    work = {row.station_id: row.work for row in due}
+    waits = _waits(order, scope, upstream)
+    for station_id, _ in waits:
+        work.setdefault(station_id, "")
+
+    keys = {"order": order.id, "attempts": MAX_ATTEMPTS, "revive": revive}
+    wanted = {"stations": list(work), "work": list(work.values())}
+    fetch(
+        connection,
+        """UPDATE core.job j
+           SET state = 'queued', max_attempts = attempts + %(attempts)s, finished_at = NULL
+           WHERE order_id = %(order)s AND state IN ('failed', 'cancelled')
+             AND (%(revive)s OR NOT EXISTS (
+                 SELECT FROM unnest(%(stations)s::bigint[], %(work)s::text[]) AS due (id, work)
+                 WHERE due.id IS NOT DISTINCT FROM j.station_id AND due.work = j.fingerprint))""",
+        **keys | wanted,
+    )
+    fetch(
+        connection,
+        """INSERT INTO core.job (order_id, station_id, fingerprint, max_attempts)
+           SELECT %(order)s, id, work, %(attempts)s
+           FROM unnest(%(stations)s::bigint[], %(work)s::text[]) AS due (id, work)
+           ON CONFLICT (order_id, station_id) WHERE state <> 'done'
+           DO UPDATE SET fingerprint = excluded.fingerprint WHERE job.state = 'queued'""",
+        **keys | wanted,
+    )
+    query = "SELECT * FROM core.job WHERE order_id = %(order)s AND state <> 'done'"
+    jobs = fetch(connection, query, order=order.id)
+    job_ids = {job.station_id: job.id for job in jobs}
+    edges = [(job_ids[station], needed) for station, needed in waits if station in job_ids]
+    fetch(
+        connection,
+        """INSERT INTO core.job_dependency
+           SELECT * FROM unnest(%(jobs)s::bigint[], %(needed)s::bigint[]) ON CONFLICT DO NOTHING""",
+        jobs=[edge[0] for edge in edges],
+        needed=[edge[1] for edge in edges],
+    )
+    return Plan(
+        order,
+        sum(row.n_missing for row in due),
+        sum(row.n_stale for row in due),
+        sum(row.n_unwanted for row in due),
+        sum(job.state in ("queued", "running") for job in jobs),
+        job_ids,
+    )
+
+
+def _waits(order: Order, scope: Scope[Any], upstream: list[Plan]) -> list[tuple[int | None, int]]:
+    """Pairs of a station of this order (None: the array) and an upstream job that it awaits."""
+    in_scope = set(scope.station_ids)
+    waits: list[tuple[int | None, int]] = []
+    for station_id, job_id in (job for plan in upstream for job in plan.job_ids.items()):
+        if station_id is not None and station_id not in in_scope:
+            continue
+        if order.kind.unit_name == "array":
+            waits.append((None, job_id))
+        else:
+            stations = scope.station_ids if station_id is None else [station_id]
+            waits += [(station, job_id) for station in stations]
+    return waits

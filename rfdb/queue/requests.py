@@ -1,0 +1,115 @@
+"""From a kind or recipe, a configuration file and --set options to checked orders."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rfdb.errors import UsageError, unknown_name
+from rfdb.formats.text import read_toml
+from rfdb.parameters import Parameters
+from rfdb.queue.kinds import kind_names, load_kind, prerequisites
+
+DEFAULT_LABEL = "default"
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str
+    parameters: Parameters
+
+
+def recipe_names() -> list[str]:
+    return sorted(Path(entry.name).stem for entry in (files("rfdb.jobs") / "recipes").iterdir())
+
+
+def build_requests(
+    target: str, config: Path | None = None, settings: Sequence[str] = ()
+) -> list[Request]:
+    """The orders that a command asks for, prerequisites first.
+
+    A recipe has a table of parameters for each kind. A configuration file and KEY=VALUE settings
+    give the target's own parameters plainly, and those of a prerequisite under its kind's name.
+    """
+    if target in kind_names():
+        tables: dict[str, dict[str, Any]] = {target: {}}
+        folders = {}
+    else:
+        path = _recipe_path(target)
+        tables, folders = read_toml(path), {"recipe": path.parent}
+        if not tables or not all(isinstance(table, dict) for table in tables.values()):
+            raise UsageError(f"{path} is no recipe: it needs a [KIND] table for each order.")
+    reachable = list(dict.fromkeys(k for name in tables for k in (*prerequisites(name), name)))
+
+    given = list(read_toml(config).items()) if config else []
+    if config:
+        folders["config"] = config.parent
+    for key, value in given + [_parse_setting(setting) for setting in settings]:
+        if key in reachable and isinstance(value, dict):
+            tables.setdefault(key, {}).update(value)
+        elif key in kind_names():
+            raise UsageError(f"'{target}' does not use {key}; order it with `rfdb run {key}`.")
+        elif target in tables:
+            tables[target][key] = value
+        else:
+            raise UsageError(f"Name the kind that {key} is for, as in {reachable[-1]}.{key}.")
+    return [
+        Request(kind, check_parameters(kind, tables[kind], list(folders.values())))
+        for kind in reachable
+        if kind in tables
+    ]
+
+
+def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] = ()) -> Parameters:
+    """Files that parameters name are looked for in `folders`, and then in the current one."""
+    model: type[Parameters] = load_kind(kind).parameters
+    for name in values.keys() - model.model_fields.keys():
+        for other in prerequisites(kind):
+            if name in load_kind(other).parameters.model_fields:
+                raise UsageError(f"{name} is a parameter of {other}; write {other}.{name}.")
+        raise unknown_name(f"{kind} parameter", name, list(model.model_fields))
+    try:
+        return model.model_validate(values, context={"folders": folders})
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join([kind, *(str(part) for part in first["loc"] if isinstance(part, str))])
+        message = first["msg"].removeprefix("Value error, ")
+        if first["type"] in ("tuple_type", "missing") and isinstance(first["loc"][-1], int | str):
+            message = "a value is missing; several are written [first, second]"
+        given = f" (got {first['input']!r})" if first["loc"] else ""
+        raise UsageError(f"{where}: {message}{given}. See `rfdb run {kind} --help`.") from None
+
+
+def _recipe_path(target: str) -> Path:
+    if target in recipe_names():
+        return Path(str(files("rfdb.jobs") / "recipes" / f"{target}.toml"))
+    if target.endswith(".toml") or Path(target).is_file():
+        return Path(target)
+    raise unknown_name("kind or recipe", target, kind_names() + recipe_names())
+
+
+def _parse_setting(setting: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals):
+        raise UsageError(f"--set takes KEY=VALUE, not '{setting}'.")
+    value = _parse_value(text)
+    key, *inner = key.split(".")
+    for name in reversed(inner):
+        value = {name: value}
+    return key, value
+
+
+def _parse_value(text: str) -> Any:
+    """TOML, in which the brackets of a list and the quotes of a word may be left out."""
+    if text.lower() in ("none", "null"):
+        return None
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if "," not in text:
+            return text
+        return [_parse_value(part.strip()) for part in text.strip("[]()").split(",")]

@@ -1,0 +1,73 @@
+"""What an order has produced, where its data fell out, and what the experiment still lacks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import fetch
+from rfdb.queue.orders import Order
+
+
+@dataclass(frozen=True)
+class Summary:
+    n_units: int
+    n_passed: int
+    losses: list[Any]
+    """For each step at which units were rejected: step, parameter, n, and an example reason."""
+    n_warned: int
+
+
+def summarise(connection: sa.Connection, order: Order) -> Summary:
+    rows = fetch(
+        connection,
+        """SELECT j.step, j.parameter, count(*) AS n, min(j.reason) AS example,
+                  count(*) FILTER (WHERE c.warning IS NOT NULL OR s.warning IS NOT NULL OR EXISTS (
+                      SELECT FROM core.receiver_function f
+                      WHERE f.result_id = r.id AND f.warning IS NOT NULL)) AS n_warned
+           FROM core.result r
+           LEFT JOIN core.rejection j ON j.result_id = r.id
+           LEFT JOIN core.crust c ON c.result_id = r.id
+           LEFT JOIN core.section s ON s.result_id = r.id
+           WHERE r.order_id = %(order)s AND r.superseded_at IS NULL
+           GROUP BY 1, 2 ORDER BY n DESC, 1""",
+        order=order.id,
+    )
+    passed = [row for row in rows if row.step is None]
+    return Summary(
+        sum(row.n for row in rows),
+        sum(row.n for row in passed),
+        [row for row in rows if row.step is not None],
+        sum(row.n_warned for row in passed),
+    )
+
+
+def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
+    """What keeps an experiment's waveforms from being used, and what to ingest."""
+    (row,) = fetch(
+        connection,
+        """SELECT
+           ARRAY(SELECT DISTINCT network || '.' || station FROM core.waveform
+                 WHERE experiment_id = %(id)s
+                 EXCEPT
+                 SELECT network || '.' || code FROM core.station s
+                 JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(id)s
+                 WHERE latitude IS NOT NULL ORDER BY 1) AS unplaced,
+           EXISTS (SELECT FROM core.waveform WHERE experiment_id = %(id)s) AS has_waveforms,
+           EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s) AS has_events,
+           EXISTS (SELECT FROM core.receiver_function
+                   WHERE experiment_id = %(id)s AND file_id IS NOT NULL) AS has_imports""",
+        id=experiment_id,
+    )
+    pieces = []
+    if row.unplaced:
+        names = ", ".join(row.unplaced[:5]) + (", ..." if len(row.unplaced) > 5 else "")
+        pieces.append(
+            f"Stations with waveforms and no position: {len(row.unplaced)} ({names}). "
+            "Ingest their StationXML into this experiment."
+        )
+    if row.has_waveforms and not row.has_events:
+        pieces.append("The experiment has no events. Ingest QuakeML into it.")
+    if not (row.has_waveforms or row.has_imports):
+        pieces.append("The experiment has no recordings yet. Ingest miniSEED or SAC into it.")
+    return pieces

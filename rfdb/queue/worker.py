@@ -1,0 +1,184 @@
+"""Running one job: read in one snapshot, compute with no transaction open, commit in one go."""
+
+import hashlib
+import os
+import socket
+import traceback
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from psycopg.types.json import Jsonb
+from threadpoolctl import ThreadpoolController
+
+from rfdb.archive import Archive
+from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
+from rfdb.archive.database import URL_VARIABLE
+from rfdb.archive.schema import Base
+from rfdb.archive.schema.queue import Rejection, Result
+from rfdb.errors import Rejected, RfdbError
+from rfdb.queue import claims
+from rfdb.queue.claims import Claim
+from rfdb.queue.kinds import Loaded, Outcome, Unit
+from rfdb.queue.orders import Order, read_orders, scope_of
+from rfdb.queue.planner import due_units, method_fingerprint
+
+
+@dataclass
+class _Work:
+    """What a job found to do."""
+
+    order: Order
+    fingerprint: str = ""
+    superseded: list[int] = field(default_factory=list)
+    unchanged: dict[int, str] = field(default_factory=dict)
+    """Results whose real inputs are the same, and their new plan fingerprints."""
+    to_compute: list[tuple[dict[str, Any], Loaded[Any]]] = field(default_factory=list)
+    """The columns of each new result, and its inputs."""
+
+
+def run_task(folder: str, outside_database: bool, held: Claim) -> None:
+    """What Dask runs. A worker finds an outside database in its own environment."""
+    if outside_database != bool(os.environ.get(URL_VARIABLE)):
+        raise RfdbError(f"Set {URL_VARIABLE} on the workers as it is set for rfdb itself.")
+    if not (Path(folder) / "store").is_dir():
+        raise RfdbError(f"The workers cannot see the archive at {folder}; mount it there.")
+    run_job(_archive(folder), Claim(*held))
+
+
+@cache
+def _archive(folder: str) -> Archive:
+    return Archive(folder)
+
+
+@cache
+def _thread_pools(kind_name: str) -> Any:
+    """By kind, because each may load more numerical libraries."""
+    return ThreadpoolController()
+
+
+@cache
+def _code_version() -> str:
+    return version("rfdb")
+
+
+def run_job(archive: Archive, held: Claim) -> None:
+    """Complete a claimed job, or record why it failed."""
+    try:
+        with archive.engine.connect() as connection:
+            work = _find_work(connection, archive, held)
+        if work is None:
+            return
+        with _thread_pools(work.order.kind_name).limit(limits=1):
+            outcomes = [_compute(work.order, loaded) for _, loaded in work.to_compute]
+        with archive.engine.begin() as connection:
+            if claims.finish(connection, held):
+                _commit(connection, held, work, outcomes)
+    except Exception as error:
+        record_failure(archive, held, error)
+
+
+def record_failure(archive: Archive, held: Claim, error: BaseException) -> None:
+    message = str(error) if isinstance(error, RfdbError) else f"{type(error).__name__}: {error}"
+    with archive.engine.begin() as connection:
+        claims.fail(connection, held, message[:2000], "".join(traceback.format_exception(error)))
+
+
+def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Work | None:
+    # One snapshot, so that the fingerprints are those of the inputs that are read.
+    fetch(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+    query = "SELECT * FROM core.job WHERE (id, attempts, state) = (%(id)s, %(attempt)s, 'running')"
+    jobs = fetch(connection, query, id=held.job_id, attempt=held.attempt)
+    if not jobs:
+        return None
+    (order,) = read_orders(connection, "o.id = %(id)s", id=jobs[0].order_id)
+    scope, station_id = scope_of(connection, order), jobs[0].station_id
+    if station_id is not None:
+        scope = replace(scope, station_ids=[s for s in scope.station_ids if s == station_id])
+    due = due_units(connection, order, scope, station_id)
+    wanted = [row for row in due if row.plan_fingerprint is not None]
+    work = _Work(order, due[0].work if due else "")
+    work.superseded = [row.result_id for row in due if row.plan_fingerprint is None]
+    try:
+        units = [Unit(row.station_id, row.event_id) for row in wanted]
+        inputs = order.kind.load(connection, archive.store, scope, units) if units else []
+    finally:
+        connection.rollback()
+        _record_start(connection, held, work)
+
+    method = method_fingerprint(order)
+    for row, loaded in zip(wanted, inputs, strict=True):
+        fingerprint = row.plan_fingerprint
+        if loaded.exact_inputs is not None:
+            fingerprint = hashlib.sha256((method + loaded.exact_inputs).encode()).hexdigest()
+        if fingerprint == row.fingerprint:
+            work.unchanged[row.result_id] = row.plan_fingerprint
+            continue
+        if row.result_id is not None:
+            work.superseded.append(row.result_id)
+        columns = {
+            "station_id": row.station_id,
+            "event_id": row.event_id,
+            "plan_fingerprint": row.plan_fingerprint,
+            "fingerprint": fingerprint,
+            "sources": loaded.sources,
+        }
+        work.to_compute.append((columns, loaded))
+    return work
+
+
+def _record_start(connection: sa.Connection, held: Claim, work: _Work) -> None:
+    fetch(
+        connection,
+        """UPDATE core.job SET fingerprint = %(work)s, parameters = %(parameters)s, host = %(host)s,
+                               algorithm_version = %(algorithm)s, code_version = %(code)s
+           WHERE (id, attempts, state) = (%(id)s, %(attempt)s, 'running')""",
+        work=work.fingerprint,
+        parameters=Jsonb(work.order.parameters.model_dump(mode="json")),
+        host=f"{socket.gethostname()}:{os.getpid()}",
+        algorithm=work.order.kind.version,
+        code=_code_version(),
+        id=held.job_id,
+        attempt=held.attempt,
+    )
+    connection.commit()
+
+
+def _compute(order: Order, loaded: Loaded[Any]) -> Outcome:
+    if isinstance(loaded.inputs, Rejected):
+        return Outcome(rejection=loaded.inputs)
+    try:
+        return order.kind.compute(order.parameters, loaded.inputs)
+    except Rejected as rejection:
+        # Its traceback would keep the record's samples alive until the job ends.
+        return Outcome(rejection=rejection.with_traceback(None))
+
+
+def _commit(connection: sa.Connection, held: Claim, work: _Work, outcomes: list[Outcome]) -> None:
+    if work.superseded:
+        update = "UPDATE core.result SET superseded_at = now() WHERE id = ANY(%(ids)s)"
+        fetch(connection, update, ids=work.superseded)
+    if work.unchanged:
+        fetch(
+            connection,
+            """UPDATE core.result r SET plan_fingerprint = seen.fingerprint
+               FROM unnest(%(ids)s::bigint[], %(fingerprints)s::text[]) AS seen (id, fingerprint)
+               WHERE r.id = seen.id""",
+            ids=list(work.unchanged),
+            fingerprints=list(work.unchanged.values()),
+        )
+    rows: dict[type[Base], list[dict[str, Any]]] = defaultdict(list)
+    result_ids = reserve_ids(connection, Result, len(outcomes))
+    for result_id, (columns, _), outcome in zip(result_ids, work.to_compute, outcomes, strict=True):
+        keys = {"id": result_id, "order_id": work.order.id, "job_id": held.job_id}
+        rows[Result].append(keys | columns)
+        if outcome.rejection:
+            rows[Rejection].append({"result_id": result_id, **vars(outcome.rejection)})
+        for model, own_rows in outcome.rows.items():
+            rows[model] += [{"result_id": result_id, **row} for row in own_rows]
+    for model, table_rows in rows.items():
+        copy_rows(connection, model, table_rows)

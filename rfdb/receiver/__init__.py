@@ -1,0 +1,1 @@
+"""Receiver functions: from three-component records to stacks and sections."""

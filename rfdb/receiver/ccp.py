@@ -1,0 +1,218 @@
+"""Common-conversion-point stacking of P receiver functions along a line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import sparse
+
+from rfdb.earth.models import VelocityProfile
+from rfdb.earth.sphere import Line, heading_vector, separation_km, unit_vector
+from rfdb.errors import Rejected
+from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
+from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
+from rfdb.receiver.moveout import ps_conversions
+from rfdb.receiver.traces import ReceiverFunction
+
+_MAX_NODES = 4_000_000
+_MIN_HITS_FOR_ERRORS = 3
+
+Point = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-360, le=360)]]
+
+
+class CcpSettings(Parameters):
+    start: Point | None = None
+    """[latitude, longitude] of the line's start. Default: along the array's long axis."""
+    end: Point | None = None
+    """[latitude, longitude] of the line's end."""
+    bin_spacing_km: Positive | None = None
+    """Distance between bin centres. Default: a quarter of the bin length."""
+    bin_length_km: Positive | None = None
+    """Full length of a bin along the line. Default: twice the station spacing, 20 km at least."""
+    half_width_km: Positive = 100.0
+    """Conversion points up to this far to either side of the line are stacked."""
+    max_depth_km: float = Field(120.0, gt=0, le=1500)
+    """Depth of the section, below sea level."""
+    depth_step_km: Positive = 0.5
+    """Depth between samples."""
+    moho_range_km: Interval = (20.0, 80.0)
+    """In each bin, the highest peak between these depths is reported as the Moho."""
+    bootstrap_draws: BootstrapDraws = 200
+    """Resamplings of the traces for the errors; 0 for none."""
+    seed: Seed = 0
+    """Seed of the resampling."""
+
+    @model_validator(mode="after")
+    def _check_line(self) -> Self:
+        if (self.start is None) != (self.end is None):
+            raise ValueError("give both start and end, or neither")
+        if self.start and self.end and not 0.1 < separation_km(self.start, self.end) < 15_000:
+            raise ValueError("start and end must be between 0.1 and 15,000 km apart")
+        if not 3 <= self.max_depth_km / self.depth_step_km <= 20_000:
+            raise ValueError("max_depth_km must span between 3 and 20,000 of depth_step_km")
+        return self
+
+
+@dataclass(frozen=True)
+class StationRfs:
+    latitude: float
+    longitude: float
+    elevation_km: float
+    rfs: Sequence[ReceiverFunction]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Grids are (bin, depth), and NaN where unknown. Depths are below sea level."""
+
+    line: Line
+    bin_length_km: float
+    distance_km: Floats
+    depth_km: Floats
+    amplitude: Floats
+    amplitude_std: Floats
+    n_hits: Ints
+    moho_km: Floats
+    moho_std_km: Floats
+    n_traces: int
+
+
+def ccp_section(
+    stations: Sequence[StationRfs], profile: VelocityProfile, settings: CcpSettings
+) -> Section:
+    """The mean of the radial amplitudes whose conversion points fall in each bin."""
+    latitude, longitude = np.array([(s.latitude, s.longitude) for s in stations]).T
+    if settings.start and settings.end:
+        line = Line(settings.start, settings.end)
+    else:
+        line = Line.through(latitude, longitude)
+    bin_length_km = settings.bin_length_km or _default_bin_length_km(
+        line, unit_vector(latitude, longitude), settings.half_width_km
+    )
+    spacing_km = settings.bin_spacing_km or bin_length_km / 4
+    step_km = settings.depth_step_km
+    top_km = -step_km * np.floor(max(0.0, *(s.elevation_km for s in stations)) / step_km)
+    depth_km = regular_axis(top_km + 0.0, settings.max_depth_km, step_km)
+    if line.length_km / spacing_km * len(depth_km) > _MAX_NODES:
+        raise Rejected("grid", f"the section exceeds {_MAX_NODES:,} nodes", "bin_spacing_km")
+    distance_km = regular_axis(0.0, line.length_km + spacing_km / 2, spacing_km)
+
+    amplitudes, along_km = _map_to_depth(stations, profile, line, depth_km, settings.half_width_km)
+    reach_km = bin_length_km / 2
+    used = ((along_km >= -reach_km) & (along_km <= distance_km[-1] + reach_km)).any(axis=1)
+    if not used.any():
+        raise Rejected(
+            "off the line",
+            "no conversion point lies near the line; start and end are [latitude, longitude]",
+            "half_width_km",
+        )
+    amplitudes, along_km = amplitudes[used], along_km[used]
+
+    # Column 0 weighs every trace once: the section itself. The others are its resamplings.
+    counts = bootstrap_counts(len(amplitudes), settings.bootstrap_draws, settings.seed)
+    weights = np.ascontiguousarray(np.vstack([np.ones_like(amplitudes[:, 0]), counts]).T)
+    shape = (len(distance_km), len(depth_km))
+    amplitude, amplitude_std, n_hits = np.empty(shape), np.empty(shape), np.empty(shape, int)
+    peaks = _HighestPeaks((len(distance_km), weights.shape[1]), settings.moho_range_km)
+    for column, depth in enumerate(depth_km):
+        hits = _bin_membership(along_km[:, column], distance_km, reach_km)
+        totals = hits @ weights
+        hits.data = amplitudes[hits.indices, column]
+        with np.errstate(invalid="ignore"):
+            means = (hits @ weights) / totals
+        amplitude[:, column], n_hits[:, column] = means[:, 0], totals[:, 0]
+        amplitude_std[:, column] = _spread(means[:, 1:])
+        peaks.add(depth, means)
+    amplitude_std[n_hits < _MIN_HITS_FOR_ERRORS] = np.nan
+
+    moho_km = peaks.depth_km[:, 0]
+    moho_column = np.searchsorted(depth_km, np.nan_to_num(moho_km, nan=top_km))
+    enough = n_hits[np.arange(len(distance_km)), moho_column] >= _MIN_HITS_FOR_ERRORS
+    moho_std_km = np.hypot(_spread(peaks.depth_km[:, 1:]), step_km / np.sqrt(12))
+    return Section(
+        line,
+        bin_length_km,
+        distance_km,
+        depth_km,
+        amplitude,
+        amplitude_std,
+        n_hits,
+        np.where(enough, moho_km, np.nan),
+        np.where(enough & np.isfinite(moho_km), moho_std_km, np.nan),
+        len(amplitudes),
+    )
+
+
+def _default_bin_length_km(line: Line, stations: Floats, half_width_km: float) -> float:
+    along_km, across_km = line.project(stations)
+    gaps_km = np.diff(np.sort(along_km[np.abs(across_km) <= half_width_km]))
+    if not gaps_km.any():
+        return 20.0
+    # The median by length, so that clusters of stations do not hide the gaps between them.
+    gaps_km.sort()
+    typical_km = gaps_km[np.searchsorted(np.cumsum(gaps_km), gaps_km.sum() / 2)]
+    return float(np.clip(4 * np.ceil(typical_km / 2), 20, 100))
+
+
+def _map_to_depth(
+    stations: Sequence[StationRfs],
+    profile: VelocityProfile,
+    line: Line,
+    depth_km: Floats,
+    half_width_km: float,
+) -> tuple[Floats, Floats]:
+    """Amplitude and distance along the line, as (trace, depth). Unusable points have no distance."""
+    traces = [(station, rf) for station in stations for rf in station.rfs]
+    amplitudes, along_km = np.empty((2, len(traces), len(depth_km)), np.float32)
+    for row, (station, rf) in enumerate(traces):
+        ray = timing = ps_conversions(profile, rf.slowness_s_km, depth_km, station.elevation_km)
+        if rf.moveout_slowness_s_km is not None:
+            timing = ps_conversions(
+                profile, rf.moveout_slowness_s_km, depth_km, station.elevation_km
+            )
+        amplitudes[row] = rf.at(timing.delay_s)
+        place, angle = (station.latitude, station.longitude), ray.offset_rad[:, None]
+        along, across = line.project(
+            np.cos(angle) * unit_vector(*place)
+            + np.sin(angle) * heading_vector(*place, rf.back_azimuth_deg)
+        )
+        usable = (np.abs(across) <= half_width_km) & np.isfinite(amplitudes[row])
+        along_km[row] = np.where(usable, along, np.nan)
+    return amplitudes, along_km
+
+
+def _bin_membership(along_km: Floats, centres_km: Floats, reach_km: float) -> sparse.csr_array:
+    """A (bin, trace) matrix with ones where the trace is in the bin."""
+    order = np.argsort(along_km, kind="stable")
+    first = np.searchsorted(along_km[order], centres_km - reach_km, side="left")
+    last = np.searchsorted(along_km[order], centres_km + reach_km, side="right")
+    members = np.concatenate([order[i:j] for i, j in zip(first, last, strict=True)])
+    starts = np.concatenate([[0], np.cumsum(last - first)])
+    ones = np.ones(len(members), np.float32)
+    return sparse.csr_array((ones, members, starts), shape=(len(centres_km), len(along_km)))
+
+
+def _spread(draws: Floats) -> Floats:
+    """Each row's standard deviation over the draws that have a value."""
+    return np.asarray(np.ma.masked_invalid(draws).astype(float).std(axis=1, ddof=1).filled(np.nan))
+
+
+class _HighestPeaks:
+    """The depth of the highest positive peak in a range, fed one depth at a time."""
+
+    def __init__(self, shape: tuple[int, int], range_km: tuple[float, float]) -> None:
+        self.depth_km = np.full(shape, np.nan)
+        self._range_km = range_km
+        self._height = np.zeros(shape)
+        self._above: Floats = np.full(shape, np.nan)
+        self._middle: Floats = np.full(shape, np.nan)
+        self._middle_km = np.nan
+
+    def add(self, depth_km: float, below: Floats) -> None:
+        if self._range_km[0] <= self._middle_km <= self._range_km[1]:
+            middle = self._middle
+            higher = (middle > self._above) & (middle >= below) & (middle > self._height)
+            self._height[higher], self.depth_km[higher] = middle[higher], self._middle_km
+        self._above, self._middle, self._middle_km = self._middle, below, depth_km

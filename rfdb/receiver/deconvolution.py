@@ -1,0 +1,147 @@
+"""Deconvolution of a source trace from response traces on the same time grid.
+
+Results are filtered by exp(-ω²/4a²) and scaled so that the source deconvolved from itself peaks
+at 1. The fit is the percentage of the filtered response's energy that the result explains.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from rfdb.numerics import Floats, compiled, gaussian_response
+
+
+@dataclass(frozen=True)
+class Deconvolved:
+    samples: Floats
+    """One row for each response, one column for each lag."""
+    fit_percent: Floats
+
+
+def iterative(
+    responses: Floats,
+    source: Floats,
+    dt_s: float,
+    gauss_a: float,
+    lags: range,
+    *,
+    max_spikes: int = 300,
+    min_improvement_percent: float = 0.01,
+    causal: bool = False,
+) -> Deconvolved:
+    """Time-domain iterative deconvolution (Ligorría & Ammon 1999) at `lags`, in samples.
+
+    Spikes may lie from the first lag (from zero, if `causal`) to the length of the traces.
+    """
+    n_samples = _checked_length(responses, source, lags)
+    first_lag = 0 if causal else min(lags.start, 0)
+    # Long enough that no lag of either correlation wraps around.
+    n_fft = fft.next_fast_len(2 * n_samples - first_lag + int(12 / (gauss_a * dt_s)), real=True)
+    pulse = gaussian_response(2 * np.pi * fft.rfftfreq(n_fft, dt_s), gauss_a, dt_s)
+    source_spectrum = fft.rfft(source, n_fft) * pulse
+    response_spectra = fft.rfft(responses, n_fft) * pulse
+    energies = _energy(response_spectra, n_fft)
+
+    n_lags = n_samples - first_lag
+    one_side = fft.irfft(np.abs(source_spectrum) ** 2, n_fft)[:n_samples]
+    source_energy = one_side[0]
+    padding = np.zeros(n_lags - n_samples)
+    autocorrelation = np.concatenate([padding, one_side[:0:-1], one_side, padding]) / source_energy
+    correlations = fft.irfft(response_spectra * source_spectrum.conj(), n_fft) / source_energy
+
+    spike_lags = np.arange(first_lag, n_samples)
+    spikes = np.zeros((len(responses), n_fft))
+    fit_percent = np.zeros(len(responses))
+    for row, energy in enumerate(energies):
+        if energy > 0:
+            spikes[row, spike_lags], fit_percent[row] = _place_spikes(
+                correlations[row, spike_lags],
+                autocorrelation,
+                100 * source_energy / energy,
+                max_spikes,
+                min_improvement_percent,
+            )
+    filtered = fft.irfft(fft.rfft(spikes) * pulse, n_fft)
+    return Deconvolved(filtered[:, np.arange(lags.start, lags.stop)], fit_percent)
+
+
+def water_level(
+    responses: Floats,
+    source: Floats,
+    dt_s: float,
+    gauss_a: float,
+    lags: range,
+    *,
+    level: float = 0.01,
+) -> Deconvolved:
+    """Spectral division, with the source's power held above `level` times its maximum."""
+    n_samples = _checked_length(responses, source, lags)
+    n_fft = fft.next_fast_len(3 * n_samples, real=True)
+    pulse = gaussian_response(2 * np.pi * fft.rfftfreq(n_fft, dt_s), gauss_a, dt_s)
+    source_spectrum, response_spectra = fft.rfft(source, n_fft), fft.rfft(responses, n_fft)
+    power = np.abs(source_spectrum) ** 2
+    inverse = source_spectrum.conj() / np.maximum(power, level * power.max())
+    ratios = fft.irfft(response_spectra * inverse * pulse, n_fft)
+    self_peak = fft.irfft(source_spectrum * inverse * pulse, n_fft)[0]
+
+    # Over all lags a division fits anything, even noise; only the lags that are kept count.
+    kept = np.arange(lags.start, lags.stop)
+    windowed = np.zeros_like(ratios)
+    windowed[:, kept] = ratios[:, kept]
+    observed = response_spectra * pulse
+    misfit = _energy(observed - fft.rfft(windowed) * source_spectrum, n_fft)
+    energies = _energy(observed, n_fft)
+    unexplained = np.divide(misfit, energies, out=np.ones_like(misfit), where=energies > 0)
+    return Deconvolved(ratios[:, kept] / self_peak, 100 * (1 - unexplained))
+
+
+def _checked_length(responses: Floats, source: Floats, lags: range) -> int:
+    if responses.ndim != 2 or responses.shape[1:] != source.shape:
+        raise ValueError("responses must have one row for each trace, as long as the source")
+    if not (np.isfinite(responses).all() and np.isfinite(source).all() and source.any()):
+        raise ValueError("the traces must be finite, and the source not all zero")
+    if lags.step != 1 or not -len(source) < lags.start < lags.stop <= len(source):
+        raise ValueError("the lags must be consecutive and shorter than the traces")
+    return len(source)
+
+
+def _energy(spectra: Floats, n_fft: int) -> Floats:
+    """The sum of squares of each real trace, from its one-sided spectrum."""
+    power = np.abs(spectra) ** 2
+    unpaired = power[:, 0] + (power[:, -1] if n_fft % 2 == 0 else 0)
+    return np.asarray((2 * power.sum(axis=1) - unpaired) / n_fft)
+
+
+@compiled
+def _place_spikes(
+    correlation: Floats,
+    autocorrelation: Floats,
+    percent_per_unit: float,
+    max_spikes: int,
+    min_improvement_percent: float,
+) -> tuple[Floats, float]:
+    """Each spike takes a shifted autocorrelation from the correlation, so none needs a transform."""
+    n = len(correlation)
+    spikes = np.zeros(n)
+    # Without their sign bit floats sort as integers, whose maximum the compiler can vectorise.
+    # The lowest bits make way for the index, so that one pass finds both.
+    bits = correlation.view(np.int64)
+    index_mask = (1 << int(np.ceil(np.log2(n + 1)))) - 1
+    magnitude_mask = 0x7FFFFFFFFFFFFFFF & ~index_mask
+    fit_percent = 0.0
+    for _ in range(max_spikes):
+        largest = 0
+        for k in range(n):
+            largest = max(largest, (bits[k] & magnitude_mask) | k)
+        lag = largest & index_mask
+        amplitude = correlation[lag]
+        spikes[lag] += amplitude
+        improvement_percent = percent_per_unit * amplitude**2
+        fit_percent += improvement_percent
+        if improvement_percent < min_improvement_percent:
+            break
+        shifted = autocorrelation[n - 1 - lag : 2 * n - 1 - lag]
+        for k in range(n):
+            correlation[k] -= amplitude * shifted[k]
+    return spikes, fit_percent

@@ -1,0 +1,76 @@
+"""The delay and position of P-to-S conversions in a spherical Earth, and moveout correction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rfdb.earth.models import VelocityProfile
+from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.numerics import Floats
+from rfdb.receiver.traces import ReceiverFunction
+
+REFERENCE_SLOWNESS_S_KM = 0.0618
+_STEP_KM = 0.25
+
+
+@dataclass(frozen=True)
+class Conversions:
+    """NaN above the station, and below the depth at which P turns."""
+
+    delay_s: Floats
+    """Time of Ps after P."""
+    offset_rad: Floats
+    """Angle from the station to the conversion point, towards the source."""
+
+
+def ps_conversions(
+    profile: VelocityProfile, slowness_s_km: float, depth_km: Floats, elevation_km: float = 0.0
+) -> Conversions:
+    """Conversions at depths below sea level. The model's top layer reaches up to the station."""
+    top_km = -elevation_km
+    steps = np.arange(np.floor(top_km / _STEP_KM) + 1, depth_km.max() / _STEP_KM + 1)
+    edges_km = np.concatenate([[top_km], _STEP_KM * steps])
+    # Thin layers of a user's model must not fall between the steps.
+    within = (profile.depth_km > top_km) & (profile.depth_km < edges_km[-1])
+    edges_km = np.union1d(edges_km, profile.depth_km[within])
+    thickness_km = np.diff(edges_km)
+    middle_km = edges_km[:-1] + thickness_km / 2
+    vp, vs = profile.at(middle_km)
+    radius_km = EARTH_RADIUS_KM - middle_km
+    horizontal = slowness_s_km * EARTH_RADIUS_KM / radius_km
+    with np.errstate(invalid="ignore"):
+        qp, qs = np.sqrt(vp**-2 - horizontal**2), np.sqrt(vs**-2 - horizontal**2)
+
+    def integral(per_km: Floats) -> Floats:
+        at_edges = np.concatenate([[0.0], np.cumsum(per_km * thickness_km)])
+        return np.asarray(np.interp(depth_km, edges_km, at_edges, left=np.nan))
+
+    delay_s = integral(qs - qp)
+    offset_rad = integral(horizontal / (qs * radius_km))
+    return Conversions(delay_s, np.where(np.isnan(delay_s), np.nan, offset_rad))
+
+
+def moved_out(
+    rf: ReceiverFunction, slowness_s_km: float, profile: VelocityProfile, time_s: Floats
+) -> Floats:
+    """The trace at `time_s`, with Ps conversions where `slowness_s_km` would put them.
+
+    Times before zero are not moved. Samples that the trace does not reach are NaN.
+    """
+    if rf.timing_slowness_s_km == slowness_s_km:
+        return rf.at(time_s)
+    # Ps lags by more than 0.07 s for each kilometre of mantle.
+    depth_km = np.arange(0, min(max(time_s[-1], 0) / 0.07 + 50, 2800), 0.5)
+    own_s = ps_conversions(profile, rf.timing_slowness_s_km, depth_km).delay_s
+    wanted_s = ps_conversions(profile, slowness_s_km, depth_km).delay_s
+    both = np.isfinite(own_s + wanted_s)
+    source_s = np.interp(time_s, wanted_s[both], own_s[both], right=np.nan)
+    return rf.at(np.where(time_s > 0, source_s, time_s))
+
+
+def without_moveout(rf: ReceiverFunction, profile: VelocityProfile) -> ReceiverFunction:
+    """The trace on its own time axis again, given the model that moved it."""
+    if rf.moveout_slowness_s_km is None:
+        return rf
+    samples = moved_out(rf, rf.slowness_s_km, profile, rf.time_s)
+    return replace(rf, samples=samples[np.isfinite(samples)], moveout_slowness_s_km=None)

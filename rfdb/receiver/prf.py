@@ -1,0 +1,225 @@
+"""P receiver functions of one three-component record, with their quality control."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from rfdb.errors import Rejected
+from rfdb.numerics import Floats
+from rfdb.parameters import Interval, OneOrMore, Parameters, Positive
+from rfdb.receiver import deconvolution
+from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
+from rfdb.receiver.traces import Trace
+
+_MIN_NOISE_S = 5.0
+_TAPER_S = 5.0
+
+
+class PrfSettings(Parameters):
+    """Times are in seconds after the predicted onset."""
+
+    gauss_a: Annotated[OneOrMore[Positive], AfterValidator(lambda a: tuple(sorted(set(a))))] = (
+        1.0,
+        2.5,
+    )
+    """Widths a of the Gaussian filter exp(-ω²/4a²); each gives its own receiver functions."""
+    method: Literal["iterative", "water-level"] = "iterative"
+    """The deconvolution."""
+    max_spikes: int = Field(300, ge=1, le=100_000)
+    """Iterative: the most spikes."""
+    min_improvement_percent: float = Field(0.01, ge=0)
+    """Iterative: stop when a spike improves the fit by less."""
+    causal: bool = False
+    """Iterative: allow no spike before time zero. This hides the noise level."""
+    water_level: float = Field(0.01, gt=0, le=1)
+    """Water-level: the floor of the source's power, as a fraction of its maximum."""
+    min_fit_percent: float = Field(70.0, le=100)
+    """Accept a receiver function whose radial fit is at least this."""
+    sampling_rate_hz: float = Field(10.0, gt=0, le=500)
+    """Records are brought to this rate, and receiver functions stored at it."""
+    highpass_hz: float = Field(0.01, ge=0)
+    """Corner of the zero-phase two-pole high-pass; 0 for none."""
+    lowpass_hz: Positive | None = None
+    """Corner of the zero-phase two-pole low-pass."""
+    cut_window_s: Interval = (-80.0, 200.0)
+    """What is read and filtered, as far as the record reaches."""
+    deconvolution_window_s: Interval = (-20.0, 100.0)
+    """What is deconvolved, as far as the record reaches."""
+    lag_window_s: Interval = (-10.0, 60.0)
+    """The lags that are stored. A record that ends before the last is rejected."""
+    noise_window_s: Interval = (-40.0, -5.0)
+    """Where noise is measured. A record must hold its last 5 s at least."""
+    signal_window_s: Interval = (-3.0, 5.0)
+    """Where signal is measured."""
+    signal_measure: Literal["peak", "rms"] = "peak"
+    """The signal's size: its largest absolute value, or its root mean square."""
+    max_noise_ratio: Positive = 0.3
+    """Reject a record unless the noise's standard deviation over the signal is below this."""
+    noise_components: OneOrMore[Literal["Z", "R"]] = ("Z",)
+    """The components that must pass the noise test."""
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if not self.lag_window_s[0] <= 0 < self.lag_window_s[1]:
+            raise ValueError("lag_window_s must include time zero")
+        if not self.deconvolution_window_s[0] < 0 < self.deconvolution_window_s[1]:
+            raise ValueError("deconvolution_window_s must include time zero")
+        if max(self.lag_window_s[1], -self.lag_window_s[0]) > self.deconvolution_window_s[1]:
+            raise ValueError(
+                "deconvolution_window_s must reach as far as lag_window_s; lengthen it"
+            )
+        if self.used_s[0] < self.cut_window_s[0] or self.used_s[1] > self.cut_window_s[1]:
+            raise ValueError("cut_window_s must hold the noise, signal and deconvolution windows")
+        if self.cut_window_s[1] - self.cut_window_s[0] > 3600:
+            raise ValueError("cut_window_s may span an hour at most")
+        if self.noise_window_s[1] > self.signal_window_s[0]:
+            raise ValueError("noise_window_s must end before signal_window_s starts")
+        for window_s in (self.noise_window_s, self.signal_window_s):
+            if (window_s[1] - window_s[0]) * self.sampling_rate_hz < 3:
+                raise ValueError("the noise and signal windows must each span three samples")
+        if self.sampling_rate_hz < 2 * max(self.gauss_a):
+            raise ValueError(
+                f"gauss_a {max(self.gauss_a):g} needs sampling_rate_hz of "
+                f"{2 * max(self.gauss_a):g} or more"
+            )
+        if self.lowpass_hz is not None and self.lowpass_hz <= self.highpass_hz:
+            raise ValueError("lowpass_hz must be above highpass_hz")
+        return self
+
+    @property
+    def used_s(self) -> tuple[float, float]:
+        """The span that is used if the record has it."""
+        return (
+            min(self.noise_window_s[0], self.deconvolution_window_s[0]),
+            max(self.signal_window_s[1], self.deconvolution_window_s[1]),
+        )
+
+    @property
+    def required_s(self) -> tuple[float, float]:
+        """The span that a record must cover without a gap."""
+        return (
+            min(max(self.noise_window_s[0], self.noise_window_s[1] - _MIN_NOISE_S), 0.0),
+            max(self.lag_window_s[1], -self.lag_window_s[0], self.signal_window_s[1]),
+        )
+
+
+@dataclass(frozen=True)
+class Prf:
+    """The receiver functions of one record at one Gaussian."""
+
+    gauss_a: float
+    radial: Trace
+    transverse: Trace
+    radial_fit_percent: float
+    transverse_fit_percent: float
+    noise_ratio: float
+    rejection: Rejected | None
+
+
+def check_coverage(name: str, start_s: float, end_s: float, settings: PrfSettings) -> None:
+    """Reject a channel whose unbroken data, relative to the onset, are too short."""
+    first_s, last_s = settings.required_s
+    # The onset is predicted, so a record cut at just these times may be a little off.
+    late_start, early_end = start_s > first_s + 1.0, end_s < last_s - 1e-3
+    if late_start or early_end:
+        raise Rejected(
+            "short record",
+            f"{name} covers {start_s:.1f} to {end_s:.1f} s around the onset, "
+            f"and {first_s:g} to {last_s:g} s is needed",
+            "lag_window_s" if early_end else "noise_window_s",
+        )
+
+
+def p_receiver_functions(
+    components: Sequence[Component], back_azimuth_deg: float, settings: PrfSettings
+) -> list[Prf]:
+    """One result for each Gaussian, from three channels whose time zero is the P onset.
+
+    Raises `Rejected` for a record that cannot be deconvolved. A poor fit is returned, marked.
+    """
+    for component in components:
+        trace = component.trace
+        check_coverage(component.name, trace.start_s, trace.end_s, settings)
+        if 1 / trace.dt_s < 0.999 * max(settings.gauss_a):
+            raise Rejected(
+                "sampling rate",
+                f"{component.name} at {1 / trace.dt_s:g} Hz lacks the frequencies that a "
+                f"Gaussian of {max(settings.gauss_a):g} passes",
+                "gauss_a",
+            )
+    dt_s = 1 / settings.sampling_rate_hz
+    first, zrt = to_zrt(components, back_azimuth_deg, dt_s)
+
+    def columns(window_s: tuple[float, float]) -> slice:
+        start, end = (round(time_s / dt_s) - first for time_s in window_s)
+        return slice(max(start, 0), end + 1)
+
+    zrt = bandpass(detrend(zrt), dt_s, settings.highpass_hz, settings.lowpass_hz)
+    noise_ratio = _test_noise(
+        zrt[:, columns(settings.noise_window_s)],
+        zrt[:, columns(settings.signal_window_s)],
+        settings,
+    )
+    window = columns(settings.deconvolution_window_s)
+    samples_before_onset = -first - window.start
+    zrt = taper(zrt[:, window], min(round(_TAPER_S / dt_s), samples_before_onset // 2))
+    lags = range(round(settings.lag_window_s[0] / dt_s), round(settings.lag_window_s[1] / dt_s) + 1)
+
+    results = []
+    for gauss_a in settings.gauss_a:
+        deconvolved = _deconvolve(zrt, dt_s, gauss_a, lags, settings)
+        radial, transverse = (Trace(lags.start * dt_s, dt_s, row) for row in deconvolved.samples)
+        fit, transverse_fit = map(float, deconvolved.fit_percent)
+        rejection = None
+        if fit < settings.min_fit_percent:
+            reason = f"radial fit {fit:.1f} % at a = {gauss_a:g} is below"
+            rejection = Rejected(
+                "fit", f"{reason} {settings.min_fit_percent:g} %", "min_fit_percent"
+            )
+        results.append(
+            Prf(gauss_a, radial, transverse, fit, transverse_fit, noise_ratio, rejection)
+        )
+    return results
+
+
+def _test_noise(noise: Floats, signal: Floats, settings: PrfSettings) -> float:
+    """The worst noise-to-signal ratio of the tested components."""
+    ratios = {}
+    for name in settings.noise_components:
+        row = "ZR".index(name)
+        if settings.signal_measure == "peak":
+            size = np.abs(signal[row]).max()
+        else:
+            size = np.sqrt(np.mean(signal[row] ** 2))
+        ratios[name] = float(noise[row].std() / size) if size > 0 else np.inf
+    worst = max(ratios, key=lambda name: ratios[name])
+    if not ratios[worst] < settings.max_noise_ratio:
+        raise Rejected(
+            "noise",
+            f"noise-to-signal ratio {ratios[worst]:.2f} on {worst} is not below "
+            f"{settings.max_noise_ratio:g}",
+            "max_noise_ratio",
+        )
+    return ratios[worst]
+
+
+def _deconvolve(
+    zrt: Floats, dt_s: float, gauss_a: float, lags: range, settings: PrfSettings
+) -> deconvolution.Deconvolved:
+    if settings.method == "water-level":
+        return deconvolution.water_level(
+            zrt[1:], zrt[0], dt_s, gauss_a, lags, level=settings.water_level
+        )
+    return deconvolution.iterative(
+        zrt[1:],
+        zrt[0],
+        dt_s,
+        gauss_a,
+        lags,
+        max_spikes=settings.max_spikes,
+        min_improvement_percent=settings.min_improvement_percent,
+        causal=settings.causal,
+    )

@@ -1,0 +1,92 @@
+"""Evenly sampled traces, and moving them from one time grid to another."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rfdb.numerics import Floats, compiled
+
+_KERNEL_HALF_WIDTH = 16
+_KERNEL_STEPS = 512
+
+
+@dataclass(frozen=True)
+class Trace:
+    start_s: float
+    dt_s: float
+    samples: Floats
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.dt_s * (len(self.samples) - 1)
+
+    @property
+    def time_s(self) -> Floats:
+        return self.start_s + self.dt_s * np.arange(len(self.samples))
+
+    def resampled(self, start_s: float, dt_s: float, n_samples: int) -> Floats:
+        """Band-limited values on another grid, with no phase shift or aliasing; NaN outside."""
+        return _sinc_interpolate(
+            np.ascontiguousarray(self.samples, float),
+            (start_s - self.start_s) / self.dt_s,
+            dt_s / self.dt_s,
+            n_samples,
+            _kernel(),
+        )
+
+    def at(self, time_s: Floats) -> Floats:
+        """Values at any times, NaN outside the trace."""
+        # Straight lines between samples would flatten peaks and pull them onto the samples.
+        factor = int(np.ceil(self.dt_s / 0.03))
+        dt_s, n_samples = self.dt_s / factor, (len(self.samples) - 1) * factor + 1
+        fine = self.resampled(self.start_s, dt_s, n_samples) if factor > 1 else self.samples
+        position = (time_s - self.start_s) / dt_s
+        inside = (position > -1e-3) & (position < n_samples - 1 + 1e-3)
+        return np.where(inside, np.interp(position, np.arange(n_samples), fine), np.nan)
+
+
+@dataclass(frozen=True)
+class ReceiverFunction(Trace):
+    """Time zero is the direct arrival."""
+
+    slowness_s_km: float
+    back_azimuth_deg: float
+    moveout_slowness_s_km: float | None = None
+    """The slowness that its Ps times have been moved to, if they have."""
+
+    @property
+    def timing_slowness_s_km(self) -> float:
+        """The slowness that turns its Ps times into depths."""
+        if self.moveout_slowness_s_km is None:
+            return self.slowness_s_km
+        return self.moveout_slowness_s_km
+
+
+@cache
+def _kernel() -> Floats:
+    """One side of a Kaiser-windowed sinc, with zeros past its end."""
+    x = np.arange(_KERNEL_HALF_WIDTH * _KERNEL_STEPS + 1) / _KERNEL_STEPS
+    window = np.i0(8 * np.sqrt(1 - (x / _KERNEL_HALF_WIDTH) ** 2)) / np.i0(8)
+    return np.concatenate([np.sinc(x) * window, np.zeros(2)])
+
+
+@compiled
+def _sinc_interpolate(samples: Floats, first: float, step: float, n: int, kernel: Floats) -> Floats:
+    # When decimating, the kernel widens so that its stop band starts at the new Nyquist frequency.
+    stretch = step / 0.85 if step > 1.001 else 1.0
+    reach, last = _KERNEL_HALF_WIDTH * stretch, len(samples) - 1
+    result = np.full(n, np.nan)
+    for i in range(n):
+        centre = first + i * step
+        if not -1e-3 <= centre <= last + 1e-3:
+            continue
+        total = weights = 0.0
+        for j in range(int(np.ceil(centre - reach)), int(np.floor(centre + reach)) + 1):
+            position = abs(j - centre) * (_KERNEL_STEPS / stretch)
+            k = int(position)
+            weight = kernel[k] + (position - k) * (kernel[k + 1] - kernel[k])
+            total += weight * samples[min(max(j, 0), last)]
+            weights += weight
+        result[i] = total / weights
+    return result
