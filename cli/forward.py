@@ -64,8 +64,8 @@ def rf(
         raise UsageError(f"Cannot model this: {error}.") from None
     if result.unsettled:
         say(
-            f"Warning: {', '.join(result.unsettled)} never dies away at this slowness, so its values "
-            "are not to be trusted. P may be evanescent; try a smaller slowness.",
+            f"Warning: {', '.join(result.unsettled)} never dies away at this slowness, so its "
+            "values are not to be trusted. P may be evanescent; try a smaller slowness.",
             "yellow",
         )
     zeros = np.zeros_like(result.z)

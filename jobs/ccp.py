@@ -21,8 +21,8 @@ from .rf_inputs import (
 
 
 class CcpParameters(UsesPrfs, CcpSettings):
-    model: VelocityModel = "ak135"
-    """Turns time into depth: ak135, iasp91, or a CSV file of layers from sea level down."""
+    model: VelocityModel = "iasp91"
+    """Turns time into depth: iasp91, ak135, or a CSV file of layers from sea level down."""
     gauss_a: Positive | None = None
     """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
 

@@ -7,7 +7,7 @@ from rfdb.archive.schema import results
 from rfdb.earth.models import reference_profile
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.hk import HkSettings, hk_stack
+from rfdb.receiver.hk import HkSettings, hk_stack, sediment_delay_s
 from rfdb.receiver.moveout import without_moveout
 
 from .rf_inputs import FromPrfs, UsesPrfs
@@ -30,6 +30,11 @@ class HKappa(FromPrfs[HkParameters]):
         rfs = [without_moveout(trace_of(row), reference_profile("iasp91")) for row in rows]
         found = hk_stack(rfs, parameters)
         warnings = list(found.warnings)
+        if rows[0].component == "R" and (delay_s := sediment_delay_s(rfs)):
+            warnings.append(
+                f"the radial peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their "
+                "multiples may be taken for it"
+            )
         if n_moved := sum(row.moveout_slowness_s_km is not None for row in rows):
             warnings.append(f"the moveout of {n_moved} imports was undone, assuming iasp91")
         best, second = found.best, found.second

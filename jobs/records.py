@@ -36,7 +36,8 @@ def records_sql(window_s: tuple[float, float]) -> str:
     WITH site AS (
         SELECT s.*, count(*) OVER (PARTITION BY s.network, s.code) > 1 AS shares_codes
         FROM core.station s
-        JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(experiment_id)s
+        JOIN core.experiment_station m ON m.station_id = s.id
+        WHERE m.experiment_id = %(experiment_id)s
     ), station AS MATERIALIZED (
         SELECT s.id, s.network, s.code, s.shares_codes, md5(concat_ws('|', s.latitude, s.longitude,
             (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg,
@@ -163,7 +164,7 @@ class StationData:
         channels: Sequence[str],
         locations: Sequence[str],
     ) -> list[dict[str, list[Any]]]:
-        """The waveforms in an absolute window, by sensor in order of preference, then by channel."""
+        """The waveforms in an absolute window, by sensor (preferred first) and by channel."""
         first = bisect_left(self._starts_s, window_s[0] - self._longest_s)
         nearby = [
             row

@@ -21,7 +21,7 @@ class StackParameters(UsesPrfs):
     """For the moveout: ak135, iasp91, or a CSV file of layers."""
     bin_width_deg: float = Field(10.0, ge=1, le=360)
     """Width of the back-azimuth bins, which start at north."""
-    min_bin_correlation: float = Field(0.5, ge=-1, le=1)
+    min_bin_correlation: float = Field(0.3, ge=-1, le=1)
     """A bin that correlates less with the others is left out of the station stack; -1 keeps all."""
     equal_bins: bool = True
     """Average the bins, so that no source region dominates; false averages the traces."""

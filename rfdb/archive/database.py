@@ -67,8 +67,8 @@ class Archive:
                 connection = psycopg.connect(**settings)
             except psycopg.Error as error:
                 raise RfdbError(
-                    f"Cannot reach the database: {str(error).splitlines()[0]}. Check {URL_VARIABLE} "
-                    "and that the server runs, or unset it to use the embedded one."
+                    f"Cannot reach the database: {str(error).splitlines()[0]}. Check "
+                    f"{URL_VARIABLE} and that the server runs, or unset it for the embedded one."
                 ) from None
         # Fingerprints hold times and floats as text, which these settings would change.
         # Compiling a query takes longer than any of ours runs.

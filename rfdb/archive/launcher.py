@@ -62,7 +62,7 @@ class Launcher:
         if owner_uid == 0 and (unshare := shutil.which("unshare")):
             # Root's files are the mapped user's own, so nothing needs a new owner or mode.
             prefix = (unshare, "--user", f"--map-user={_NAMESPACE_UID}")
-            probe = [*prefix, "test", "-x", binaries / "postgres", "-a", "-w", data_folder]
+            probe = [*prefix, "test", "-x", f"{binaries}/postgres", "-a", "-w", str(data_folder)]
             if subprocess.run(probe, capture_output=True, check=False).returncode == 0:
                 return cls(binaries, prefix)
         if owner_uid == 0:

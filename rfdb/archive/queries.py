@@ -116,7 +116,7 @@ def select_from_view(
         .format(
             sql.SQL(", ").join(sql.Identifier(name) for name in columns if name not in hidden),
             sql.Identifier("public", view),
-            sql.SQL(" AND ").join(conditions or [sql.SQL("true")]),
+            sql.SQL(" AND ").join([sql.SQL("true"), *conditions]),
             sql.SQL(", ").join([*map(sql.Identifier, keys), sql.SQL("1")]),
         )
         .as_string(driver(connection))

@@ -111,8 +111,12 @@ def read_section(connection: sa.Connection, selection: Selection) -> StoredSecti
         row.bin_length_km,
         column("distance_km"),
         row.top_km + row.depth_step_km * np.arange(len(bins[0].amplitude)),
-        *map(column, ("amplitude", "amplitude_std", "n_hits", "moho_km", "moho_std_km")),
-        n_traces=row.n_traces,
+        column("amplitude"),
+        column("amplitude_std"),
+        column("n_hits"),
+        column("moho_km"),
+        column("moho_std_km"),
+        row.n_traces,
     )
     stations = fetch(
         connection,

@@ -91,7 +91,8 @@ class Sac:
             return None
         year, day, hour, minute, second = (int(self.numbers[name]) for name in names)
         year += 1900 * (0 <= year < 100)
-        if not (1800 < year < 2200 and 1 <= day <= 366 and max(hour, minute, second) <= 60):
+        in_a_day = all(0 <= part <= 60 for part in (hour, minute, second))
+        if not (1800 < year < 2200 and 1 <= day <= 366 and in_a_day):
             raise BadFileError("damaged SAC: the reference time is not a date; repair the header")
         offset = timedelta(day - 1, second, 0, self.numbers.get("nzmsec", 0), minute, hour)
         return (datetime(year, 1, 1, tzinfo=UTC) + offset).timestamp()

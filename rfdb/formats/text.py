@@ -14,6 +14,8 @@ from typing import Any
 from rfdb.errors import UsageError
 
 _MAX_BYTES = 200_000_000
+# A spreadsheet's error values, such as #N/A and #DIV/0!, are cells and no comments.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#*#$)")
 
 
 def read_text(path: Path) -> str:
@@ -103,7 +105,7 @@ def _rows(path: Path, lines: list[str], first: int, names: list[str], delimiter:
         raise UsageError(f"{path}, line {first}: {', '.join(twice)} is named twice; keep one.")
     rows = []
     for number, cells in enumerate(_split(lines[first:], delimiter, path), first + 1):
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or _COMMENT.match(cells[0]):
             continue
         place = f"{path}, line {number}"
         if any(cells[len(names) :]):

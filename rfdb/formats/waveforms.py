@@ -85,8 +85,11 @@ def read_run(run: Sequence[StoredSegment], start_s: float, end_s: float) -> Trac
         if piece.dt_s == joined.dt_s:
             samples = piece.samples[max(round((next_s - piece.start_s) / piece.dt_s), 0) :]
         else:
-            next_s = max(next_s, piece.start_s)
+            # The last sample so far lets the interpolation reach back across the join.
+            bridged = np.append(joined.samples[-1], piece.samples)
             n_samples = max(int((piece.end_s - next_s) / joined.dt_s) + 1, 0)
-            samples = piece.resampled(next_s, joined.dt_s, n_samples)
+            samples = Trace(piece.start_s - piece.dt_s, piece.dt_s, bridged).resampled(
+                next_s, joined.dt_s, n_samples
+            )
         joined = Trace(joined.start_s, joined.dt_s, np.concatenate([joined.samples, samples]))
     return joined

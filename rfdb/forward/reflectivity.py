@@ -11,7 +11,7 @@ def vertical_slowness(velocity_km_s: Floats, slowness_s_km: float) -> Complexes:
     squared = 1 / velocity_km_s**2 - slowness_s_km**2
     # A wave that travels exactly horizontally has no up- and downgoing parts to tell apart.
     squared = np.where(np.abs(squared) < 1e-14, 1e-14, squared)
-    return np.conj(np.sqrt(squared + 0j))
+    return np.asarray(np.conj(np.sqrt(squared + 0j)))
 
 
 def reflect(

@@ -53,6 +53,7 @@ def register_contents(
             rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
     copy_rows(connection, Waveform, waveforms)
     copy_rows(connection, ReceiverFunction, rfs)
+    stations.drop_unsupported()
     return notes + stations.settle_positions()
 
 

@@ -80,6 +80,22 @@ class StationCatalogue:
             )
         return station_ids
 
+    def drop_unsupported(self) -> None:
+        """Take out of the experiment any station that only a withdrawn reading of a file named."""
+        fetch(
+            self._connection,
+            """DELETE FROM core.experiment_station m USING core.station s
+               WHERE m.experiment_id = %(id)s AND s.id = m.station_id
+                 AND NOT EXISTS (SELECT FROM core.station_epoch WHERE station_id = s.id)
+                 AND NOT EXISTS (SELECT FROM core.receiver_function
+                                 WHERE (experiment_id, station_id) = (%(id)s, s.id)
+                                   AND file_id IS NOT NULL)
+                 AND NOT EXISTS (SELECT FROM core.waveform
+                                 WHERE (experiment_id, network, station)
+                                     = (%(id)s, s.network, s.code))""",
+            id=self._experiment_id,
+        )
+
     def settle_positions(self) -> list[str]:
         """Put each station where its last StationXML epoch does, or else most of its headers."""
         rows = fetch(

@@ -158,7 +158,7 @@ def profile_figure(
     title: str, rows: Sequence[Any], places: Floats, window_s: tuple[float, float]
 ) -> Figure:
     """Station stacks side by side, in order along the array. `places` is (station, lat and lon)."""
-    along_km = np.zeros(len(rows))
+    along_km: Floats = np.zeros(len(rows))
     if np.isfinite(places).all():
         along_km = Line.through(*places.T).project(unit_vector(*places.T))[0]
     rows = [rows[i] for i in np.argsort(along_km, kind="stable")]

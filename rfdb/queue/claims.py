@@ -10,8 +10,11 @@ from rfdb.queue.planner import MAX_ATTEMPTS
 
 LEASE_S = 30.0
 
-_HELD = """state = 'running'
-           AND (id, attempts) IN (SELECT * FROM unnest(%(ids)s::bigint[], %(attempts)s::bigint[]))"""
+_HELD = """state = 'running' AND (id, attempts) IN (
+    SELECT * FROM unnest(%(ids)s::bigint[], %(attempts)s::bigint[]))"""
+_READY = """state = 'queued' AND NOT EXISTS (
+    SELECT FROM core.job_dependency d JOIN core.job needed ON needed.id = d.needs_job_id
+    WHERE d.job_id = j.id AND needed.state <> 'done')"""
 _AFTER_A_FAILURE = """
     state = CASE WHEN attempts < max_attempts THEN 'queued' ELSE 'failed' END,
     finished_at = CASE WHEN attempts >= max_attempts THEN now() END,
@@ -34,11 +37,8 @@ def claim(connection: sa.Connection, order_ids: Sequence[int], limit: int) -> li
     """Take queued jobs whose prerequisites are done, oldest first."""
     rows = fetch(
         connection,
-        """WITH ready AS MATERIALIZED (
-               SELECT id FROM core.job j
-               WHERE state = 'queued' AND order_id = ANY(%(orders)s) AND NOT EXISTS (
-                   SELECT FROM core.job_dependency d JOIN core.job needed ON needed.id = needs_job_id
-                   WHERE d.job_id = j.id AND needed.state <> 'done')
+        f"""WITH ready AS MATERIALIZED (
+               SELECT id FROM core.job j WHERE order_id = ANY(%(orders)s) AND {_READY}
                ORDER BY id LIMIT %(limit)s FOR UPDATE SKIP LOCKED)
            UPDATE core.job SET state = 'running', attempts = attempts + 1, started_at = now(),
                                lease_expires_at = now() + %(lease)s * interval '1 s'
@@ -48,6 +48,15 @@ def claim(connection: sa.Connection, order_ids: Sequence[int], limit: int) -> li
         lease=LEASE_S,
     )
     return sorted(Claim(*row) for row in rows)
+
+
+def ready_and_running(connection: sa.Connection, order_ids: Sequence[int]) -> tuple[bool, bool]:
+    """Whether any job could be claimed, and whether any is running, at one and the same moment."""
+    jobs = "SELECT FROM core.job j WHERE order_id = ANY(%(orders)s)"
+    query = f"""SELECT EXISTS ({jobs} AND {_READY}) AS ready,
+                       EXISTS ({jobs} AND state = 'running') AS running"""
+    (row,) = fetch(connection, query, orders=list(order_ids))
+    return row.ready, row.running
 
 
 def renew(connection: sa.Connection, claims: Collection[Claim]) -> None:
@@ -101,7 +110,8 @@ def expire_leases(connection: sa.Connection) -> None:
         connection,
         f"""UPDATE core.job
             SET {_AFTER_A_FAILURE}, error = 'its lease ran out: the process that ran it has gone'
-            WHERE id IN (SELECT id FROM core.job WHERE state = 'running' AND lease_expires_at < now()
+            WHERE id IN (SELECT id FROM core.job
+                         WHERE state = 'running' AND lease_expires_at < now()
                          FOR UPDATE SKIP LOCKED)""",
     )
 

@@ -98,16 +98,19 @@ class _Dispatcher:
         try:
             while True:
                 self._keep_leases()
-                # Looking before claiming: a job that ends in between may free another.
-                busy_elsewhere = not self._running and self._report_progress(force=True)
-                self._submit_ready_jobs()
+                ready, running = True, True
                 if not self._running:
-                    if not busy_elsewhere:
-                        return waited or self._n_ended > 0
+                    with self._archive.engine.connect() as connection:
+                        ready, running = claims.ready_and_running(connection, self._order_ids)
+                self._report_progress(force=not (ready or running))
+                if ready:
+                    self._submit_ready_jobs()
+                elif running:
                     waited = True
                     self._observer.waiting("Waiting for jobs that another process has claimed.")
+                else:
+                    return waited or self._n_ended > 0
                 self._collect()
-                self._report_progress()
         finally:
             if self._running:
                 with suppress(Exception), self._archive.engine.begin() as connection:
@@ -121,11 +124,7 @@ class _Dispatcher:
                 claims.expire_leases(connection)
 
     def _submit_ready_jobs(self) -> None:
-        if not self._n_ended and not self._running:
-            # Start the cluster only if a job is ready, and before any lease begins to run out.
-            with self._archive.engine.connect() as connection:
-                if not claims.claim(connection, self._order_ids, 1):
-                    return
+        # Started before any claim, so that no lease runs while it does.
         client = self._cluster.client()
         if not (n_threads := self._cluster.n_threads()):
             self._observer.waiting("Waiting for the Dask scheduler to get a worker.")
@@ -164,20 +163,18 @@ class _Dispatcher:
                     "core.receiver_function (experiment_id, station_id, result_id, event_id)",
                 )
 
-    def _report_progress(self, force: bool = False) -> bool:
-        """Returns whether it saw a running job."""
+    def _report_progress(self, force: bool) -> None:
         if not force and time.monotonic() < self._next_progress:
-            return False
+            return
         self._next_progress = time.monotonic() + _PROGRESS_S
         with self._archive.engine.connect() as connection:
             rows = fetch(
                 connection,
-                """SELECT order_id, count(*) AS n_left, bool_or(state = 'running') AS running
-                   FROM core.job WHERE order_id = ANY(%(orders)s) AND state <> 'done' GROUP BY 1""",
+                """SELECT order_id, count(*) AS n_left FROM core.job
+                   WHERE order_id = ANY(%(orders)s) AND state <> 'done' GROUP BY 1""",
                 orders=self._order_ids,
             )
         n_left = {row.order_id: row.n_left for row in rows}
         for p in self._plans:
             n_jobs = len(p.job_ids)
             self._observer.progress(p.order, max(n_jobs - n_left.get(p.order.id, 0), 0), n_jobs)
-        return any(row.running for row in rows)

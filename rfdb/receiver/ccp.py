@@ -163,7 +163,7 @@ def _map_to_depth(
     depth_km: Floats,
     half_width_km: float,
 ) -> tuple[Floats, Floats]:
-    """Amplitude and distance along the line, as (trace, depth). Unusable points have no distance."""
+    """Amplitude and distance along the line (NaN if unusable), each as (trace, depth)."""
     traces = [(station, rf) for station in stations for rf in station.rfs]
     amplitudes, along_km = np.empty((2, len(traces), len(depth_km)), np.float32)
     for row, (station, rf) in enumerate(traces):

@@ -121,7 +121,7 @@ def _place_spikes(
     max_spikes: int,
     min_improvement_percent: float,
 ) -> tuple[Floats, float]:
-    """Each spike takes a shifted autocorrelation from the correlation, so none needs a transform."""
+    """Each spike takes a shifted autocorrelation off the correlation: no transform is needed."""
     n = len(correlation)
     spikes = np.zeros(n)
     # Without their sign bit floats sort as integers, whose maximum the compiler can vectorise.

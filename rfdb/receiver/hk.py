@@ -22,6 +22,8 @@ _MIN_TRACES_FOR_ERRORS = 3
 _FEW_TRACES = 5
 _RIVAL_HEIGHT = 0.9
 _LOOSE_MOHO_KM = 5.0
+_STRAY_FRACTION = 0.025
+_SEDIMENT_DELAY_S = 0.22
 
 
 class HkSettings(Parameters):
@@ -125,6 +127,10 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     if n_draws > 1:
         rows = draw_peaks.argmax(axis=0)
         columns = draw_columns[rows, np.arange(n_draws)]
+        # A draw or two on some far-off maximum would decide the errors, and differ by the seed.
+        near = np.abs(thickness_km[columns] - best.thickness_km) < 2 * _LOOSE_MOHO_KM
+        if near.mean() >= 1 - _STRAY_FRACTION:
+            rows, columns = rows[near], columns[near]
         thickness_std_km = _spread(thickness_km[columns], settings.thickness_step_km)
         vp_vs_std = _spread(vp_vs[rows], settings.vp_vs_step)
 
@@ -133,6 +139,9 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
         warnings.append(f"poorly constrained: resampled traces give ±{thickness_std_km:.0f} km")
     if len(rfs) < _FEW_TRACES:
         warnings.append(f"only {len(rfs)} receiver function{'s' * (len(rfs) > 1)}")
+    else:
+        times_s = moho_phase_times_s(best.thickness_km, settings.vp_km_s, best.vp_vs, slowness_s_km)
+        warnings += _weak_phases(traces, np.array(times_s) / dt_s)
     if n_short := sum(rf.end_s < end_s for rf, end_s in zip(rfs, latest_s, strict=True)):
         warnings.append(
             f"{n_short} of the traces end before the grid's last multiple at "
@@ -193,6 +202,28 @@ def _two_maxima(
         if regions[node] != regions[best]:
             return maximum(best), maximum(node)
     return maximum(best), None
+
+
+def _weak_phases(traces: Floats, positions: Floats) -> list[str]:
+    """One phase alone fixes a ridge and no point, and may as well be some other arrival."""
+    amplitudes = traces[np.arange(len(traces)), np.round(positions).astype(int)]
+    clear = (
+        np.abs(amplitudes.mean(axis=1)) > 2 * amplitudes.std(axis=1, ddof=1) / len(traces) ** 0.5
+    )
+    ps, ppps, ppss = clear & (amplitudes.mean(axis=1) * [1, 1, -1] > 0)
+    if not ps:
+        return ["Ps does not stand out of the noise at the maximum"]
+    if not (ppps or ppss):
+        return ["no multiple stands out of the noise at the maximum, so Vp/Vs is a guess"]
+    return []
+
+
+def sediment_delay_s(radial_rfs: Sequence[ReceiverFunction]) -> float | None:
+    """How late the radial's main pulse is, if late enough to show slow sediments."""
+    time_s = np.linspace(-1, 3, 81)
+    total = np.nansum([rf.resampled(-1, 0.05, len(time_s)) for rf in radial_rfs], axis=0)
+    delay_s = float(time_s[total.argmax()])
+    return delay_s if delay_s > _SEDIMENT_DELAY_S else None
 
 
 def _doubts(

@@ -43,7 +43,7 @@ class ExperimentFile(Base):
 
 
 class Station(Base):
-    """Two stations share their codes if they are at different places or in different deployments."""
+    """Stations at different sites, or of different deployments, may have the same codes."""
 
     __tablename__ = "station"
     __table_args__ = (sa.Index(None, "network", "code"), on_the_earth())

@@ -1,0 +1,169 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+
+from rfdb.archive.queries import Selection
+from rfdb.plot import plot
+from tests import recordings as made
+from tests.helpers import RFDB, rfdb
+
+NAME = "it's $x$ 100%"
+
+
+@pytest.fixture(scope="module")
+def done(module_lab):
+    sites = [made.Site("AAA", -17, 179.9), made.Site("BBB", -17.1, -179.8)]
+    quakes = [made.Quake(0, 35, 140), made.Quake(1, 52, -170), made.Quake(2, -8, 110)]
+    module_lab.rfdb("ingest", made.write_array(module_lab.folder / "d", sites, quakes), "-e", NAME)
+    module_lab.rfdb("run", "crust", "-e", NAME)
+    return module_lab
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["ingest", "--help"], ["forward", "rf", "-h"]])
+def test_help_imports_no_scientific_library(arguments):
+    command = [sys.executable, "-X", "importtime", RFDB, *arguments]
+    run = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in run.stderr.splitlines()}
+    assert "typer" in imported
+    heavy = "numpy scipy numba obspy matplotlib pandas xarray dask distributed sqlalchemy psycopg"
+    assert not imported & set(heavy.split())
+
+
+def test_a_kinds_help_lists_its_parameters():
+    text = rfdb("run", "hk", "--help").stdout
+    assert "vp_km_s = 6.3" in text
+    assert "Mean P velocity" in text
+
+
+def test_update_and_status_find_nothing_to_do(done):
+    assert "up to date" in done.rfdb("update").stderr
+    assert done.rfdb("update", "--dry-run").stdout.count("up to date") == 4
+    assert "2 stations, 3 events, 18 waveforms" in done.rfdb("status").stdout
+    assert len(done.rfdb("jobs", "list", "--state", "done").stdout.splitlines()) == 1 + done.count(
+        "jobs"
+    )
+
+
+def test_sql_and_list_print_only_data(done):
+    query = "SELECT station, 1.5 AS x, 'NaN'::real AS y, '5%' AS z FROM stations ORDER BY 1"
+    rows = json.loads(done.rfdb("sql", query, "--format", "json").stdout)
+    assert rows[1] == {"station": "BBB", "x": 1.5, "y": None, "z": "5%"}
+    assert json.loads(done.rfdb("sql", "SELECT 1 WHERE false;", "--format", "json").stdout) == []
+    filters = ("-e", NAME, "--station", "B*", "--where", "gauss_a=1", "--format", "csv")
+    rows = list(csv.DictReader(io.StringIO(done.rfdb("list", "prf", *filters).stdout)))
+    assert [(row["station"], len(json.loads(row["samples"]))) for row in rows] == [("BBB", 701)] * 6
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "DELETE FROM core.crust",
+        "COMMIT; DELETE FROM core.crust",
+        "SELECT 1; COMMIT; DELETE FROM core.crust",
+        "SHOW work_mem; COMMIT; DELETE FROM core.crust",
+        "EXPLAIN ANALYZE DELETE FROM core.crust",
+        "WITH gone AS (DELETE FROM core.crust RETURNING 1) SELECT * FROM gone",
+    ],
+)
+def test_sql_changes_nothing(done, query):
+    assert "The query failed" in done.rfdb("sql", query, status=1).stderr
+    assert done.count("crust") == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["run", "hk", "-e", "nope"], 2, "Unknown experiment"),
+        (["run", "hk"], 2, "one experiment"),
+        (["run", "hk", "-e", NAME, "--station", "ZZZ"], 2, "rfdb list stations"),
+        (["list", "crsut"], 2, "Did you mean 'crust'"),
+        (["ingest", "nowhere", "-e", NAME], 2, "does not exist"),
+        (["jobs", "show", "999"], 2, "no job 999"),
+        (["plot", "ccp", "-e", NAME, "-o", "a.bmp"], 2, ".png"),
+        (["plot", "ccp", "-e", NAME, "--label", "z", "-o", "a.png"], 1, "labels are default"),
+        (["plot", "prf", "-e", NAME, "--gauss", "7", "-o", "a.png"], 2, "Gaussians are"),
+        (["export", "crust", "-e", NAME, "-o", "a.nc"], 2, "netCDF for sections"),
+        (["export", "crust", "-e", NAME, "-o", "d/events.xml/a.csv"], 1, "Cannot write"),
+    ],
+)
+def test_mistakes_get_a_short_message(done, arguments, status, message):
+    run = done.rfdb(*arguments, status=status)
+    assert message in run.stderr
+    assert len(run.stderr.splitlines()) == 1
+    assert not run.stdout
+
+
+def test_when_nothing_passes_each_step_and_parameter_is_named(done):
+    settings = ("--set", "distance_deg=60,66", "--set", "min_fit_percent=100", "--label", "strict")
+    messages = done.rfdb("run", "prf", "-e", NAME, *settings, "--workers", "1").stderr
+    assert "nothing passed, of 6 records" in messages
+    assert "rejected: distance (parameter distance_deg)" in messages
+    assert "rejected: fit (parameter min_fit_percent)" in messages
+
+
+@pytest.mark.parametrize("what", ["prf", "stack", "hk", "crust", "ccp", "stations", "events"])
+def test_each_figure_is_drawn_with_its_title(done, what):
+    selection = Selection(NAME, stations=["AAA"] if what in ("prf", "hk") else [])
+    for suffix in ("png", "svg", "pdf"):
+        plot(done.archive, what, selection, done.folder / f"{what}.{suffix}")
+    assert np.asarray(Image.open(done.folder / f"{what}.png").convert("L")).std() > 10
+    assert "$x$ 100%" in (done.folder / f"{what}.svg").read_text()
+    assert (done.folder / f"{what}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_placeholder_draws_each_station(done):
+    done.rfdb("plot", "stack", "-e", NAME, "-o", "each/{station}.png")
+    assert sorted(path.name for path in (done.folder / "each").iterdir()) == [
+        "NT.AAA.png",
+        "NT.BBB.png",
+    ]
+
+
+def test_exports_hold_what_the_views_do(done):
+    done.rfdb("export", "hk", "-e", NAME, "-o", "crust.csv")
+    with (done.folder / "crust.csv").open() as file:
+        depths = [float(row["moho_km"]) for row in csv.DictReader(file)]
+    assert depths == done.column("SELECT moho_km FROM crust ORDER BY station")
+
+    done.rfdb("export", "ccp", "-e", NAME, "-o", "section.nc")
+    with xr.open_dataset(done.folder / "section.nc") as section:
+        assert section.depth.attrs["positive"] == "down"
+        for node in done.sql("SELECT * FROM sections WHERE n_hits > 0")[::97]:
+            found = section.sel(depth=node.depth_km, distance=node.distance_km)
+            assert (found.amplitude, found.n_hits) == (node.amplitude, node.n_hits)
+
+    done.rfdb("export", "stack", "-e", NAME, "--gauss", "2.5", "-o", "stacks")
+    assert (done.folder / "stacks/NT.AAA/stack_P_R.sac").stat().st_size > 632
+
+
+def test_an_outside_server_is_used_by_url(done, tmp_path):
+    done.rfdb("db", "shell", "-c", "CREATE DATABASE outside")
+    url = done.rfdb("db", "url").stdout.strip().replace("@/rfdb", "@/outside")
+    options = {"env": {"RFDB_DATABASE_URL": url, "RFDB_ARCHIVE": str(tmp_path)}}
+    rfdb("ingest", done.folder / "d", "-e", "far", **options)
+    rfdb("run", "hk", "-e", "far", "--workers", "1", **options)
+    query = "SELECT moho_km, moho_std_km FROM crust ORDER BY station"
+    assert rfdb("sql", query, **options).stdout == done.rfdb("sql", query).stdout
+    assert not (tmp_path / "postgres").exists()
+
+    options["env"]["RFDB_DATABASE_URL"] = f"postgresql://me:secret@/db?host={tmp_path}"
+    message = rfdb("status", status=1, **options).stderr
+    assert "Cannot reach the database" in message
+    assert "secret" not in message
+
+
+def test_an_outside_scheduler_runs_the_jobs(done):
+    client = done.cluster.client()
+    address = client.scheduler.address
+    done.rfdb("run", "hk", "-e", NAME, "--label", "far", "--scheduler", address)
+    hosts = done.column("SELECT host FROM jobs WHERE label = 'far'")
+    workers = client.run(lambda: __import__("os").getpid()).values()
+    assert {int(host.split(":")[-1]) for host in hosts} <= set(workers)
+    assert len(hosts) == 2

@@ -1,0 +1,74 @@
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rfdb.archive import Archive
+from rfdb.archive.bulk import fetch
+from rfdb.ingest import Options, ingest
+from rfdb.queue import dispatch
+from rfdb.queue.cluster import Cluster
+from rfdb.queue.orders import order_ids_of, record_orders
+from rfdb.queue.requests import build_requests
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("RFDB_SHARED", ROOT.parent / "shared"))
+RFDB = str(Path(sys.executable).with_name("rfdb"))
+
+
+def rfdb(*arguments, status=0, cwd=None, env=None, program=RFDB):
+    """Run the installed command as a user would."""
+    command = [program, *map(str, arguments)]
+    environment = os.environ | (env or {})
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def correlation(first, second):
+    return np.corrcoef(first, second)[0, 1]
+
+
+@dataclass
+class Lab:
+    """An archive with short ways to fill, run and query it. The experiment is `x` by default."""
+
+    archive: Archive
+    cluster: Cluster
+    folder: Path
+
+    def ingest(self, *paths, experiment="x", **options):
+        return ingest(self.archive, paths, experiment, Options(**options))
+
+    def order(self, target, *settings, experiment="x", label="default", stations=(), config=None):
+        requests = build_requests(target, config, settings)
+        with self.archive.engine.begin() as connection:
+            return record_orders(connection, experiment, requests, label, stations).order_ids
+
+    def run(self, *arguments, **options):
+        order_ids = self.order(*arguments, **options)
+        result = dispatch.update(self.archive, order_ids, self.cluster, revive=True)
+        assert not result.unfinished, result.unfinished[0].traceback
+        return result
+
+    def update(self):
+        with self.archive.engine.connect() as connection:
+            order_ids = order_ids_of(connection, None)
+        return dispatch.update(self.archive, order_ids, self.cluster)
+
+    def sql(self, query, **values):
+        with self.archive.engine.begin() as connection:
+            return fetch(connection, query, **values)
+
+    def column(self, query, **values):
+        return [row[0] for row in self.sql(query, **values)]
+
+    def count(self, rows):
+        return self.column(f"SELECT count(*) FROM {rows}")[0]
+
+    def rfdb(self, *arguments, **options):
+        return rfdb("--archive", self.archive.folder, *arguments, cwd=self.folder, **options)

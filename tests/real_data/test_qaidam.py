@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rfdb.archive.receiver_functions import trace_of
+from tests.helpers import correlation
+
+# Kilometres along the line, and the range of Moho depths there, from the set's README.
+MOHO_KM = {(20, 50): (58, 59), (110, 140): (66, 68), (150, 210): (70, 72), (250, 280): (58, 60)}
+PLAIN_MEAN = ("moveout_slowness_s_km=none", "equal_bins=false", "min_bin_correlation=-1")
+
+
+@pytest.fixture(scope="module")
+def qaidam(module_lab, shared):
+    module_lab.ingest(shared("data/qaidam-line-raw-p"))
+    module_lab.run("ccp", config=Path(__file__).with_name("qaidam.toml"), label="reference")
+    return module_lab
+
+
+def test_every_record_is_accounted_for(qaidam):
+    assert (qaidam.count("stations"), qaidam.count("events")) == (84, 30)
+    used = qaidam.count(
+        "receiver_functions WHERE accepted AND component = 'R' AND label = 'reference'"
+    )
+    assert used + qaidam.count("rejections WHERE label = 'reference'") == 84 * 30
+
+
+def test_station_stacks_match_seispy(qaidam, shared):
+    qaidam.run("stack", *PLAIN_MEAN, label="reference")
+    path = shared("data/qaidam-line-raw-p/reference/station_stacks_seispy.csv")
+    reference = np.genfromtxt(path, delimiter=",", names=True)
+    stacks = qaidam.sql("SELECT * FROM stacks WHERE component = 'R' AND back_azimuth_deg IS NULL")
+    found = [correlation(trace_of(s).at(reference["time_s"]), reference[s.station]) for s in stacks]
+    print(f"median correlation {np.median(found):.3f}, lowest {min(found):.3f}")
+    assert len(found) == 84
+    assert np.median(found) >= 0.9
+
+
+def test_moho_matches_seispy_in_every_bin(qaidam):
+    picks = qaidam.sql("SELECT distance_km, moho_km FROM section_moho WHERE label = 'reference'")
+    for (start, end), (shallow, deep) in MOHO_KM.items():
+        depths = [depth for distance, depth in picks if start <= distance <= end]
+        print(f"{start}-{end} km: {min(depths)}-{max(depths)} km")
+        assert shallow - 3 <= min(depths) <= max(depths) <= deep + 3
+
+
+def test_default_parameters_show_the_moho(qaidam):
+    qaidam.run("ccp")
+    picks = qaidam.sql("SELECT distance_km, moho_km FROM section_moho WHERE label = 'default'")
+    for (start, end), depths in MOHO_KM.items():
+        found = np.median([depth for distance, depth in picks if start <= distance <= end])
+        print(f"{start}-{end} km: {found} km")
+        assert found == pytest.approx(np.mean(depths), abs=3)
