@@ -1,4 +1,4 @@
-"""rfdb ingest"""
+"""rfdb ingest, rfdb forget"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,6 +48,23 @@ def ingest(
     options = Options(in_place, dialect and dialect.lower(), station, gauss, unit)
     if not ingest_and_report(open_archive(context), paths, experiment, options):
         raise typer.Exit(1)
+
+
+def forget(
+    context: typer.Context,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="Files and folders, as they were ingested."),
+    ],
+    experiment: Experiment,
+) -> None:
+    """Take miniSEED and SAC files out of an experiment. The store keeps its copies."""
+    from rfdb.ingest import forget
+
+    n_files = forget(open_archive(context), paths, experiment)
+    say(
+        f"{experiment} no longer uses {counted(n_files, 'file')}. `rfdb update` brings its results in line."
+    )
 
 
 def ingest_and_report(

@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(ingest.ingest)
+app.command()(ingest.forget)
 app.command(add_help_option=False)(run.run)
 app.command()(run.update)
 app.command()(query.status)

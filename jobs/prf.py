@@ -100,7 +100,7 @@ class PReceiverFunctions(Kind[PrfParameters, Record]):
         ray = (inputs.arrival.slowness_s_km, inputs.back_azimuth_deg)
         rows = [
             trace_columns(
-                ReceiverFunction(trace.start_s, trace.dt_s, trace.samples, *ray),
+                ReceiverFunction(trace.start_s, trace.dt_s, trace.samples, *ray, None, prf.pulse),
                 "P",
                 component,
                 prf.gauss_a,

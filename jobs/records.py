@@ -59,7 +59,8 @@ def records_sql(window_s: tuple[float, float]) -> str:
         SELECT s.id AS station_id, near.id AS event_id, w.digest, false AS operating
         FROM station s
         JOIN core.waveform w
-          ON (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code),
+          ON (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code)
+         AND w.replaced_by IS NULL,
         LATERAL (SELECT id FROM core.event
                  WHERE origin_time
                        BETWEEN w.start_time - interval '{_LATEST_ONSET_S + window_s[1]:f} s'
@@ -136,9 +137,10 @@ class StationData:
                LEFT JOIN core.event e ON e.id = w.event_id
                LEFT JOIN core.station_header h ON (h.station_id, h.file_id) = (%(id)s, w.file_id)
                WHERE (w.experiment_id, w.network, w.station) = (%(experiment)s, %(net)s, %(code)s)
+                 AND w.replaced_by IS NULL
                  AND (w.event_id = ANY(%(events)s)
                       OR (w.start_time <= %(last)s AND w.end_time >= %(first)s))
-               ORDER BY w.start_time, w.file_id DESC, w.id""",
+               ORDER BY w.start_time, w.id DESC""",
             experiment=experiment_id,
             net=self.station.network,
             code=self.station.code,
@@ -209,10 +211,17 @@ class StationData:
         if assumed:
             azimuth_deg = _NOMINAL_AZIMUTHS_DEG.get(letter)
         if azimuth_deg is None or dip_deg is None:
+            places = {
+                place
+                for (place, code), own in self._orientations.items()
+                if own and code == header.channel
+            }
+            step = "ingest StationXML that does"
+            if places and header.location not in places:
+                step = f"the data have location '{header.location}' and StationXML '{min(places)}'"
             raise Rejected(
                 "orientation",
-                f"neither StationXML nor a SAC header orients {header.channel} at this time; "
-                "ingest StationXML that does",
+                f"neither StationXML nor a SAC header orients {header.channel} at this time; {step}",
                 "assume_north_east" if letter in _NOMINAL_AZIMUTHS_DEG else None,
             )
         sensitivity = epoch.sensitivity if epoch and header.in_counts else None
@@ -258,6 +267,7 @@ class StationData:
             row.byte_start,
             row.byte_end,
             row.digest,
+            row.samples_digest,
         )
         path = Path(row.source_path) if row.in_place else self._store.path(row.sha256)
         return StoredSegment(segment, path)

@@ -125,6 +125,7 @@ def upgrade() -> None:
         "experiment_event",
         sa.Column("experiment_id", sa.BigInteger(), nullable=False),
         sa.Column("event_id", sa.BigInteger(), nullable=False),
+        sa.Column("catalogued", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(
             ["event_id"], ["core.event.id"], name=op.f("experiment_event_event_id_fk")
         ),
@@ -140,6 +141,7 @@ def upgrade() -> None:
         "experiment_file",
         sa.Column("experiment_id", sa.BigInteger(), nullable=False),
         sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("source_path", sa.Text(), nullable=False),
         sa.Column("options", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(
             ["experiment_id"], ["core.experiment.id"], name=op.f("experiment_file_experiment_id_fk")
@@ -148,6 +150,13 @@ def upgrade() -> None:
             ["file_id"], ["core.file.id"], name=op.f("experiment_file_file_id_fk")
         ),
         sa.PrimaryKeyConstraint("experiment_id", "file_id", name=op.f("experiment_file_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("experiment_file_source_path_idx"),
+        "experiment_file",
+        ["source_path"],
+        unique=False,
         schema="core",
     )
     op.create_table(
@@ -288,6 +297,8 @@ def upgrade() -> None:
         sa.Column("byte_start", sa.BigInteger(), nullable=False),
         sa.Column("byte_end", sa.BigInteger(), nullable=False),
         sa.Column("digest", sa.BigInteger(), nullable=False),
+        sa.Column("samples_digest", sa.BigInteger(), nullable=False),
+        sa.Column("replaced_by", sa.BigInteger(), nullable=True),
         sa.Column("event_id", sa.BigInteger(), nullable=True),
         sa.Column("azimuth_deg", sa.Double(), nullable=True),
         sa.Column("dip_deg", sa.Double(), nullable=True),
@@ -301,8 +312,14 @@ def upgrade() -> None:
             ["experiment_id"], ["core.experiment.id"], name=op.f("waveform_experiment_id_fk")
         ),
         sa.ForeignKeyConstraint(["file_id"], ["core.file.id"], name=op.f("waveform_file_id_fk")),
+        sa.ForeignKeyConstraint(
+            ["replaced_by"], ["core.file.id"], name=op.f("waveform_replaced_by_fk")
+        ),
         sa.PrimaryKeyConstraint("id", name=op.f("waveform_pk")),
         schema="core",
+    )
+    op.create_index(
+        op.f("waveform_event_id_idx"), "waveform", ["event_id"], unique=False, schema="core"
     )
     op.create_index(
         op.f("waveform_experiment_id_network_station_start_time_idx"),
@@ -313,6 +330,13 @@ def upgrade() -> None:
     )
     op.create_index(
         op.f("waveform_file_id_idx"), "waveform", ["file_id"], unique=False, schema="core"
+    )
+    op.create_index(
+        op.f("waveform_samples_digest_station_idx"),
+        "waveform",
+        ["samples_digest", "station"],
+        unique=False,
+        schema="core",
     )
     op.create_table(
         "job",
@@ -457,6 +481,7 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("result_id", sa.BigInteger(), nullable=True),
         sa.Column("file_id", sa.BigInteger(), nullable=True),
+        sa.Column("replaced_by", sa.BigInteger(), nullable=True),
         sa.Column("experiment_id", sa.BigInteger(), nullable=False),
         sa.Column("station_id", sa.BigInteger(), nullable=False),
         sa.Column("event_id", sa.BigInteger(), nullable=True),
@@ -480,6 +505,7 @@ def upgrade() -> None:
         sa.Column("start_s", sa.Double(), nullable=False),
         sa.Column("dt_s", sa.Double(), nullable=False),
         sa.Column("samples", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("pulse", postgresql.ARRAY(sa.REAL()), nullable=True),
         sa.CheckConstraint(
             "phase IN ('P', 'S') AND component IN ('R', 'T', 'Q', 'L')",
             name=op.f("receiver_function_labels"),
@@ -501,6 +527,9 @@ def upgrade() -> None:
         ),
         sa.ForeignKeyConstraint(
             ["file_id"], ["core.file.id"], name=op.f("receiver_function_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["replaced_by"], ["core.file.id"], name=op.f("receiver_function_replaced_by_fk")
         ),
         sa.ForeignKeyConstraint(
             ["result_id"],

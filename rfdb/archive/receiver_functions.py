@@ -8,12 +8,12 @@ import numpy as np
 
 from rfdb.errors import Rejected
 from rfdb.formats.records import digest_of
-from rfdb.receiver.traces import ReceiverFunction
+from rfdb.receiver.traces import ReceiverFunction, Trace
 
 _USUAL_GAUSS_A = 2.5
 
 # Accepted P receiver functions of %(experiment_id)s at %(station_ids)s: those computed under the
-# order %(prf_order_id)s, and imports. An earthquake counts once: computed, or else last imported.
+# order %(prf_order_id)s, and imports. A record counts once, and as computed if it is.
 USABLE_PRFS = """
     SELECT * FROM (
         SELECT f.id, f.station_id, f.component, f.gauss_a, f.digest,
@@ -24,12 +24,12 @@ USABLE_PRFS = """
         LEFT JOIN core.event e ON e.id = f.event_id,
         LATERAL (SELECT CASE WHEN e.origin_time IS NULL THEN f.digest ELSE e.id END) AS quake (id)
         WHERE f.experiment_id = %(experiment_id)s AND f.station_id = ANY(%(station_ids)s)
-          AND f.accepted AND f.phase = 'P'
+          AND f.accepted AND f.phase = 'P' AND f.replaced_by IS NULL
           AND (f.file_id IS NOT NULL OR (r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL))
         WINDOW same_record AS (PARTITION BY f.station_id, quake.id, f.component, f.gauss_a),
                same_ray AS (PARTITION BY f.station_id, quake.id, f.component, f.gauss_a,
                                          round(f.back_azimuth_deg), round(f.slowness_s_km * 1000)
-                            ORDER BY f.file_id DESC)
+                            ORDER BY f.file_id IS NULL DESC, f.id DESC)
     ) ranked WHERE NOT outranked AND rank = 1
 """
 
@@ -41,10 +41,14 @@ def trace_columns(
     facts = {"phase": phase, "component": component, "gauss_a": gauss_a} | {
         name: None if value is None else float(value)
         for name, value in vars(rf).items()
-        if name != "samples"
+        if name not in ("samples", "pulse")
     }
     samples = rf.samples.astype(np.float32)
-    return facts | {"samples": samples, "digest": digest_of(samples, facts)}
+    return facts | {
+        "samples": samples,
+        "pulse": rf.pulse.samples if rf.pulse else None,
+        "digest": digest_of(samples, facts),
+    }
 
 
 def trace_of(row: Any) -> ReceiverFunction:
@@ -56,6 +60,7 @@ def trace_of(row: Any) -> ReceiverFunction:
         row.slowness_s_km,
         np.nan if row.back_azimuth_deg is None else row.back_azimuth_deg,
         row.moveout_slowness_s_km,
+        None if getattr(row, "pulse", None) is None else Trace(0.0, row.dt_s, row.pulse),
     )
 
 

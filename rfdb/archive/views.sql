@@ -15,9 +15,10 @@ CREATE OR REPLACE VIEW public.experiments AS
 SELECT x.name AS experiment,
        (SELECT count(*) FROM core.experiment_station WHERE experiment_id = x.id) AS n_stations,
        (SELECT count(*) FROM core.experiment_event WHERE experiment_id = x.id) AS n_events,
-       (SELECT count(*) FROM core.waveform WHERE experiment_id = x.id) AS n_waveforms,
+       (SELECT count(*) FROM core.waveform
+        WHERE experiment_id = x.id AND replaced_by IS NULL) AS n_waveforms,
        (SELECT count(*) FROM core.receiver_function
-        WHERE experiment_id = x.id AND file_id IS NOT NULL) AS n_imported_rfs,
+        WHERE experiment_id = x.id AND file_id IS NOT NULL AND replaced_by IS NULL) AS n_imported_rfs,
        x.created_at
 FROM core.experiment x;
 COMMENT ON VIEW public.experiments IS 'Each experiment, and how much has been ingested into it.';
@@ -50,10 +51,12 @@ COMMENT ON VIEW public.events IS 'Each earthquake once, with its preferred origi
 
 CREATE OR REPLACE VIEW public.waveforms AS
 SELECT x.name AS experiment, w.network, w.station, w.location, w.channel, w.start_time, w.end_time,
-       w.sampling_rate_hz, w.n_samples, f.source_path, f.sha256, w.id AS waveform_id
+       w.sampling_rate_hz, w.n_samples, m.source_path, f.sha256, w.id AS waveform_id
 FROM core.waveform w
 JOIN core.experiment x ON x.id = w.experiment_id
-JOIN core.file f ON f.id = w.file_id;
+JOIN core.experiment_file m USING (experiment_id, file_id)
+JOIN core.file f ON f.id = w.file_id
+WHERE w.replaced_by IS NULL;
 COMMENT ON VIEW public.waveforms IS 'Unbroken runs of raw samples, and the files that hold them.';
 
 CREATE OR REPLACE VIEW public.receiver_functions AS
@@ -67,7 +70,7 @@ JOIN core.experiment x ON x.id = f.experiment_id
 JOIN core.station s ON s.id = f.station_id
 LEFT JOIN core.result r ON r.id = f.result_id
 LEFT JOIN core.standing_order o ON o.id = r.order_id
-WHERE r.superseded_at IS NULL;
+WHERE r.superseded_at IS NULL AND f.replaced_by IS NULL;
 COMMENT ON VIEW public.receiver_functions IS
     'Computed and imported receiver functions. Imports have no job and serve every label.';
 COMMENT ON COLUMN public.receiver_functions.gauss_a IS 'a in exp(-w^2/4a^2); NULL if unknown.';

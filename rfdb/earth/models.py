@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from rfdb.numerics import Floats
+from rfdb.numerics import Floats, compiled
 
 ReferenceModel = Literal["ak135", "iasp91"]
 
 
+@compiled
 def density_from_vp(vp_km_s: Floats) -> Floats:
     """Density in g/cm³ where none is given: 0.32 Vp + 0.77."""
     return 0.32 * vp_km_s + 0.77

@@ -1,6 +1,6 @@
 """Receiver functions and stacks as SAC files, one folder a station."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ def export_sac(
     if view == "receiver_functions":
         selection = replace(selection, equal=[*selection.equal, ("accepted", "true")])
     rows = required_rows(connection, view, selection)
+    computed = {_record(row) for row in rows if row.job_id is not None}
+    rows = [row for row in rows if row.job_id is not None or _record(row) not in computed]
     gaussians = {row.gauss_a for row in rows}
     if None in gaussians and DIALECTS[dialect].unit_area:
         raise RfdbError(
@@ -41,18 +43,19 @@ def export_sac(
     written = []
     for name, own in by_station(rows).items():
         lists: dict[Path, list[str]] = defaultdict(list)
-        taken: set[Path] = set()
+        taken: Counter[tuple[Path, str, str]] = Counter()
         for row in own:
             width = f"a{row.gauss_a:g}" if row.gauss_a else "a-unknown"
             place = folder / (width if len(gaussians) > 1 else "") / file_name(name)
             event = events.get(getattr(row, "event_id", None))
-            stem = base = _stem(row, event)
-            while (path := place / f"{stem}_P_{row.component}.sac") in taken:
-                stem = f"{base}-{len(taken)}"
-            taken.add(path)
+            stem = _stem(row, event)
+            taken[place, stem, row.component] += 1
+            if (count := taken[place, stem, row.component]) > 1:
+                stem += f"-{count}"
+            path = place / f"{stem}_P_{row.component}.sac"
             rf, header = _contents(row, dialect, stations[row.station_id], event)
             with replacing(path) as draft:
-                draft.write_bytes(write_rf(rf, header, _onset_s(row, event)))
+                draft.write_bytes(write_rf(rf, header, _onset_s(row, event), view == "stacks"))
             written.append(path)
             if dialect == "seispy" and view == "receiver_functions" and row.component != "T":
                 lists[place].append(_list_line(stem, rf, event))
@@ -61,6 +64,10 @@ def export_sac(
             with replacing(written[-1]) as draft:
                 draft.write_text("".join(lines))
     return written
+
+
+def _record(row: Any) -> tuple[Any, ...]:
+    return row.station_id, getattr(row, "event_id", None), row.component, row.gauss_a
 
 
 def _by_id(connection: sa.Connection, table: str, rows: list[Any]) -> dict[int | None, Any]:

@@ -15,7 +15,7 @@ from rfdb.receiver.traces import ReceiverFunction
 
 _SLOWNESS_RANGE_S_KM = (0.005, 0.16)
 # Marks our exports, whose spare fields hold what a dialect has no place for.
-_OUR_MARK = "rfdb"
+_OUR_MARK, _STACK_MARK = "rfdb", "stack"
 _SPARE = {"gauss": "user7", "fit": "user8", "origin": "t9"}
 EVENT_NAME_FORMAT = "%Y.%j.%H.%M.%S"
 
@@ -70,6 +70,8 @@ DIALECTS = {
 
 def dialect_of(sac: Sac, requested: str | None) -> Dialect | None:
     """The dialect that the labels show or the user names; None for a raw waveform."""
+    if sac.texts.get("kdatrd") == _STACK_MARK:
+        raise NotImported("an exported stack; ingest the receiver functions that it was made from")
     label = sac.texts.get("kuser0", "").lower()
     for dialect in DIALECTS.values():
         if label == dialect.labels["kuser0"].lower():
@@ -194,7 +196,7 @@ def _slowness_before_moveout(
     return arrival.slowness_s_km
 
 
-def write_rf(rf: ImportedRf, header: Header, onset_s: float | None) -> bytes:
+def write_rf(rf: ImportedRf, header: Header, onset_s: float | None, is_stack: bool) -> bytes:
     """A SAC file in `rf.dialect`. Time zero is the direct wave, which came at `onset_s`."""
     dialect, trace, origin = DIALECTS[rf.dialect], rf.trace, header.origin
     if dialect.unit_area and rf.gauss_a is None:
@@ -222,6 +224,7 @@ def write_rf(rf: ImportedRf, header: Header, onset_s: float | None) -> bytes:
         "kstnm": header.station,
         "kcmpnm": f"RF{rf.component}",
         "kinst": _OUR_MARK,
+        "kdatrd": _STACK_MARK if is_stack else None,
         "gcarc": rf.distance_deg,
         dialect.slowness: trace.timing_slowness_s_km * dialect.slowness_per_s_km,
         dialect.gauss or _SPARE["gauss"]: rf.gauss_a,

@@ -39,13 +39,15 @@ def index_miniseed(data: bytes) -> Contents:
     contents = Contents("miniseed")
     records: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
     with _decoding():
-        offset = 0
+        offset, n_filled = 0, len(data.rstrip(b"\0"))
         for record in pymseed.MS3Record.from_buffer(data):
             records[record.sourceid].append((record.starttime, offset, offset + record.reclen))
             offset += record.reclen
-        if offset != len(data):
+            if offset >= n_filled:  # some loggers pad their files with zeros
+                break
+        if offset < n_filled:
             raise ValueError(f"{len(data) - offset} bytes follow the last whole record")
-        traces = pymseed.MS3TraceList.from_buffer(data, unpack_data=True)
+        traces = pymseed.MS3TraceList.from_buffer(memoryview(data)[:offset], unpack_data=True)
         for channel in traces:
             channel_id = ChannelId(*pymseed.sourceid2nslc(channel.sourceid))
             times_ns, starts, ends = np.array(records[channel.sourceid]).T
@@ -64,6 +66,7 @@ def index_miniseed(data: bytes) -> Contents:
                         int(starts[inside].min()),
                         int(ends[inside].max()),
                         digest_of(run.np_datasamples, channel_id, run.starttime, run.samprate),
+                        digest_of(run.np_datasamples, "miniseed"),
                     )
                 )
     return contents

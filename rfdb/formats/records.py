@@ -70,6 +70,8 @@ class Segment:
     byte_start: int
     byte_end: int
     digest: int
+    """Of the samples and all that the file says about them."""
+    samples_digest: int
     azimuth_deg: float | None = None
     dip_deg: float | None = None
     p_pick_s: float | None = None

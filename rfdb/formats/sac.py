@@ -153,8 +153,8 @@ class Sac:
                     f"evdp gives a depth of {depth_km:g} km; repair it or set --depth-unit"
                 )
         if time_s is None:
-            # The day is all that tells two earthquakes at one place apart.
-            when = f"{self.numbers.get('nzyear', '')}.{self.numbers.get('nzjday', '')}"
+            # The record's hour is all that tells two earthquakes at one place apart.
+            when = ".".join(str(self.numbers.get(n, "")) for n in ("nzyear", "nzjday", "nzhour"))
         else:
             when = f"{time_s:.2f}"
         name = f"{when}/{epicentre.latitude:.4f}/{epicentre.longitude:.4f}/{depth_km}"
@@ -201,6 +201,7 @@ class Sac:
             _HEADER_BYTES,
             _HEADER_BYTES + self.samples.nbytes,
             digest_of(self.samples, channel, start_s, self.dt_s, facts, self.position("st")),
+            digest_of(self.samples.astype("<f4"), "sac"),
             *facts,
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from rfdb.earth.models import Layers
-from rfdb.forward.propagator import propagate
+from rfdb.forward.propagator import propagate, workspace
 from rfdb.forward.reflectivity import reflect, vertical_slowness
 from rfdb.numerics import Complexes, Floats, gaussian_response, regular_axis
 
@@ -47,7 +47,7 @@ def surface_spectra(
             "(divide s/° by 111.19)"
         )
     if slowness_s_km * layers.vp_km_s.max() < 0.9999:
-        return propagate(
+        z, r = propagate(
             layers.thickness_km,
             layers.vp_km_s,
             layers.vs_km_s,
@@ -55,8 +55,9 @@ def surface_spectra(
             slowness_s_km,
             incident == "P",
             omega_step,
-            n_frequencies,
+            *workspace(n_frequencies),
         )
+        return z[:n_frequencies], r[:n_frequencies]
     # Propagators overflow where a wave is evanescent; the slower recursion does not.
     omega = omega_step * np.arange(n_frequencies)
     z, r = reflect(layers, slowness_s_km, incident == "P", omega)

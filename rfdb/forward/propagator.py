@@ -18,20 +18,89 @@ import numpy as np
 from rfdb.numerics import Complexes, Floats, compiled
 
 
+_LANES = 16
+
+
 @compiled
-def _fill_harmonics(angle: float, cosines: Floats, sines: Floats) -> None:
-    """cos and sin of 0, angle, 2·angle, ..., by rotating the part already filled."""
-    cosines[0], sines[0] = 1.0, 0.0
-    step_cos, step_sin = np.cos(angle), np.sin(angle)
-    filled = 1
-    while filled < len(cosines):
-        count = min(filled, len(cosines) - filled)
-        new_cos, new_sin = cosines[filled : filled + count], sines[filled : filled + count]
+def _fill_harmonics(angle: float, out: Floats, row: int) -> None:
+    """cos and sin of 0, angle, 2·angle, ... into two rows whose length is a multiple of 16."""
+    cosine, sine, step_cos, step_sin = 1.0, 0.0, np.cos(angle), np.sin(angle)
+    for k in range(_LANES):
+        out[row, k], out[row + 1, k] = cosine, sine
+        cosine, sine = cosine * step_cos - sine * step_sin, sine * step_cos + cosine * step_sin
+    # The rest is the part already filled, turned by its own length.
+    filled, real = _LANES, out.dtype.type
+    while filled < out.shape[1]:
+        turn_cos, turn_sin, count = real(cosine), real(sine), min(filled, out.shape[1] - filled)
+        cosines, sines = out[row, :count], out[row + 1, :count]
+        new_cos, new_sin = out[row, filled:], out[row + 1, filled:]
         for k in range(count):
-            new_cos[k] = cosines[k] * step_cos - sines[k] * step_sin
-            new_sin[k] = sines[k] * step_cos + cosines[k] * step_sin
-        step_cos, step_sin = step_cos**2 - step_sin**2, 2 * step_cos * step_sin
+            new_cos[k] = cosines[k] * turn_cos - sines[k] * turn_sin
+            new_sin[k] = sines[k] * turn_cos + cosines[k] * turn_sin
+        cosine, sine = cosine**2 - sine**2, 2 * cosine * sine
         filled += count
+
+
+def workspace(n_frequencies: int, dtype: type = np.float64) -> tuple[Floats, Floats]:
+    """Room for `descend`. Single precision is twice as fast, and good to about 1e-5."""
+    n = _LANES * -(-n_frequencies // _LANES)
+    return np.empty((8, n), dtype), np.empty((4, n), dtype)
+
+
+@compiled
+def descend(
+    thickness_km: Floats,
+    vp: Floats,
+    vs: Floats,
+    rho: Floats,
+    p: float,
+    omega_step: float,
+    state: Floats,
+    turns: Floats,
+) -> None:
+    """Carry two stress-free surface motions, ux = 1 and uz = i, down to the half-space.
+
+    `state` gets a, b, c and d of the first, and then of the second, at each frequency.
+    """
+    real = state.dtype.type
+    m = 2 * rho[0] * vs[0] ** 2 * p
+    state[:] = 0.0
+    state[0], state[7] = m / rho[0], -m / rho[0]
+    state[2] = state[5] = 1 - p * m / rho[0]
+    for layer in range(len(vp) - 1):
+        slow_p, slow_s = np.sqrt(1 / vp[layer] ** 2 - p * p), np.sqrt(1 / vs[layer] ** 2 - p * p)
+        _fill_harmonics(omega_step * thickness_km[layer] * slow_p, turns, 0)
+        _fill_harmonics(omega_step * thickness_km[layer] * slow_s, turns, 2)
+        qp, qs, over_qp, over_qs = real(slow_p), real(slow_s), real(1 / slow_p), real(1 / slow_s)
+
+        m_below = 2 * rho[layer + 1] * vs[layer + 1] ** 2 * p
+        step = (m_below - m) / rho[layer + 1]
+        kept = rho[layer] / rho[layer + 1] + p * step
+        shear, keep, leak, rest = real(step), real(kept), real(p * (1 - kept)), real(1 - p * step)
+        cos_p, sin_p, cos_s, sin_s = turns[0], turns[1], turns[2], turns[3]
+        for first in (0, 4):
+            a, b, c, d = state[first], state[first + 1], state[first + 2], state[first + 3]
+            for k in range(len(a)):
+                a_k = a[k] * cos_p[k] + b[k] * sin_p[k] * over_qp
+                b_k = b[k] * cos_p[k] - a[k] * sin_p[k] * qp
+                c_k = c[k] * cos_s[k] + d[k] * sin_s[k] * qs
+                d_k = d[k] * cos_s[k] - c[k] * sin_s[k] * over_qs
+                a[k] = keep * a_k + shear * c_k
+                c[k] = leak * a_k + rest * c_k
+                d[k] = keep * d_k - shear * b_k
+                b[k] = rest * b_k - leak * d_k
+        m = m_below
+
+
+@compiled
+def radial_over_vertical(state: Floats, qs: float, out: Floats) -> None:
+    """R/Z for incident P as real and imaginary rows: the motion with no S coming up at `qs`."""
+    q = state.dtype.type(qs)
+    for k in range(out.shape[1]):
+        r_real, r_imag, z_real, z_imag = state[6, k], -q * state[7, k], q * state[3, k], state[2, k]
+        power = z_real**2 + z_imag**2
+        out[0, k] = (r_real * z_real + r_imag * z_imag) / power
+        out[1, k] = (r_imag * z_real - r_real * z_imag) / power
 
 
 @compiled
@@ -43,54 +112,25 @@ def propagate(
     p: float,
     incident_p: bool,
     omega_step: float,
-    n: int,
+    state: Floats,
+    turns: Floats,
 ) -> tuple[Complexes, Complexes]:
-    """Z and R at n frequencies, with time zero at the direct arrival. p < 1/Vp in every layer."""
-    # Two stress-free surface motions, ux = 1 and uz = i, are carried down to the half-space.
-    state = np.empty((2, 4, n))
-    m = 2 * rho[0] * vs[0] ** 2 * p
-    state[0, 0], state[0, 1] = m / rho[0], 0.0
-    state[0, 2], state[0, 3] = 1 - p * m / rho[0], 0.0
-    state[1, 0], state[1, 1] = 0.0, 1 - p * m / rho[0]
-    state[1, 2], state[1, 3] = 0.0, -m / rho[0]
-
-    cos_p, sin_p, cos_s, sin_s = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    direct_delay_s = 0.0
-    for layer in range(len(vp) - 1):
-        qp, qs = np.sqrt(1 / vp[layer] ** 2 - p * p), np.sqrt(1 / vs[layer] ** 2 - p * p)
-        direct_delay_s += thickness_km[layer] * (qp if incident_p else qs)
-        _fill_harmonics(omega_step * thickness_km[layer] * qp, cos_p, sin_p)
-        _fill_harmonics(omega_step * thickness_km[layer] * qs, cos_s, sin_s)
-
-        m_below = 2 * rho[layer + 1] * vs[layer + 1] ** 2 * p
-        shear_step = (m_below - m) / rho[layer + 1]
-        keep = rho[layer] / rho[layer + 1] + p * shear_step
-        leak, rest = p * (1 - keep), 1 - p * shear_step
-        over_qp, over_qs = 1 / qp, 1 / qs
-        for motion in range(2):
-            a, b, c, d = state[motion, 0], state[motion, 1], state[motion, 2], state[motion, 3]
-            for k in range(n):
-                a_k = a[k] * cos_p[k] + b[k] * sin_p[k] * over_qp
-                b_k = b[k] * cos_p[k] - a[k] * sin_p[k] * qp
-                c_k = c[k] * cos_s[k] + d[k] * sin_s[k] * qs
-                d_k = d[k] * cos_s[k] - c[k] * sin_s[k] * over_qs
-                a[k] = keep * a_k + shear_step * c_k
-                c[k] = leak * a_k + rest * c_k
-                d[k] = keep * d_k - shear_step * b_k
-                b[k] = rest * b_k - leak * d_k
-        m = m_below
+    """Z and R, with time zero at the direct arrival. p < 1/Vp in every layer."""
+    descend(thickness_km, vp, vs, rho, p, omega_step, state, turns)
+    legs_s = thickness_km * np.sqrt(1 / (vp if incident_p else vs) ** 2 - p * p)
+    n = state.shape[1]
 
     # The mix of the two motions whose only upgoing wave in the half-space is the incident one.
     over_qp, over_qs = 1 / np.sqrt(1 / vp[-1] ** 2 - p * p), 1 / np.sqrt(1 / vs[-1] ** 2 - p * p)
-    _fill_harmonics(omega_step * direct_delay_s, cos_p, sin_p)
+    _fill_harmonics(omega_step * legs_s[:-1].sum(), turns, 0)
     z, r = np.empty(n, np.complex128), np.empty(n, np.complex128)
     for k in range(n):
-        p_up_x = complex(state[0, 0, k], -state[0, 1, k] * over_qp)
-        p_up_z = complex(state[1, 0, k], -state[1, 1, k] * over_qp)
-        s_up_x = complex(-state[0, 2, k] * over_qs, state[0, 3, k])
-        s_up_z = complex(-state[1, 2, k] * over_qs, state[1, 3, k])
+        p_up_x = complex(state[0, k], -state[1, k] * over_qp)
+        p_up_z = complex(state[4, k], -state[5, k] * over_qp)
+        s_up_x = complex(-state[2, k] * over_qs, state[3, k])
+        s_up_z = complex(-state[6, k] * over_qs, state[7, k])
         determinant = p_up_x * s_up_z - p_up_z * s_up_x
-        scale = complex(cos_p[k], sin_p[k]) * determinant.conjugate()
+        scale = complex(turns[0, k], turns[1, k]) * determinant.conjugate()
         scale *= 2 / (determinant.real**2 + determinant.imag**2)
         if incident_p:
             r[k], z[k] = vp[-1] * scale * s_up_z, 1j * vp[-1] * scale * s_up_x

@@ -11,7 +11,8 @@ from rfdb.archive.schema.catalogue import Waveform
 from rfdb.archive.schema.results import ReceiverFunction
 from rfdb.formats.records import Contents, ImportedRf, Segment
 from rfdb.ingest.events import EventCatalogue
-from rfdb.ingest.stations import StationCatalogue
+from rfdb.ingest.stations import StationCatalogue, settle_positions
+from rfdb.ingest.corrections import drop_unsupported, replace_corrected
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,15 @@ class FileContents:
     id: int
     name: str
     is_new: bool
-    """New to the archive. A known file joins another experiment without overruling later ones."""
+    """New to the archive, or read anew. Any other joins an experiment without overruling."""
     contents: Contents
 
 
 def register_contents(
-    connection: sa.Connection, experiment_id: int, files: list[FileContents]
+    connection: sa.Connection,
+    experiment_id: int,
+    files: list[FileContents],
+    last_earlier_rf_id: int,
 ) -> list[str]:
     """Returns notes on what was changed, assumed or left out."""
     stations = StationCatalogue(connection, experiment_id)
@@ -35,12 +39,14 @@ def register_contents(
         if file.contents.stations:
             file_notes += stations.add_stationxml(file.id, file.is_new, file.contents.stations)
         if file.contents.origins:
-            file_notes += events.add_quakeml(file.id, file.is_new, file.contents.origins)
+            events.add_quakeml(file.id, file.is_new, file.contents.origins)
         notes += [f"{file.name}: {note}" for note in file_notes]
 
     headers = {file.id: header for file in files if (header := file.contents.header)}
     station_ids = stations.add_headers(headers)
-    event_ids = events.add_headers({i: h.origin for i, h in headers.items() if h.origin})
+    event_ids = events.add_headers(
+        {i: h.origin for i, h in headers.items() if h.origin}, {f.id for f in files if f.is_new}
+    )
     waveforms, rfs = [], []
     for file in files:
         keys = {
@@ -53,8 +59,12 @@ def register_contents(
             rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
     copy_rows(connection, Waveform, waveforms)
     copy_rows(connection, ReceiverFunction, rfs)
-    stations.drop_unsupported()
-    return notes + stations.settle_positions()
+    replaced = replace_corrected(
+        connection, experiment_id, [f.id for f in files], last_earlier_rf_id
+    )
+    if replaced:
+        drop_unsupported(connection, experiment_id)
+    return notes + replaced + events.notes + settle_positions(connection, stations.touched)
 
 
 def _waveform_columns(segment: Segment) -> dict[str, Any]:

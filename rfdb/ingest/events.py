@@ -1,5 +1,6 @@
 """Matching origins to events: one earthquake from two catalogues is one event."""
 
+import math
 import re
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -31,16 +32,22 @@ class _Entry:
 
 def catalogue_of(public_id: str) -> str:
     """The part of a QuakeML event id that its catalogue's other ids share."""
-    shared = re.sub(r"/[^/]*$", "", public_id.split("?")[0]) if "/" in public_id else _UNNAMED
-    return re.sub(r"/[^/]*\d{4}.*", "", shared)
+    if "/" not in public_id:
+        return _UNNAMED
+    folder, _, own = public_id.split("?")[0].rpartition("/")
+    shared = re.sub(r"/[^/]*\d{4}.*", "", folder)
+    # Letters before a number name an agency, unless they are just hexadecimal digits.
+    agency = re.match(r"(?![a-f]+\d)[a-z]{2,}(?=\d)", own) if shared == folder else None
+    return f"{shared}/{agency[0]}" if agency else shared
 
 
 class EventCatalogue:
     def __init__(self, connection: sa.Connection, experiment_id: int) -> None:
         self._connection = connection
         self._experiment_id = experiment_id
+        self.notes: list[str] = []
 
-    def add_quakeml(self, file_id: int, is_new: bool, origins: list[Origin]) -> list[str]:
+    def add_quakeml(self, file_id: int, is_new: bool, origins: list[Origin]) -> None:
         """No two entries of the file become one event, unless they are the same entry twice."""
         entries = [_Entry(o, catalogue_of(o.public_id), False, file_id) for o in origins]
         groups = _group_repeats(entries)
@@ -52,34 +59,38 @@ class EventCatalogue:
             for group, event_id in zip(groups, event_ids, strict=True)
             if event_id not in latest or (is_new and not _equal(latest[event_id], group[-1].origin))
         ]
-        self._store(added, event_ids)
-        n_revised = sum(event_id in latest for _, event_id in added)
-        return [f"its origins are now preferred for {n_revised} known events"] if n_revised else []
+        self._store(added, event_ids, catalogued=True)
+        if n_revised := sum(event_id in latest for _, event_id in added):
+            self.notes.append(f"new QuakeML origins are now preferred for {n_revised} known events")
 
-    def add_headers(self, origins: dict[int, Origin]) -> dict[int, int]:
-        """The id of the event of each SAC file, by the file's id."""
+    def add_headers(self, origins: dict[int, Origin], revising: set[int]) -> dict[int, int]:
+        """The id of the event of each SAC file, by the file's id.
+
+        Only the files in `revising` may overrule what earlier headers said of an event.
+        """
         if not origins:
             return {}
         # The headers of one experiment count as one catalogue.
         name = f"SAC headers of experiment {self._experiment_id}"
-        distinct = {o.public_id: _Entry(o, name, True, i) for i, o in reversed(origins.items())}
+        distinct = {o.public_id: _Entry(o, name, True, i) for i, o in origins.items()}
         groups = _group_repeats(list(distinct.values()))
         known = self._known_near(list(distinct.values()))
         event_ids = self._match(groups, known)
-        matched = [(e, i) for group, i in zip(groups, event_ids, strict=True) for e in group]
-        stored = {(entry.origin.public_id, entry.catalogue) for entry in known}
-        # A file that is read again, with another depth unit say, withdraws its first reading.
-        fetch(
-            self._connection,
-            "DELETE FROM core.origin WHERE event_id = ANY(%(events)s) AND file_id = ANY(%(files)s)"
-            " AND catalogue = %(name)s AND public_id <> ALL(%(kept)s)",
-            events=event_ids,
-            files=list(origins),
-            name=name,
-            kept=list(distinct),
-        )
-        self._store([m for m in matched if (m[0].origin.public_id, name) not in stored], event_ids)
-        by_public_id = {entry.origin.public_id: event_id for entry, event_id in matched}
+        latest = {entry.event_id: entry for entry in known if entry.from_header}
+        added, n_revised = [], 0
+        for group, event_id in zip(groups, event_ids, strict=True):
+            new, old = max(group, key=lambda entry: entry.file_id), latest.get(event_id)
+            if old is None or (new.file_id in revising and _revises(new, old)):
+                added.append((new, event_id))
+                n_revised += old is not None
+        self._store(added, event_ids, catalogued=False)
+        if n_revised:
+            self.notes.append(f"new SAC headers revise {n_revised} events that headers had given")
+        by_public_id = {
+            entry.origin.public_id: event_id
+            for group, event_id in zip(groups, event_ids, strict=True)
+            for entry in group
+        }
         return {file_id: by_public_id[origin.public_id] for file_id, origin in origins.items()}
 
     def _known_near(self, entries: list[_Entry]) -> list[_Entry]:
@@ -120,7 +131,7 @@ class EventCatalogue:
             catalogues[entry.event_id].add(entry.catalogue)
             by_public_id[entry.origin.public_id].append(entry)
         timed = sorted((e for e in known if e.origin.time_s is not None), key=_time_s)
-        pairs = []
+        pairs, close = [], []
         for index, (new, *_) in enumerate(groups):
             first = bisect_left(timed, _time_s(new) - _MATCH_S, key=_time_s)
             last = bisect_right(timed, _time_s(new) + _MATCH_S, key=_time_s)
@@ -128,6 +139,8 @@ class EventCatalogue:
                 rank = _rank(new, old, new.catalogue in catalogues[old.event_id])
                 if rank is not None:
                     pairs.append((rank, index, old.event_id))
+                elif _apart(new, old)[0] <= _MATCH_S and _apart(new, old)[1] <= _MATCH_KM:
+                    close.append((index, old.event_id))
         event_ids: dict[int, int] = {}
         taken = set()
         for _, index, event_id in sorted(pairs):
@@ -136,13 +149,21 @@ class EventCatalogue:
                 taken.add(event_id)
 
         unmatched = [index for index in range(len(groups)) if index not in event_ids]
+        for index in sorted({i for i, other in close if i not in event_ids and other not in taken}):
+            self.notes.append(
+                f"the event of {to_datetime(_time_s(groups[index][0])):%Y-%m-%d %H:%M:%S} is within "
+                f"{_MATCH_S:g} s and {_MATCH_KM:g} km of another from what seems the same "
+                "catalogue, and is kept apart from it"
+            )
         new_ids = reserve_ids(self._connection, tables.Event, len(unmatched))
         event_ids.update(zip(unmatched, new_ids, strict=True))
         rows = [{"id": event_ids[index], **_columns(groups[index][0])} for index in unmatched]
         copy_rows(self._connection, tables.Event, rows)
         return [event_ids[index] for index in range(len(groups))]
 
-    def _store(self, added: list[tuple[_Entry, int]], event_ids: list[int]) -> None:
+    def _store(
+        self, added: list[tuple[_Entry, int]], event_ids: list[int], catalogued: bool
+    ) -> None:
         rows = [
             {
                 "event_id": event_id,
@@ -154,25 +175,48 @@ class EventCatalogue:
             for entry, event_id in added
         ]
         copy_rows(self._connection, tables.Origin, rows)
-        # Preferred: the latest QuakeML, or else the first header. Others fill its gaps.
         fetch(
             self._connection,
-            """WITH linked AS (
-                   INSERT INTO core.experiment_event (experiment_id, event_id)
-                   SELECT %(experiment)s, unnest(%(events)s::bigint[]) ON CONFLICT DO NOTHING
-               )
-               UPDATE core.event e
-               SET (origin_time, latitude, longitude, catalogue, depth_km, magnitude) = (
-                   SELECT (array_agg(origin_time))[1], (array_agg(latitude))[1],
-                          (array_agg(longitude))[1], (array_agg(catalogue))[1],
-                          (array_remove(array_agg(depth_km), NULL))[1],
-                          (array_remove(array_agg(magnitude), NULL))[1]
-                   FROM (SELECT * FROM core.origin WHERE event_id = e.id
-                         ORDER BY from_header, CASE WHEN from_header THEN id ELSE -id END) ranked)
-               WHERE e.id = ANY(%(events)s)""",
+            """INSERT INTO core.experiment_event (experiment_id, event_id, catalogued)
+               SELECT %(experiment)s, unnest(%(events)s::bigint[]), %(catalogued)s
+               ON CONFLICT (experiment_id, event_id)
+               DO UPDATE SET catalogued = experiment_event.catalogued OR excluded.catalogued""",
             experiment=self._experiment_id,
             events=event_ids,
+            catalogued=catalogued,
         )
+        prefer_origins(self._connection, event_ids)
+
+
+def prefer_origins(connection: sa.Connection, event_ids: list[int]) -> None:
+    """Give events the values of their latest QuakeML, or else header. Others fill the gaps."""
+    fetch(
+        connection,
+        """UPDATE core.event e
+           SET (origin_time, latitude, longitude, catalogue, depth_km, magnitude) = (
+               SELECT (array_agg(origin_time))[1], (array_agg(latitude))[1],
+                      (array_agg(longitude))[1], (array_agg(catalogue))[1],
+                      (array_remove(array_agg(depth_km), NULL))[1],
+                      (array_remove(array_agg(magnitude), NULL))[1]
+               FROM (SELECT * FROM core.origin WHERE event_id = e.id
+                     ORDER BY from_header, id DESC) ranked)
+           WHERE e.id = ANY(%(events)s)""",
+        events=event_ids,
+    )
+
+
+def _revises(new: _Entry, old: _Entry) -> bool:
+    """Whether a header says something new, beyond rounding."""
+    apart_s, apart_km = _apart(new, old)
+    changes = (
+        abs(value - (earlier if earlier is not None else math.inf))
+        for value, earlier in (
+            (new.origin.depth_km, old.origin.depth_km),
+            (new.origin.magnitude, old.origin.magnitude),
+        )
+        if value is not None
+    )
+    return apart_s > 1 or apart_km > 1 or max(changes, default=0) > 0.02
 
 
 def _columns(entry: _Entry) -> dict[str, object]:
@@ -207,7 +251,7 @@ def _equal(first: Origin, second: Origin) -> bool:
 def _is_repeat(first: _Entry, second: _Entry) -> bool:
     """Whether two origins are one catalogue entry, written twice."""
     if first.origin.time_s is None or second.origin.time_s is None:
-        return first.origin.public_id == second.origin.public_id
+        return first.origin.public_id.split("/")[:3] == second.origin.public_id.split("/")[:3]
     apart_s, apart_km = _apart(first, second)
     if not first.from_header:
         return apart_s < 0.005 and apart_km < 0.01

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -17,6 +18,7 @@ from rfdb.formats.dialects import NotImported
 from rfdb.formats.records import Contents
 from rfdb.formats.sac import Sac
 from rfdb.ingest.contents import FileContents, register_contents
+from rfdb.ingest.corrections import drop_unsupported, lock_catalogue, overwritten_in_place, withdraw
 from rfdb.ingest.reading import Options, Reader, find_files, load
 
 _BATCH_FILES = 1000
@@ -58,9 +60,9 @@ class _Loaded:
     modified_ns: int
     sac: Sac | None
 
-    @property
+    @cached_property
     def source_path(self) -> str:
-        return str(self.path.absolute()).encode(errors="replace").decode()
+        return str(self.path.resolve()).encode(errors="replace").decode()
 
 
 def ingest(
@@ -79,6 +81,10 @@ def ingest(
     options, report = options or Options(), Report()
     reader = Reader(options)
     found = list(find_files(map(Path, paths), archive.folder))
+    with archive.engine.connect() as connection:
+        ((last_rf_id,),) = fetch(
+            connection, "SELECT coalesce(max(id), 0) AS id FROM core.receiver_function"
+        )
     batch: dict[str, _Loaded] = {}
     batch_bytes = 0
     for done, path in enumerate(found, 1):
@@ -87,14 +93,14 @@ def ingest(
             data = load(path)
             sha256 = hashlib.sha256(data).hexdigest()
             loaded = _Loaded(path, data, sha256, modified_ns, reader.preview(data))
-            if options.in_place and loaded.source_path != str(path.absolute()):
+            if options.in_place and loaded.source_path != str(path.resolve()):
                 raise BadFileError("its name is not UTF-8; rename it, or leave out --in-place")
             report.n_known += batch.setdefault(sha256, loaded) is not loaded
             batch_bytes += len(data)
         if batch and (
             len(batch) >= _BATCH_FILES or batch_bytes > _BATCH_BYTES or done == len(found)
         ):
-            _ingest_batch(archive, experiment, batch, reader, options, report)
+            _ingest_batch(archive, experiment, batch, reader, options, report, last_rf_id)
             batch, batch_bytes = {}, 0
         on_progress(done, len(found))
     if report.n_ingested > 20:
@@ -111,6 +117,7 @@ def _ingest_batch(
     reader: Reader,
     options: Options,
     report: Report,
+    last_rf_id: int,
 ) -> None:
     with archive.engine.connect() as connection:
         held = _held_files(connection, experiment, list(batch), options)
@@ -126,8 +133,7 @@ def _ingest_batch(
         archive.store.sync()
 
     with archive.engine.begin() as connection:
-        # Matching stations and events reads before it writes, so ingests take turns.
-        fetch(connection, "SELECT pg_advisory_xact_lock(hashtext('rfdb ingest'))::text AS locked")
+        lock_catalogue(connection)
         for sha256 in _held_files(connection, experiment, list(read), options):
             del read[sha256]
         report.n_known += len(kept) - len(read)
@@ -136,18 +142,26 @@ def _ingest_batch(
         if not read:
             return
         experiment_id = _experiment_id(connection, experiment)
-        files = [
-            FileContents(file_ids[sha256], batch[sha256].path.name, sha256 in new, contents)
-            for sha256, contents in read.items()
-        ]
         before = _counts(connection, experiment_id)
-        _forget_earlier_readings(connection, experiment_id, [file.id for file in files])
+        ids = [file_ids[sha256] for sha256 in read]
+        withdrawn = withdraw(connection, experiment_id, ids + overwritten_in_place(connection, ids))
+        files = [
+            FileContents(i, batch[sha256].path.name, sha256 in new or i in withdrawn, contents)
+            for i, (sha256, contents) in zip(ids, read.items(), strict=True)
+        ]
         links = [
-            {"experiment_id": experiment_id, "file_id": file.id, "options": options.signature}
-            for file in files
+            {
+                "experiment_id": experiment_id,
+                "file_id": i,
+                "source_path": batch[sha256].source_path,
+                "options": options.signature,
+            }
+            for i, sha256 in zip(ids, read, strict=True)
         ]
         copy_rows(connection, ExperimentFile, links)
-        report.notes += register_contents(connection, experiment_id, files)
+        report.notes += register_contents(connection, experiment_id, files, last_rf_id)
+        if withdrawn:
+            drop_unsupported(connection, experiment_id)
         report.added += _counts(connection, experiment_id) - before
         report.added["waveforms"] += sum(len(file.contents.segments) for file in files)
         report.added["receiver functions"] += sum(file.contents.rf is not None for file in files)
@@ -212,37 +226,6 @@ def _register_files(
     ]
     copy_rows(connection, File, rows)
     return file_ids, set(new)
-
-
-def _forget_earlier_readings(
-    connection: sa.Connection, experiment_id: int, file_ids: list[int]
-) -> None:
-    """Drop what these files gave under other options, and in-place files that they overwrote."""
-    fetch(
-        connection,
-        """WITH unlinked AS (
-               DELETE FROM core.experiment_file
-               WHERE experiment_id = %(experiment)s AND file_id = ANY(%(files)s::bigint[] || ARRAY(
-                   SELECT earlier.id FROM core.file later
-                   JOIN core.file earlier
-                     ON earlier.source_path = later.source_path AND earlier.in_place
-                   WHERE later.id = ANY(%(files)s)))
-               RETURNING file_id
-           ), waveforms AS (
-               DELETE FROM core.waveform
-               WHERE experiment_id = %(experiment)s AND file_id IN (TABLE unlinked)
-           ), headers AS (
-               DELETE FROM core.station_header
-               WHERE file_id IN (TABLE unlinked) AND NOT EXISTS (
-                   SELECT FROM core.experiment_file other
-                   WHERE other.file_id = station_header.file_id
-                     AND other.experiment_id <> %(experiment)s)
-           )
-           DELETE FROM core.receiver_function
-           WHERE experiment_id = %(experiment)s AND file_id IN (TABLE unlinked)""",
-        experiment=experiment_id,
-        files=file_ids,
-    )
 
 
 def _counts(connection: sa.Connection, experiment_id: int) -> Counter[str]:

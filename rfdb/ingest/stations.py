@@ -1,6 +1,7 @@
 """Matching the stations that files describe to those of the archive."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
@@ -37,7 +38,7 @@ class StationCatalogue:
         self._connection = connection
         self._experiment_id = experiment_id
         self._by_codes: dict[tuple[str, str], list[_Station]] = {}
-        self._touched: set[int] = set()
+        self.touched: set[int] = set()
 
     def add_stationxml(self, file_id: int, is_new: bool, epochs: list[StationEpoch]) -> list[str]:
         by_station: dict[int, list[StationEpoch]] = defaultdict(list)
@@ -79,58 +80,6 @@ class StationCatalogue:
                 **dict(columns),
             )
         return station_ids
-
-    def drop_unsupported(self) -> None:
-        """Take out of the experiment any station that only a withdrawn reading of a file named."""
-        fetch(
-            self._connection,
-            """DELETE FROM core.experiment_station m USING core.station s
-               WHERE m.experiment_id = %(id)s AND s.id = m.station_id
-                 AND NOT EXISTS (SELECT FROM core.station_epoch WHERE station_id = s.id)
-                 AND NOT EXISTS (SELECT FROM core.receiver_function
-                                 WHERE (experiment_id, station_id) = (%(id)s, s.id)
-                                   AND file_id IS NOT NULL)
-                 AND NOT EXISTS (SELECT FROM core.waveform
-                                 WHERE (experiment_id, network, station)
-                                     = (%(id)s, s.network, s.code))""",
-            id=self._experiment_id,
-        )
-
-    def settle_positions(self) -> list[str]:
-        """Put each station where its last StationXML epoch does, or else most of its headers."""
-        rows = fetch(
-            self._connection,
-            """WITH claim AS (
-                   SELECT station_id, latitude, longitude, elevation_m, start_time, NULL AS n_files
-                   FROM core.station_epoch WHERE station_id = ANY(%(ids)s)
-                   UNION ALL
-                   SELECT station_id, latitude, longitude, elevation_m, NULL, count(*)
-                   FROM core.station_header WHERE station_id = ANY(%(ids)s) GROUP BY 1, 2, 3, 4
-               ), settled AS (
-                   UPDATE core.station s
-                   SET (latitude, longitude, elevation_m) = (c.latitude, c.longitude, c.elevation_m)
-                   FROM (SELECT DISTINCT ON (station_id) * FROM claim
-                         ORDER BY station_id, n_files DESC NULLS FIRST, start_time DESC NULLS LAST,
-                                  elevation_m, latitude, longitude) c
-                   WHERE s.id = c.station_id
-                   RETURNING s.*
-               )
-               SELECT s.network, s.code, s.latitude, s.longitude, c.n_files,
-                      c.latitude AS claimed_latitude, c.longitude AS claimed_longitude
-               FROM settled s JOIN claim c ON c.station_id = s.id WHERE c.n_files IS NOT NULL""",
-            ids=list(self._touched),
-        )
-        notes = []
-        for row in rows:
-            place = (row.latitude, row.longitude)
-            apart_km = separation_km(place, (row.claimed_latitude, row.claimed_longitude))
-            if apart_km > SAME_SITE_KM:
-                notes.append(
-                    f"{row.network}.{row.code}: {row.n_files} SAC headers put it {apart_km:.0f} km "
-                    f"from {place[0]:g}, {place[1]:g}, where it is taken to be. If that is "
-                    "another site, it needs its own code or experiment"
-                )
-        return notes
 
     def _with_codes(self, network: str, code: str) -> list[_Station]:
         if (network, code) not in self._by_codes:
@@ -200,7 +149,7 @@ class StationCatalogue:
             station.is_member = True
             link = {"experiment_id": self._experiment_id, "station_id": station.id}
             copy_rows(self._connection, catalogue.ExperimentStation, [link])
-        self._touched.add(station.id)
+        self.touched.add(station.id)
         return station
 
     def _overlay_station(
@@ -254,6 +203,48 @@ class StationCatalogue:
             ]
             copy_rows(self._connection, model, rows)
         return [_describe_conflict(name, columns, old, new) for old, new in conflicts]
+
+
+def settle_positions(connection: sa.Connection, station_ids: Iterable[int]) -> list[str]:
+    """Put each station where its last StationXML epoch does, or else most of its headers."""
+    rows = fetch(
+        connection,
+        """WITH claim AS (
+               SELECT station_id, latitude, longitude, elevation_m, start_time,
+                      NULL AS n_files, NULL AS last_file_id
+               FROM core.station_epoch WHERE station_id = ANY(%(ids)s)
+               UNION ALL
+               SELECT station_id, latitude, longitude, elevation_m, NULL, count(*), max(file_id)
+               FROM core.station_header h WHERE station_id = ANY(%(ids)s) AND NOT EXISTS (
+                   SELECT FROM core.waveform WHERE file_id = h.file_id AND replaced_by IS NOT NULL
+                   UNION ALL SELECT FROM core.receiver_function
+                   WHERE file_id = h.file_id AND replaced_by IS NOT NULL)
+               GROUP BY 1, 2, 3, 4
+           ), settled AS (
+               UPDATE core.station s
+               SET (latitude, longitude, elevation_m) = (c.latitude, c.longitude, c.elevation_m)
+               FROM (SELECT DISTINCT ON (station_id) * FROM claim
+                     ORDER BY station_id, n_files DESC NULLS FIRST, start_time DESC NULLS LAST,
+                              last_file_id DESC) c
+               WHERE s.id = c.station_id
+               RETURNING s.*
+           )
+           SELECT s.network, s.code, s.latitude, s.longitude, c.n_files,
+                  c.latitude AS claimed_latitude, c.longitude AS claimed_longitude
+           FROM settled s JOIN claim c ON c.station_id = s.id WHERE c.n_files IS NOT NULL""",
+        ids=list(station_ids),
+    )
+    notes = []
+    for row in rows:
+        place = (row.latitude, row.longitude)
+        apart_km = separation_km(place, (row.claimed_latitude, row.claimed_longitude))
+        if apart_km > SAME_SITE_KM:
+            notes.append(
+                f"{row.network}.{row.code}: {row.n_files} SAC headers put it {apart_km:.0f} km "
+                f"from {place[0]:g}, {place[1]:g}, where it is taken to be. If that is "
+                "another site, it needs its own code or experiment"
+            )
+    return notes
 
 
 def _describe_conflict(name: str, columns: tuple[str, ...], old: Epoch, new: Epoch) -> str:

@@ -64,7 +64,12 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
         names = ", ".join(row.unplaced[:5]) + (", ..." if len(row.unplaced) > 5 else "")
         pieces.append(
             f"Stations with waveforms and no position: {len(row.unplaced)} ({names}). "
-            "Ingest their StationXML into this experiment."
+            + "Ingest their StationXML into this experiment, and check that its codes are the same."
+            + (
+                " --station NET.STA fills in a missing network."
+                if row.unplaced[0][0] == "."
+                else ""
+            )
         )
     if row.has_waveforms and not row.has_events:
         pieces.append("The experiment has no events. Ingest QuakeML into it.")

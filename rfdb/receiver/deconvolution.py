@@ -17,6 +17,8 @@ class Deconvolved:
     samples: Floats
     """One row for each response, one column for each lag."""
     fit_percent: Floats
+    pulse: Floats | None = None
+    """The source deconvolved from itself, from lag zero on, where that is not the Gaussian."""
 
 
 def iterative(
@@ -83,7 +85,7 @@ def water_level(
     power = np.abs(source_spectrum) ** 2
     inverse = source_spectrum.conj() / np.maximum(power, level * power.max())
     ratios = fft.irfft(response_spectra * inverse * pulse, n_fft)
-    self_peak = fft.irfft(source_spectrum * inverse * pulse, n_fft)[0]
+    itself = fft.irfft(source_spectrum * inverse * pulse, n_fft)[: max(lags.stop, 1)]
 
     # Over all lags a division fits anything, even noise; only the lags that are kept count.
     kept = np.arange(lags.start, lags.stop)
@@ -93,7 +95,7 @@ def water_level(
     misfit = _energy(observed - fft.rfft(windowed) * source_spectrum, n_fft)
     energies = _energy(observed, n_fft)
     unexplained = np.divide(misfit, energies, out=np.ones_like(misfit), where=energies > 0)
-    return Deconvolved(ratios[:, kept] / self_peak, 100 * (1 - unexplained))
+    return Deconvolved(ratios[:, kept] / itself[0], 100 * (1 - unexplained), itself / itself[0])
 
 
 def _checked_length(responses: Floats, source: Floats, lags: range) -> int:

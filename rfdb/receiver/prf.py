@@ -117,6 +117,7 @@ class Prf:
     transverse_fit_percent: float
     noise_ratio: float
     rejection: Rejected | None
+    pulse: Trace | None
 
 
 def check_coverage(name: str, start_s: float, end_s: float, settings: PrfSettings) -> None:
@@ -173,6 +174,7 @@ def p_receiver_functions(
         deconvolved = _deconvolve(zrt, dt_s, gauss_a, lags, settings)
         radial, transverse = (Trace(lags.start * dt_s, dt_s, row) for row in deconvolved.samples)
         fit, transverse_fit = map(float, deconvolved.fit_percent)
+        pulse = None if deconvolved.pulse is None else Trace(0.0, dt_s, deconvolved.pulse)
         rejection = None
         if fit < settings.min_fit_percent:
             reason = f"radial fit {fit:.1f} % at a = {gauss_a:g} is below"
@@ -180,7 +182,7 @@ def p_receiver_functions(
                 "fit", f"{reason} {settings.min_fit_percent:g} %", "min_fit_percent"
             )
         results.append(
-            Prf(gauss_a, radial, transverse, fit, transverse_fit, noise_ratio, rejection)
+            Prf(gauss_a, radial, transverse, fit, transverse_fit, noise_ratio, rejection, pulse)
         )
     return results
 

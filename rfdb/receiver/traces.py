@@ -54,6 +54,8 @@ class ReceiverFunction(Trace):
     back_azimuth_deg: float
     moveout_slowness_s_km: float | None = None
     """The slowness that its Ps times have been moved to, if they have."""
+    pulse: Trace | None = None
+    """What a unit spike looks like in it, from time zero on, if not like the Gaussian."""
 
     @property
     def timing_slowness_s_km(self) -> float:

@@ -38,6 +38,7 @@ class ExperimentFile(Base):
 
     experiment_id: Mapped[int] = refers_to("experiment", primary_key=True)
     file_id: Mapped[int] = refers_to("file", primary_key=True)
+    source_path: Mapped[str] = mapped_column(index=True)
     options: Mapped[str]
     """The ingest options that shaped it; with others, it is read again."""
 
@@ -155,6 +156,8 @@ class ExperimentEvent(Base):
 
     experiment_id: Mapped[int] = refers_to("experiment", primary_key=True)
     event_id: Mapped[int] = refers_to("event", primary_key=True)
+    catalogued: Mapped[bool]
+    """By QuakeML. An event that only headers name leaves the experiment with their files."""
 
 
 class Waveform(Base):
@@ -163,6 +166,7 @@ class Waveform(Base):
     __tablename__ = "waveform"
     __table_args__ = (
         sa.Index(None, "experiment_id", "network", "station", "start_time"),
+        sa.Index(None, "samples_digest", "station"),
         sa.CheckConstraint("start_time <= end_time AND sampling_rate_hz > 0", "span"),
     )
 
@@ -181,8 +185,11 @@ class Waveform(Base):
     byte_start: Mapped[int]
     byte_end: Mapped[int]
     digest: Mapped[int]
+    samples_digest: Mapped[int]
+    replaced_by: Mapped[int | None] = refers_to("file")
+    """A later file that corrects it."""
     # What a SAC header adds.
-    event_id: Mapped[int | None] = refers_to("event")
+    event_id: Mapped[int | None] = refers_to("event", index=True)
     azimuth_deg: Mapped[float | None]
     dip_deg: Mapped[float | None]
     p_pick_time: Mapped[datetime | None]

@@ -23,6 +23,7 @@ class ReceiverFunction(Base):
     id: Mapped[Id]
     result_id: Mapped[int | None] = refers_to("result", owned=True, index=True)
     file_id: Mapped[int | None] = refers_to("file", index=True)
+    replaced_by: Mapped[int | None] = refers_to("file")
     experiment_id: Mapped[int] = refers_to("experiment")
     station_id: Mapped[int] = refers_to("station")
     event_id: Mapped[int | None] = refers_to("event")
@@ -46,6 +47,8 @@ class ReceiverFunction(Base):
     start_s: Mapped[float]
     dt_s: Mapped[float]
     samples: Mapped[list[float]]
+    pulse: Mapped[list[float] | None]
+    """The source deconvolved from itself, from time zero on, where that is not the Gaussian."""
 
 
 class Stack(Base):
