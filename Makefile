@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint benchmark recovery
 
 install: $(VENV)/.installed
 
@@ -21,6 +21,9 @@ lint: $(VENV)/.installed-dev
 # The peers hold NumPy back and bring Qt, so they get an environment of their own.
 benchmark: .venv-peers/.installed
 	.venv-peers/bin/python -m benchmarks
+
+recovery: install
+	$(BIN)/python -m benchmarks.recovery
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("deconvolution", "record", "hk", "synthetic")
+NAMES = ("deconvolution", "record", "hk", "synthetic", "inversion")
 
 
 def main() -> int:
@@ -22,4 +22,5 @@ def main() -> int:
     return int(missed)
 
 
-sys.exit(main())
+if __name__ == "__main__":
+    sys.exit(main())

@@ -76,6 +76,16 @@ def parse_conditions(conditions: Sequence[str] | None) -> list[tuple[str, str]]:
     return [(column.strip(), value.strip()) for column, _, value in pairs]
 
 
+def parse_point(text: str | None) -> tuple[float, float]:
+    try:
+        latitude, longitude = map(float, (text or "").split(","))
+    except ValueError:
+        latitude = longitude = float("nan")
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise UsageError(f"A point is LAT,LON in degrees, such as 37.7,91.3; got '{text or ''}'.")
+    return latitude, longitude
+
+
 @contextmanager
 def progress_bars() -> Iterator["Progress"]:
     from rich import progress

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from rfdb.archive import Archive
     from rfdb.demo.array import SyntheticStation
 
+# Far shorter than the defaults, so that the demo stays quick.
+_SHORT_INVERSION = ("n_iterations=100", "n_appraisal_steps=1000", "max_slowness_groups=2")
+
 
 def demo(
     context: typer.Context,
@@ -42,6 +45,7 @@ def demo(
         raise typer.Exit(1)
     crust = f"[[0, {CRUST_VP_KM_S}, {CRUST_VP_KM_S / 1.75:.3f}]]"
     requests = build_requests("crust", None, [f"ccp.model={crust}", "ccp.max_depth_km=80"])
+    requests += build_requests("invert-vs", None, _SHORT_INVERSION)
     with archive.engine.begin() as connection:
         order_ids = record_orders(connection, EXPERIMENT, requests).order_ids
     run_and_report(archive, order_ids, workers, context.obj.scheduler, asked=True)
@@ -65,7 +69,8 @@ def _draw(archive: "Archive", folder: Path, station: str) -> None:
     from rfdb.demo.array import EXPERIMENT
     from rfdb.plot import PlotOptions, plot
 
-    for what in ("stations", "events", "prf", "stack", "hk", "crust", "ccp"):
-        selection = Selection(EXPERIMENT, stations=[station] if what in ("prf", "hk") else [])
+    of_a_station = ("prf", "hk", "invert-vs", "convergence", "marginals")
+    for what in ("stations", "events", "stack", "crust", "ccp", "vs-section", *of_a_station):
+        selection = Selection(EXPERIMENT, stations=[station] if what in of_a_station else [])
         plot(archive, what, selection, folder / f"synthetic-{what}.png", PlotOptions(picks=True))
     say(f"The figures are in {folder}")

@@ -62,9 +62,7 @@ def forget(
     from rfdb.ingest import forget
 
     n_files = forget(open_archive(context), paths, experiment)
-    say(
-        f"{experiment} no longer uses {counted(n_files, 'file')}. `rfdb update` brings its results in line."
-    )
+    say(f"{experiment} no longer uses {counted(n_files, 'file')}. Now run `rfdb update`.")
 
 
 def ingest_and_report(

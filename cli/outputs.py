@@ -1,9 +1,11 @@
 """rfdb plot, rfdb export"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from rfdb.errors import UsageError
 
 from .common import (
     Experiment,
@@ -13,17 +15,38 @@ from .common import (
     counted,
     open_archive,
     parse_conditions,
+    parse_point,
     say,
 )
 
+if TYPE_CHECKING:
+    from rfdb.archive.vs_sections import Slice
+
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write.")]
 Gauss = Annotated[float | None, typer.Option(metavar="A", help="Only this Gaussian width.")]
+From = Annotated[
+    str | None, typer.Option("--from", metavar="LAT,LON", help="Start of a Vs section.")
+]
+To = Annotated[str | None, typer.Option("--to", metavar="LAT,LON", help="End of a Vs section.")]
+HalfWidth = Annotated[
+    float,
+    typer.Option(metavar="KM", min=0, help="Stations and earthquakes this near the line count."),
+]
+Smoothing = Annotated[
+    float | None,
+    typer.Option(metavar="KM", min=0.01, help="Along the line. Default: half the station spacing."),
+]
 
 
 def plot(
     context: typer.Context,
     what: Annotated[
-        str, typer.Argument(metavar="WHAT", help="prf, stack, hk, crust, ccp, stations or events.")
+        str,
+        typer.Argument(
+            metavar="WHAT",
+            help="prf, stack, hk, crust, ccp, invert-vs, convergence, marginals, vs-section, "
+            "stations or events.",
+        ),
     ],
     experiment: Experiment,
     output: Output,
@@ -33,17 +56,23 @@ def plot(
     start: Annotated[float, typer.Option(metavar="S", help="First time of traces.")] = -5.0,
     end: Annotated[float, typer.Option(metavar="S", help="Last time of traces.")] = 30.0,
     picks: Annotated[bool, typer.Option("--picks", help="Mark the Moho on a section.")] = False,
+    line_from: From = None,
+    line_to: To = None,
+    half_width: HalfWidth = 100.0,
+    smoothing: Smoothing = None,
 ) -> None:
     """Draw a figure as PNG, PDF or SVG. {station} in its name gives one for each station."""
     from rfdb.archive.queries import Selection
     from rfdb.plot import PlotOptions, plot
 
     selection = Selection(experiment, label, stations or [])
-    options = PlotOptions(gauss, (start, end), picks)
+    options = PlotOptions(
+        gauss, (start, end), picks, _slice(line_from, line_to, half_width, smoothing)
+    )
     plotted = plot(open_archive(context), what, selection, output, options)
     for note in plotted.notes:
         say(note, "yellow")
-    _report(plotted.paths, output)
+    _report(plotted.paths)
 
 
 def export(
@@ -58,30 +87,49 @@ def export(
     file_format: Annotated[
         str | None,
         typer.Option(
-            "--format", metavar="NAME", help="csv, json, sac or netcdf. Default: by name."
+            "--format", metavar="NAME", help="csv, json, sac, netcdf or model96. Default: by name."
         ),
     ] = None,
     dialect: Annotated[
         str | None, typer.Option(metavar="NAME", help="Of SAC: rf (default), seispy, cps or ears.")
     ] = None,
+    line_from: From = None,
+    line_to: To = None,
+    half_width: HalfWidth = 100.0,
+    smoothing: Smoothing = None,
 ) -> None:
-    """Write results as CSV, JSON, netCDF (sections), or a folder of SAC files (traces)."""
-    from rfdb.archive.queries import Selection, view_named
+    """Write results as CSV, JSON, netCDF, model96, or a folder of SAC files."""
+    from rfdb.archive.queries import Selection
     from rfdb.export import export
 
-    archive = open_archive(context)
-    with archive.engine.connect() as connection:
-        labelled = "label" in view_named(connection, what)[1]
     equal = parse_conditions(where) + ([] if gauss is None else [("gauss_a", str(gauss))])
-    selection = Selection(experiment, label if labelled else None, stations or [], equal)
-    _report(
-        export(archive, what, selection, output, file_format, dialect and dialect.lower()), output
+    paths = export(
+        open_archive(context),
+        what,
+        Selection(experiment, label, stations or [], equal),
+        output,
+        file_format,
+        dialect and dialect.lower(),
+        _slice(line_from, line_to, half_width, smoothing),
     )
+    _report(paths)
 
 
-def _report(paths: list[Path], output: Path) -> None:
+def _slice(
+    start: str | None, end: str | None, half_width_km: float, smoothing_km: float | None
+) -> "Slice":
+    from rfdb.archive.vs_sections import Slice
+    from rfdb.earth.sphere import Line
+
+    line = None if start is None and end is None else Line(parse_point(start), parse_point(end))
+    if line and not 0.1 < line.length_km < 15_000:
+        raise UsageError("--from and --to must be between 0.1 and 15,000 km apart.")
+    return Slice(line, half_width_km, smoothing_km)
+
+
+def _report(paths: list[Path]) -> None:
     say(
         f"Wrote {paths[0]}."
         if len(paths) == 1
-        else f"Wrote {counted(len(paths), 'file')}: {output}"
+        else f"Wrote {counted(len(paths), 'file')}: {paths[0]}, ..."
     )

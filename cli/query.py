@@ -19,7 +19,15 @@ from .common import (
 from .run import describe_plan
 
 # Too long for a line of a table; CSV and JSON have them.
-_BULKY_COLUMNS = ("samples", "standard_errors", "traceback", "parameters", "sha256")
+_BULKY_COLUMNS = (
+    "samples",
+    "standard_errors",
+    "traceback",
+    "parameters",
+    "sha256",
+    "observed",
+    "predicted",
+)
 
 
 def status(context: typer.Context, experiment: AnyExperiment = None) -> None:

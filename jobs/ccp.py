@@ -17,6 +17,7 @@ from .rf_inputs import (
     UsesPrfs,
     VelocityModel,
     profile_of,
+    usable_sql,
 )
 
 
@@ -37,9 +38,10 @@ class CommonConversionPoint(FromPrfs[CcpParameters]):
     def plan(self, scope: Scope[CcpParameters]) -> str:
         return f"""
             SELECT NULL AS station_id, NULL AS event_id, coalesce(string_agg(
-                (s.latitude, s.longitude, s.elevation_m, f.digest)::text, '' ORDER BY f.digest, s.id
-            ), '') AS inputs
-            FROM (SELECT station_id, sum(digest) AS digest FROM ({self.usable_sql}) usable
+                (s.latitude, s.longitude, s.elevation_m, f.digest)::text,
+                '' ORDER BY f.digest, s.id), '') AS inputs
+            FROM (SELECT station_id, sum(digest) AS digest
+                  FROM ({usable_sql(self.components)}) usable
                   GROUP BY 1) f
             JOIN core.station s ON s.id = f.station_id
         """

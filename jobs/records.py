@@ -221,7 +221,7 @@ class StationData:
                 step = f"the data have location '{header.location}' and StationXML '{min(places)}'"
             raise Rejected(
                 "orientation",
-                f"neither StationXML nor a SAC header orients {header.channel} at this time; {step}",
+                f"no StationXML or SAC header orients {header.channel} at this time; {step}",
                 "assume_north_east" if letter in _NOMINAL_AZIMUTHS_DEG else None,
             )
         sensitivity = epoch.sensitivity if epoch and header.in_counts else None

@@ -1,5 +1,6 @@
 """What the kinds that start from P receiver functions share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -25,38 +26,46 @@ class UsesPrfs(Parameters):
 P = TypeVar("P", bound=UsesPrfs)
 
 
+def usable_sql(components: Sequence[str]) -> str:
+    return f"{USABLE_PRFS} AND component = ANY('{{{','.join(components)}}}')"
+
+
+def station_inputs_sql(components: Sequence[str]) -> str:
+    """A unit for each station, which depends on its usable receiver functions."""
+    return f"""
+        SELECT wanted.id AS station_id, NULL AS event_id,
+               concat_ws('|', count(f.digest), sum(f.digest)) AS inputs
+        FROM unnest(%(station_ids)s::bigint[]) AS wanted (id)
+        LEFT JOIN ({usable_sql(components)}) f ON f.station_id = wanted.id
+        GROUP BY wanted.id
+    """
+
+
+def read_prfs(connection: sa.Connection, scope: Scope[Any], components: Sequence[str]) -> list[Any]:
+    """Their rows with their stations' positions, sorted by content and not by when they came."""
+    return fetch(
+        connection,
+        f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
+            FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
+            WHERE f.id = ANY(ARRAY(SELECT id FROM ({usable_sql(components)}) usable))
+            ORDER BY s.network, s.code, f.digest""",
+        **scope.values,
+    )
+
+
 class FromPrfs(Kind[P, list[Any]]):
-    """A kind whose inputs are rows of receiver functions, each with its station's position."""
+    """A kind whose only inputs are rows of receiver functions."""
 
     needs = ("prf",)
     components: tuple[str, ...] = ("R", "Q")
 
     def plan(self, scope: Scope[P]) -> str:
-        return f"""
-            SELECT wanted.id AS station_id, NULL AS event_id,
-                   concat_ws('|', count(f.digest), sum(f.digest)) AS inputs
-            FROM unnest(%(station_ids)s::bigint[]) AS wanted (id)
-            LEFT JOIN ({self.usable_sql}) f ON f.station_id = wanted.id
-            GROUP BY wanted.id
-        """
-
-    @property
-    def usable_sql(self) -> str:
-        return f"{USABLE_PRFS} AND component = ANY('{{{','.join(self.components)}}}')"
+        return station_inputs_sql(self.components)
 
     def load(
         self, connection: sa.Connection, store: FileStore, scope: Scope[P], units: list[Unit]
     ) -> list[Loaded[list[Any]]]:
-        # Ordered by content, so that a bootstrap does not depend on the order of ingest.
-        rows = fetch(
-            connection,
-            f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
-                FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
-                WHERE f.id = ANY(ARRAY(SELECT id FROM ({self.usable_sql}) usable))
-                ORDER BY s.network, s.code, f.digest""",
-            **scope.values,
-        )
-        if not rows:
+        if not (rows := read_prfs(connection, scope, self.components)):
             return [Loaded(Rejected("no input", "there is no accepted receiver function"))]
         return [Loaded(rows, {"receiver_function": [row.id for row in rows]})]
 

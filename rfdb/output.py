@@ -8,6 +8,8 @@ from pathlib import Path
 
 from rfdb.errors import RfdbError
 
+STATION_PLACEHOLDER = "{station}"
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -32,6 +34,15 @@ def replacing(path: Path) -> Iterator[Path]:
 def file_name(text: str) -> str:
     """A code or label as one harmless part of a path."""
     return re.sub(r"[^\w.+-]", "_", text).strip(".") or "_"
+
+
+def path_for_station(path: Path, name: str, suffix: str, one_of_several: bool) -> Path:
+    """The placeholder filled in, or else a file in the folder `path`, or named after it."""
+    if STATION_PLACEHOLDER in str(path):
+        return Path(str(path).replace(STATION_PLACEHOLDER, file_name(name)))
+    if path.is_dir() or (one_of_several and not path.suffix):
+        return path / f"{file_name(name)}{suffix}"
+    return path.with_stem(f"{path.stem}-{file_name(name)}") if one_of_several else path
 
 
 def station_name(network: str, code: str) -> str:

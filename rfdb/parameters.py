@@ -27,10 +27,15 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def distinct(values: tuple[float, ...]) -> tuple[float, ...]:
+    """In rising order, so that two ways of writing a list are one parameter."""
+    return tuple(sorted(set(values)))
+
+
 _Item = TypeVar("_Item")
 
 Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
 OneOrMore = Annotated[tuple[_Item, ...], BeforeValidator(_listed), Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
-Seed = Annotated[int, Field(ge=0)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
 BootstrapDraws = Annotated[int, Field(ge=0, le=5000)]

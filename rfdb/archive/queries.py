@@ -13,11 +13,17 @@ from psycopg import sql
 from rfdb.archive.bulk import driver, fetch
 from rfdb.errors import RfdbError, UsageError, unknown_name
 
-_KIND_VIEWS = {"prf": "receiver_functions", "stack": "stacks", "hk": "crust", "ccp": "sections"}
+_KIND_VIEWS = {
+    "prf": "receiver_functions",
+    "stack": "stacks",
+    "hk": "crust",
+    "ccp": "sections",
+    "invert-vs": "inversions",
+}
 _SORT_COLUMNS = (
     *("experiment", "label", "origin_time", "network", "station", "location", "channel"),
     *("start_time", "event_id", "gauss_a", "component", "back_azimuth_deg", "distance_km"),
-    *("depth_km", "job_id"),
+    *("depth_km", "layer", "seed", "iteration", "slowness_s_km", "job_id"),
 )
 
 
@@ -71,6 +77,8 @@ def view_columns(connection: sa.Connection) -> dict[str, list[str]]:
 
 
 def kind_behind(view: str) -> str | None:
+    if view in ("profiles", "layers", "fits", "ensembles"):
+        return "invert-vs"
     return next((kind for kind, own in _KIND_VIEWS.items() if own == view), None)
 
 

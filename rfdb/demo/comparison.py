@@ -9,7 +9,15 @@ from rfdb.archive.queries import Selection
 from rfdb.demo.array import EXPERIMENT, SyntheticStation
 from rfdb.earth.sphere import unit_vector
 
-COLUMNS = ("station", "true Moho", "H-κ Moho", "CCP Moho", "true Vp/Vs", "H-κ Vp/Vs")
+COLUMNS = (
+    "station",
+    "true Moho",
+    "H-κ Moho",
+    "CCP Moho",
+    "true Vp/Vs",
+    "H-κ Vp/Vs",
+    "inverted Moho",
+)
 
 
 def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[Any, ...]]:
@@ -17,6 +25,9 @@ def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[Any, 
     selection = Selection(EXPERIMENT, "default")
     with archive.engine.connect() as connection:
         crust = {row.station: row for row in results.required_rows(connection, "crust", selection)}
+        inverted = {
+            r.station: r for r in results.required_rows(connection, "inversions", selection)
+        }
         section = results.read_section(connection, selection).section
     rows = []
     for station in truth:
@@ -31,6 +42,7 @@ def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[Any, 
                 f"{ccp_km + station.elevation_m / 1000:.1f}",
                 f"{station.vp_vs:.3f}",
                 f"{found.vp_vs:.3f} ± {found.vp_vs_std:.3f}",
+                f"{inverted[station.code].moho_km:.1f} ± {inverted[station.code].moho_std_km:.1f}",
             )
         )
     return rows

@@ -1,23 +1,47 @@
-"""Sections as CF netCDF."""
+"""CF netCDF, and CCP sections in it."""
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rfdb.archive.results import StoredSection
+from rfdb.earth.sphere import Line
+from rfdb.numerics import Floats
 from rfdb.output import replacing
 
 
+def described(long_name: str, units: str) -> dict[str, str]:
+    return {"long_name": long_name, "units": units}
+
+
+def line_coordinates(line: Line, distance_km: Floats, depth_km: Floats) -> dict[str, Any]:
+    latitude, longitude = line.points_at(distance_km)
+    return {
+        "distance": ("distance", distance_km, described("distance along line", "km")),
+        "depth": (
+            "depth",
+            depth_km,
+            described("depth below sea level", "km") | {"positive": "down"},
+        ),
+        "latitude": ("distance", latitude, described("latitude", "degrees_north")),
+        "longitude": ("distance", longitude, described("longitude", "degrees_east")),
+    }
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    encoding: dict[str, dict[str, object]] = {str(name): {"zlib": True} for name in dataset}
+    encoding |= {str(name): {"_FillValue": None} for name in dataset.coords}
+    with replacing(path) as draft:
+        dataset.assign_attrs(Conventions="CF-1.8").to_netcdf(
+            draft, format="NETCDF4_CLASSIC", engine="netcdf4", encoding=encoding
+        )
+
+
 def export_section(stored: StoredSection, path: Path) -> None:
-    section, details = stored.section, stored.details
-    latitude, longitude = section.line.points_at(section.distance_km)
-    grid = ("depth", "distance")
-
-    def described(long_name: str, units: str) -> dict[str, str]:
-        return {"long_name": long_name, "units": units}
-
+    section, details, grid = stored.section, stored.details, ("depth", "distance")
     dataset = xr.Dataset(
         {
             "amplitude": (
@@ -42,18 +66,8 @@ def export_section(stored: StoredSection, path: Path) -> None:
                 described("bootstrap standard error of moho_depth", "km"),
             ),
         },
-        coords={
-            "distance": ("distance", section.distance_km, described("distance along line", "km")),
-            "depth": (
-                "depth",
-                section.depth_km,
-                described("depth below sea level", "km") | {"positive": "down"},
-            ),
-            "latitude": ("distance", latitude, described("latitude", "degrees_north")),
-            "longitude": ("distance", longitude, described("longitude", "degrees_east")),
-        },
+        coords=line_coordinates(section.line, section.distance_km, section.depth_km),
         attrs={
-            "Conventions": "CF-1.8",
             "title": f"CCP section of {details.experiment} ({details.label})",
             "source": f"rfdb {details.code_version}, job {details.job_id}",
             "parameters": json.dumps(details.parameters),
@@ -61,7 +75,4 @@ def export_section(stored: StoredSection, path: Path) -> None:
             "gauss_a": np.nan if details.gauss_a is None else details.gauss_a,
         },
     )
-    encoding: dict[str, dict[str, object]] = {str(name): {"zlib": True} for name in dataset}
-    encoding |= {str(name): {"_FillValue": None} for name in dataset.coords}
-    with replacing(path) as draft:
-        dataset.to_netcdf(draft, format="NETCDF4_CLASSIC", engine="netcdf4", encoding=encoding)
+    write_netcdf(dataset, path)

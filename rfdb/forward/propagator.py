@@ -17,28 +17,28 @@ import numpy as np
 
 from rfdb.numerics import Complexes, Floats, compiled
 
-
 _LANES = 16
 
 
 @compiled
-def _fill_harmonics(angle: float, out: Floats, row: int) -> None:
-    """cos and sin of 0, angle, 2·angle, ... into two rows whose length is a multiple of 16."""
-    cosine, sine, step_cos, step_sin = 1.0, 0.0, np.cos(angle), np.sin(angle)
+def _fill_harmonics(first: float, second: float, out: Floats) -> None:
+    """Rows of cos and sin of 0, 1, 2, ... times each of two angles; 16 of them at least."""
+    step_a, step_b = complex(np.cos(first), np.sin(first)), complex(np.cos(second), np.sin(second))
+    a = b = 1 + 0j
     for k in range(_LANES):
-        out[row, k], out[row + 1, k] = cosine, sine
-        cosine, sine = cosine * step_cos - sine * step_sin, sine * step_cos + cosine * step_sin
-    # The rest is the part already filled, turned by its own length.
-    filled, real = _LANES, out.dtype.type
-    while filled < out.shape[1]:
-        turn_cos, turn_sin, count = real(cosine), real(sine), min(filled, out.shape[1] - filled)
-        cosines, sines = out[row, :count], out[row + 1, :count]
-        new_cos, new_sin = out[row, filled:], out[row + 1, filled:]
-        for k in range(count):
-            new_cos[k] = cosines[k] * turn_cos - sines[k] * turn_sin
-            new_sin[k] = sines[k] * turn_cos + cosines[k] * turn_sin
-        cosine, sine = cosine**2 - sine**2, 2 * cosine * sine
-        filled += count
+        out[0, k], out[1, k], out[2, k], out[3, k] = a.real, a.imag, b.real, b.imag
+        a, b = a * step_a, b * step_b
+    # The rest is the part already filled, turned by its own length. Unsigned indices vectorise.
+    real, filled, n = out.dtype.type, np.uint64(_LANES), np.uint64(out.shape[1])
+    while filled < n:
+        count = min(filled, n - filled)
+        for row, turn in ((0, a), (2, b)):
+            by_cos, by_sin = real(turn.real), real(turn.imag)
+            for k in range(count):
+                cosine, sine = out[row, k], out[row + 1, k]
+                out[row, filled + k] = cosine * by_cos - sine * by_sin
+                out[row + 1, filled + k] = sine * by_cos + cosine * by_sin
+        a, b, filled = a * a, b * b, filled + count
 
 
 def workspace(n_frequencies: int, dtype: type = np.float64) -> tuple[Floats, Floats]:
@@ -69,8 +69,8 @@ def descend(
     state[2] = state[5] = 1 - p * m / rho[0]
     for layer in range(len(vp) - 1):
         slow_p, slow_s = np.sqrt(1 / vp[layer] ** 2 - p * p), np.sqrt(1 / vs[layer] ** 2 - p * p)
-        _fill_harmonics(omega_step * thickness_km[layer] * slow_p, turns, 0)
-        _fill_harmonics(omega_step * thickness_km[layer] * slow_s, turns, 2)
+        angle = omega_step * thickness_km[layer]
+        _fill_harmonics(angle * slow_p, angle * slow_s, turns)
         qp, qs, over_qp, over_qs = real(slow_p), real(slow_s), real(1 / slow_p), real(1 / slow_s)
 
         m_below = 2 * rho[layer + 1] * vs[layer + 1] ** 2 * p
@@ -122,7 +122,7 @@ def propagate(
 
     # The mix of the two motions whose only upgoing wave in the half-space is the incident one.
     over_qp, over_qs = 1 / np.sqrt(1 / vp[-1] ** 2 - p * p), 1 / np.sqrt(1 / vs[-1] ** 2 - p * p)
-    _fill_harmonics(omega_step * legs_s[:-1].sum(), turns, 0)
+    _fill_harmonics(omega_step * legs_s[:-1].sum(), 0.0, turns)
     z, r = np.empty(n, np.complex128), np.empty(n, np.complex128)
     for k in range(n):
         p_up_x = complex(state[0, k], -state[1, k] * over_qp)

@@ -10,9 +10,9 @@ from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema.catalogue import Waveform
 from rfdb.archive.schema.results import ReceiverFunction
 from rfdb.formats.records import Contents, ImportedRf, Segment
+from rfdb.ingest.corrections import drop_unsupported, replace_corrected
 from rfdb.ingest.events import EventCatalogue
 from rfdb.ingest.stations import StationCatalogue, settle_positions
-from rfdb.ingest.corrections import drop_unsupported, replace_corrected
 
 
 @dataclass(frozen=True)

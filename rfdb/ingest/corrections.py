@@ -30,7 +30,8 @@ def replace_corrected(
         connection,
         """WITH waveforms AS (
                UPDATE core.waveform old SET replaced_by = new.file_id
-               FROM core.waveform new JOIN core.experiment_file new_file USING (experiment_id, file_id),
+               FROM core.waveform new
+               JOIN core.experiment_file new_file USING (experiment_id, file_id),
                LATERAL (
                    -- One record may be copied, whole, for each of several earthquakes in it.
                    SELECT same.id FROM core.waveform same
@@ -43,7 +44,8 @@ def replace_corrected(
                    SELECT same.id FROM core.experiment_file f
                    JOIN core.waveform same USING (experiment_id, file_id)
                    WHERE f.source_path = new_file.source_path AND f.file_id <> new.file_id
-                     AND least(same.end_time, new.end_time) - greatest(same.start_time, new.start_time)
+                     AND least(same.end_time, new.end_time)
+                         - greatest(same.start_time, new.start_time)
                          > 0.8 * (same.end_time - same.start_time)
                ) earlier
                WHERE new.experiment_id = %(experiment)s AND new.file_id = ANY(%(files)s)
@@ -63,13 +65,14 @@ def replace_corrected(
                  AND old.gauss_a IS NOT DISTINCT FROM new.gauss_a
                RETURNING 1
            )
-           SELECT (SELECT count(*) FROM waveforms) AS waveforms, (SELECT count(*) FROM rfs) AS rfs""",
+           SELECT (SELECT count(*) FROM waveforms) AS waveforms,
+                  (SELECT count(*) FROM rfs) AS rfs""",
         experiment=experiment,
         files=file_ids,
         last_rf=last_earlier_rf_id,
     )
     return [
-        f"{count} earlier {what} are replaced by these files; `rfdb forget` on the files undoes that"
+        f"{count} earlier {what} are replaced; `rfdb forget` on the new files undoes that"
         for count, what in zip(replaced, ("waveforms", "receiver functions"), strict=True)
         if count
     ]
@@ -148,7 +151,8 @@ def forget(archive: Archive, paths: Sequence[Path | str], experiment: str) -> in
     """Withdraw the miniSEED and SAC files that were ingested from these paths, and count them."""
     with archive.engine.begin() as connection:
         lock_catalogue(connection)
-        own_id, file_ids = experiment_id(connection, experiment), set()
+        own_id = experiment_id(connection, experiment)
+        file_ids: set[int] = set()
         for path in paths:
             rows = fetch(
                 connection,
@@ -161,8 +165,8 @@ def forget(archive: Archive, paths: Sequence[Path | str], experiment: str) -> in
             )
             if not rows:
                 raise UsageError(
-                    f"{experiment} has no miniSEED or SAC from {path}; see source_path in `rfdb list "
-                    "waveforms`. Metadata are corrected by ingesting a new file."
+                    f"{experiment} has no miniSEED or SAC from {path}; see source_path in "
+                    "`rfdb list waveforms`. Metadata are corrected by ingesting a new file."
                 )
             file_ids.update(row.id for row in rows)
         withdraw(connection, own_id, list(file_ids))

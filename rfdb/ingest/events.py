@@ -151,8 +151,8 @@ class EventCatalogue:
         unmatched = [index for index in range(len(groups)) if index not in event_ids]
         for index in sorted({i for i, other in close if i not in event_ids and other not in taken}):
             self.notes.append(
-                f"the event of {to_datetime(_time_s(groups[index][0])):%Y-%m-%d %H:%M:%S} is within "
-                f"{_MATCH_S:g} s and {_MATCH_KM:g} km of another from what seems the same "
+                f"the event of {to_datetime(_time_s(groups[index][0])):%Y-%m-%d %H:%M:%S} is "
+                f"within {_MATCH_S:g} s and {_MATCH_KM:g} km of another from what seems the same "
                 "catalogue, and is kept apart from it"
             )
         new_ids = reserve_ids(self._connection, tables.Event, len(unmatched))

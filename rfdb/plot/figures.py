@@ -10,16 +10,17 @@ import sqlalchemy as sa
 from matplotlib.figure import Figure
 
 from rfdb.archive import Archive, results
+from rfdb.archive.inversions import StoredInversion, read_inversion
 from rfdb.archive.queries import Selection
 from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, trace_of
+from rfdb.archive.vs_sections import Slice, read_vs_section
 from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import centre_of
 from rfdb.errors import Rejected, RfdbError, UsageError, unknown_name
-from rfdb.output import file_name
-from rfdb.plot import hk, maps, sections, style, traces
+from rfdb.output import STATION_PLACEHOLDER, path_for_station
+from rfdb.plot import hk, inversions, maps, sections, style, traces
+from rfdb.plot.vs_section import vs_section_figure
 from rfdb.receiver.moveout import without_moveout
-
-_PLACEHOLDER = "{station}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class PlotOptions:
     window_s: tuple[float, float] = (-5.0, 30.0)
     picks: bool = False
     """Mark the Moho picks on a section."""
+    where: Slice = field(default_factory=Slice)
 
 
 @dataclass
@@ -58,7 +60,7 @@ class _Request:
     def explain(self, instead: str) -> None:
         self.notes.append(
             f"There are several stations, so this shows {instead}. Choose one with --station, "
-            f"or put {_PLACEHOLDER} in the file's name to draw each."
+            f"or put {STATION_PLACEHOLDER} in the file's name to draw each."
         )
 
 
@@ -73,7 +75,7 @@ def plot(
     options: PlotOptions | None = None,
 ) -> Plotted:
     """Draw a kind's or a view's figure. `{station}` in the path gives one for each station."""
-    if what.replace("-", "_") not in _FIGURES:
+    if what.replace("_", "-") not in _FIGURES:
         raise unknown_name("figure", what, list(_FIGURES))
     if path.suffix.lower() not in style.FORMATS:
         raise UsageError(f"End the figure's name in one of {', '.join(style.FORMATS)}.")
@@ -82,10 +84,12 @@ def plot(
         raise UsageError("--start must be before --end, both in seconds after P.")
     selection = replace(selection, label=selection.label or "default")
     with archive.engine.connect() as connection, style.house_style():
-        request = _Request(connection, selection, options, _PLACEHOLDER in str(path), plotted.notes)
+        request = _Request(
+            connection, selection, options, STATION_PLACEHOLDER in str(path), plotted.notes
+        )
         try:
-            for name, figure in _FIGURES[what.replace("-", "_")](request):
-                plotted.paths.append(Path(str(path).replace(_PLACEHOLDER, file_name(name))))
+            for name, figure in _FIGURES[what.replace("_", "-")](request):
+                plotted.paths.append(path_for_station(path, name, path.suffix, False))
                 style.save(figure, plotted.paths[-1])
         except Rejected as lack:
             raise UsageError(f"Nothing to draw: {lack.reason}. Change --gauss.") from None
@@ -161,15 +165,57 @@ def _events(request: _Request) -> _Figures:
 
 
 def _ccp(request: _Request) -> _Figures:
-    if request.selection.stations or request.options.gauss_a:
-        raise UsageError("A section's stations and Gaussian are chosen with `rfdb run ccp`.")
+    if request.selection.stations or request.options.gauss_a or request.options.where != Slice():
+        raise UsageError(
+            "A CCP section's line, stations and Gaussian are chosen with `rfdb run ccp`."
+        )
     stored = results.read_section(request.connection, request.selection)
     yield "all", sections.ccp_figure(request.title("CCP section"), stored, request.options.picks)
 
 
+def _vs_section(request: _Request) -> _Figures:
+    where = request.options.where
+    stored = read_vs_section(request.connection, request.selection, where)
+    events = results.view_rows(
+        request.connection, "events", Selection(request.selection.experiment)
+    )
+    figure, has_ccp = vs_section_figure(
+        request.title("Vs section"), stored, events, where.half_width_km
+    )
+    if not has_ccp:
+        (north, east), (to_north, to_east) = stored.section.line.start, stored.section.line.end
+        request.notes.append(
+            "No CCP section lies on this line. For one: "
+            f"`rfdb run ccp -e {request.selection.experiment} "
+            f"--set start={north:.3f},{east:.3f} --set end={to_north:.3f},{to_east:.3f}`."
+        )
+    yield "all", figure
+
+
+def _of_inversions(
+    draw: Callable[[str, StoredInversion], Figure],
+) -> Callable[[_Request], _Figures]:
+    def figures(request: _Request) -> _Figures:
+        stations = results.by_station(request.rows("inversions"))
+        if len(stations) > 1 and not request.each_station:
+            if draw is inversions.ensemble_figure:
+                request.explain("their section")
+                yield from _vs_section(request)
+                return
+            stations = dict(list(stations.items())[:1])
+            request.explain("the first")
+        for name, (row,) in stations.items():
+            yield (
+                name,
+                draw(request.title(name), read_inversion(request.connection, row.inversion_id)),
+            )
+
+    return figures
+
+
 _FIGURES: dict[str, Callable[[_Request], _Figures]] = {
     "prf": _receiver_functions,
-    "receiver_functions": _receiver_functions,
+    "receiver-functions": _receiver_functions,
     "stack": _stacks,
     "stacks": _stacks,
     "hk": _hk,
@@ -177,6 +223,13 @@ _FIGURES: dict[str, Callable[[_Request], _Figures]] = {
     "moho": _crust,
     "ccp": _ccp,
     "sections": _ccp,
+    **dict.fromkeys(
+        ("invert-vs", "inversions", "profiles", "layers", "ensembles", "fits"),
+        _of_inversions(inversions.ensemble_figure),
+    ),
+    "convergence": _of_inversions(inversions.convergence_figure),
+    "marginals": _of_inversions(inversions.marginals_figure),
+    "vs-section": _vs_section,
     "stations": _stations,
     "events": _events,
 }

@@ -1,6 +1,5 @@
 """The H-κ surface, beside the traces with the times that its maximum predicts."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from cmcrameri import cm
 from matplotlib.figure import Figure
 
-from rfdb.plot.style import gaussian_label, new_figure
+from rfdb.plot.style import gaussian_label, new_figure, print_warning
 from rfdb.plot.traces import draw_by_slowness
 from rfdb.receiver.hk import moho_phase_times_s
 from rfdb.receiver.traces import ReceiverFunction
@@ -57,6 +56,5 @@ def hk_figure(title: str, crust: Any, surface: Any, rfs: Sequence[ReceiverFuncti
         side.plot(time_s, span, "k--", lw=0.6)
         side.text(time_s[-1], 1.01, name, ha="center", transform=side.get_xaxis_transform())
     side.set_ylim(span[0], span[-1])
-    if crust.warning:
-        figure.supxlabel(textwrap.fill(f"Warning: {crust.warning}.", 130), size=7, color="#9c2a00")
+    print_warning(figure, crust.warning)
     return figure

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rfdb.archive.results import StoredSection
 from rfdb.earth.sphere import Line, unit_vector
+from rfdb.numerics import Floats
 from rfdb.plot.maps import column
 from rfdb.plot.style import PAGE_WIDTH_IN, gaussian_label, new_figure
 from rfdb.receiver.ccp import Section
@@ -18,6 +19,19 @@ _MIN_HITS = 3
 _FIRM_PICK_KM = 3.0
 # Above this, direct P and sediment phases would use up the colour scale.
 _SCALE_FROM_KM = 20.0
+
+
+def well_hit(section: Section) -> Floats:
+    """The amplitudes, without those of too few traces."""
+    enough = section.n_hits >= min(_MIN_HITS, section.n_hits.max())
+    return np.where(enough, section.amplitude, np.nan)
+
+
+def ccp_limit(section: Section) -> float:
+    """The size of the strong conversions."""
+    below = section.depth_km >= min(_SCALE_FROM_KM, section.depth_km[-1] / 2)
+    deep = np.abs(well_hit(section)[:, below])
+    return float(np.nanpercentile(deep, 99.5)) if np.isfinite(deep).any() else 1.0
 
 
 def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
@@ -30,11 +44,7 @@ def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
         PAGE_WIDTH_IN,
     )
     axes, counts = figure.subplots(2, 1, sharex=True, sharey=True, height_ratios=[2.7, 1])
-    amplitude = np.where(
-        section.n_hits >= min(_MIN_HITS, section.n_hits.max()), section.amplitude, np.nan
-    )
-    deep = np.abs(amplitude[:, section.depth_km >= min(_SCALE_FROM_KM, section.depth_km[-1] / 2)])
-    limit = float(np.nanpercentile(deep, 99.5)) if np.isfinite(deep).any() else 1.0
+    amplitude, limit = well_hit(section), ccp_limit(section)
     grid = (section.distance_km, section.depth_km)
     image = axes.pcolormesh(
         *grid, amplitude.T, cmap=cm.vik, vmin=-limit, vmax=limit, rasterized=True

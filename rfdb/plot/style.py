@@ -1,5 +1,6 @@
 """The look that all figures share: sized for a journal page, with text that stays editable."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from rfdb.output import replacing
 
@@ -24,7 +26,6 @@ _SETTINGS: dict[Any, Any] = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "savefig.dpi": 250,
-    "savefig.bbox": "tight",
     "pdf.fonttype": 42,
     "svg.fonttype": "none",
     # Names of experiments and stations are text, whatever dollar signs they hold.
@@ -44,9 +45,20 @@ def new_figure(title: str, height_in: float, width_in: float = PAGE_WIDTH_IN) ->
     return figure
 
 
+def print_warning(figure: Figure, warning: str | None) -> None:
+    """Above the title, where it is seen first and is easily cropped."""
+    if warning:
+        text = textwrap.fill(f"Warning: {warning}.", 130)
+        figure.text(0.5, 1.005, text, ha="center", va="bottom", size=7, color="#9c2a00")
+
+
 def save(figure: Figure, path: Path) -> None:
     with replacing(path) as draft:
-        figure.savefig(draft, format=path.suffix[1:].lower())
+        # Given in inches, so that titles and legends stay where the layout put them.
+        figure.draw_without_rendering()
+        box = Bbox(figure.get_tightbbox().get_points()).padded(0.08)
+        figure.set_layout_engine("none")
+        figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box)
 
 
 def gaussian_label(gauss_a: float | None) -> str:

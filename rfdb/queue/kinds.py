@@ -23,17 +23,19 @@ class Unit(NamedTuple):
 
     station_id: int | None
     event_id: int | None
+    part: str
 
 
 @dataclass(frozen=True)
 class Scope(Generic[P]):
     """An order, as its kind sees it."""
 
+    order_id: int
     experiment_id: int
     station_ids: list[int]
     parameters: P
     upstream_order_ids: dict[str, int | None]
-    """By kind: the order whose results this one uses."""
+    """By kind: the order whose results this one uses; None if it uses none."""
 
     @property
     def values(self) -> dict[str, Any]:
@@ -42,7 +44,11 @@ class Scope(Generic[P]):
             f"{kind.replace('-', '_')}_order_id": order_id
             for kind, order_id in self.upstream_order_ids.items()
         }
-        return {"experiment_id": self.experiment_id, "station_ids": self.station_ids, **upstream}
+        return upstream | {
+            "order_id": self.order_id,
+            "experiment_id": self.experiment_id,
+            "station_ids": self.station_ids,
+        }
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,21 @@ class Kind(ABC, Generic[P, Inputs]):
     """Kinds whose results it uses."""
     unit_name: ClassVar[str] = "station"
     """record, station or array. The records of a station are one job."""
+    part_parameter: ClassVar[str | None] = None
+    """A list whose items are jobs of their own. `plan` then also gives each unit's `part`."""
+    pools_parts: ClassVar[bool] = False
+    """The unit whose part is empty waits for the others, and is the result that users see."""
     parameters: type[P]
+
+    def needed(self, parameters: P) -> tuple[str, ...]:
+        """Those of `needs` that it uses with these parameters."""
+        return self.needs
+
+    def parts(self, parameters: P) -> list[str]:
+        """The names of the jobs that each station, or the array, has."""
+        if self.part_parameter is None:
+            return [""]
+        return [str(item) for item in getattr(parameters, self.part_parameter)]
 
     def upstream_label(self, parameters: P, kind: str) -> str | None:
         """The label of the order to use; by default its own if there is one, or else `default`."""

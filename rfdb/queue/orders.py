@@ -88,8 +88,13 @@ def upstream_order(connection: sa.Connection, order: Order, kind: str) -> Order 
 
 
 def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
-    upstream = {kind: upstream_order(connection, order, kind) for kind in order.kind.needs}
+    needed = order.kind.needed(order.parameters)
+    upstream = {
+        kind: upstream_order(connection, order, kind) if kind in needed else None
+        for kind in order.kind.needs
+    }
     return Scope(
+        order.id,
         order.experiment_id,
         queries.station_ids(connection, order.experiment_id, order.station_globs),
         order.parameters,
@@ -149,7 +154,7 @@ def lock_planning(connection: sa.Connection) -> None:
 
 def _secure_prerequisites(connection: sa.Connection, order: Order) -> list[int]:
     order_ids = []
-    for kind in order.kind.needs:
+    for kind in order.kind.needed(order.parameters):
         upstream = upstream_order(connection, order, kind)
         named = order.kind.upstream_label(order.parameters, kind)
         if upstream is None and named not in (None, DEFAULT_LABEL):

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -18,43 +18,53 @@ MAX_ATTEMPTS = 3
 _DUE_UNITS = """
     SELECT coalesce(wanted.station_id, r.station_id) AS station_id,
            coalesce(wanted.event_id, r.event_id) AS event_id,
+           coalesce(wanted.part, r.part) AS part,
            wanted.plan_fingerprint, r.id AS result_id, r.fingerprint
-    FROM (SELECT station_id::bigint, event_id::bigint,
+    FROM (SELECT station_id::bigint, event_id::bigint, {part}::text AS part,
                  encode(sha256(convert_to(%(method)s || inputs, 'UTF8')), 'hex') AS plan_fingerprint
           FROM ({plan}) planned) wanted
     FULL JOIN (SELECT * FROM core.result
                WHERE order_id = %(order_id)s AND superseded_at IS NULL AND {stations}) r
       ON coalesce(wanted.station_id, 0) = coalesce(r.station_id, 0)
-     AND coalesce(wanted.event_id, 0) = coalesce(r.event_id, 0)
+     AND coalesce(wanted.event_id, 0) = coalesce(r.event_id, 0) AND wanted.part = r.part
     WHERE wanted.plan_fingerprint IS DISTINCT FROM r.plan_fingerprint
 """
 # Of all the work that is due for one job.
 _WORK_FINGERPRINT = "sum(hashtextextended(coalesce(plan_fingerprint, fingerprint), 0))"
 
 
+class JobKey(NamedTuple):
+    """An order has one unfinished job at most for each of these."""
+
+    station_id: int | None
+    part: str = ""
+
+
 def method_fingerprint(order: Order) -> str:
-    """Of the kind, its algorithm version and its parameters."""
-    method = [order.kind_name, order.kind.version, order.parameters.model_dump(mode="json")]
+    """Of the kind, its algorithm version and its parameters, but for the list of its parts."""
+    parameters = order.parameters.model_dump(mode="json", exclude={order.kind.part_parameter or ""})
+    method = [order.kind_name, order.kind.version, parameters]
     return hashlib.sha256(json.dumps(method, sort_keys=True).encode()).hexdigest()
 
 
 def _due(order: Order, scope: Scope[Any], station_id: int | None) -> tuple[str, dict[str, Any]]:
     stations = "true" if station_id is None else "station_id = %(only_station_id)s"
-    values = {"method": method_fingerprint(order), "order_id": order.id}
+    values = {"method": method_fingerprint(order), "only_station_id": station_id}
+    part = "part" if order.kind.part_parameter else "''"
     return (
-        _DUE_UNITS.format(plan=order.kind.plan(scope), stations=stations),
-        scope.values | values | {"only_station_id": station_id},
+        _DUE_UNITS.format(plan=order.kind.plan(scope), stations=stations, part=part),
+        scope.values | values,
     )
 
 
-def due_units(
-    connection: sa.Connection, order: Order, scope: Scope[Any], station_id: int | None
-) -> list[Any]:
+def due_units(connection: sa.Connection, order: Order, scope: Scope[Any], job: JobKey) -> list[Any]:
     """The rows of `_DUE_UNITS` for one job, each with the job's `work` fingerprint."""
-    query, values = _due(order, scope, station_id)
+    query, values = _due(order, scope, job.station_id)
     return fetch(
         connection,
-        f"SELECT *, ({_WORK_FINGERPRINT} OVER ())::text AS work FROM ({query}) due ORDER BY 1, 2",
+        f"""SELECT *, ({_WORK_FINGERPRINT} OVER ())::text AS work FROM ({query}) due
+            WHERE part = %(only_part)s ORDER BY 1, 2""",
+        only_part=job.part,
         **values,
     )
 
@@ -69,8 +79,8 @@ class Plan:
     n_unwanted: int = 0
     n_jobs: int = 0
     """Jobs that will run."""
-    job_ids: dict[int | None, int] = field(default_factory=dict)
-    """Its unfinished jobs, by station."""
+    job_ids: dict[JobKey, int] = field(default_factory=dict)
+    """Its unfinished jobs."""
 
 
 def plan(connection: sa.Connection, orders: Sequence[Order], revive: bool = False) -> list[Plan]:
@@ -94,44 +104,28 @@ def _plan_order(
     query, values = _due(order, scope, None)
     due = fetch(
         connection,
-        f"""SELECT station_id, {_WORK_FINGERPRINT}::text AS work,
+        f"""SELECT station_id, part, {_WORK_FINGERPRINT}::text AS work,
                    count(*) FILTER (WHERE result_id IS NULL) AS n_missing,
                    count(*) FILTER (WHERE result_id IS NOT NULL AND plan_fingerprint IS NOT NULL)
                        AS n_stale,
                    count(*) FILTER (WHERE plan_fingerprint IS NULL) AS n_unwanted
-            FROM ({query}) due GROUP BY 1 ORDER BY 1""",
+            FROM ({query}) due GROUP BY 1, 2 ORDER BY 1, part = '', 2""",
         **values,
     )
-    work = {row.station_id: row.work for row in due}
+    work = {JobKey(row.station_id, row.part): row.work for row in due}
     waits = _waits(order, scope, upstream)
-    for station_id, _ in waits:
-        work.setdefault(station_id, "")
-
-    keys = {"order": order.id, "attempts": MAX_ATTEMPTS, "revive": revive}
-    wanted = {"stations": list(work), "work": list(work.values())}
-    fetch(
-        connection,
-        """UPDATE core.job j
-           SET state = 'queued', max_attempts = attempts + %(attempts)s, finished_at = NULL
-           WHERE order_id = %(order)s AND state IN ('failed', 'cancelled')
-             AND (%(revive)s OR NOT EXISTS (
-                 SELECT FROM unnest(%(stations)s::bigint[], %(work)s::text[]) AS due (id, work)
-                 WHERE due.id IS NOT DISTINCT FROM j.station_id AND due.work = j.fingerprint))""",
-        **keys | wanted,
-    )
-    fetch(
-        connection,
-        """INSERT INTO core.job (order_id, station_id, fingerprint, max_attempts)
-           SELECT %(order)s, id, work, %(attempts)s
-           FROM unnest(%(stations)s::bigint[], %(work)s::text[]) AS due (id, work)
-           ON CONFLICT (order_id, station_id) WHERE state <> 'done'
-           DO UPDATE SET fingerprint = excluded.fingerprint WHERE job.state = 'queued'""",
-        **keys | wanted,
-    )
-    query = "SELECT * FROM core.job WHERE order_id = %(order)s AND state <> 'done'"
-    jobs = fetch(connection, query, order=order.id)
-    job_ids = {job.station_id: job.id for job in jobs}
-    edges = [(job_ids[station], needed) for station, needed in waits if station in job_ids]
+    for key, _ in waits:
+        work.setdefault(key, "")
+    if order.kind.pools_parts:
+        work = {
+            **work,
+            **{JobKey(key.station_id): work.get(JobKey(key.station_id), "") for key in work},
+        }
+    jobs = _queue(connection, order, work, revive)
+    job_ids = {JobKey(job.station_id, job.part): job.id for job in jobs}
+    if order.kind.pools_parts:
+        waits += [(JobKey(key.station_id), i) for key, i in job_ids.items() if key.part]
+    edges = [(job_ids[key], needed) for key, needed in waits if key in job_ids]
     fetch(
         connection,
         """INSERT INTO core.job_dependency
@@ -139,26 +133,62 @@ def _plan_order(
         jobs=[edge[0] for edge in edges],
         needed=[edge[1] for edge in edges],
     )
+    counted = [row for row in due if not (order.kind.pools_parts and row.part)]
     return Plan(
         order,
-        sum(row.n_missing for row in due),
-        sum(row.n_stale for row in due),
-        sum(row.n_unwanted for row in due),
+        sum(row.n_missing for row in counted),
+        sum(row.n_stale for row in counted),
+        sum(row.n_unwanted for row in counted),
         sum(job.state in ("queued", "running") for job in jobs),
         job_ids,
     )
 
 
-def _waits(order: Order, scope: Scope[Any], upstream: list[Plan]) -> list[tuple[int | None, int]]:
-    """Pairs of a station of this order (None: the array) and an upstream job that it awaits."""
-    in_scope = set(scope.station_ids)
-    waits: list[tuple[int | None, int]] = []
-    for station_id, job_id in (job for plan in upstream for job in plan.job_ids.items()):
+def _queue(
+    connection: sa.Connection, order: Order, work: dict[JobKey, str], revive: bool
+) -> list[Any]:
+    """See that each piece of work has a job, and return all the order's unfinished ones."""
+    values = {
+        "order": order.id,
+        "attempts": MAX_ATTEMPTS,
+        "revive": revive,
+        "stations": [key.station_id for key in work],
+        "parts": [key.part for key in work],
+        "work": list(work.values()),
+    }
+    due = "unnest(%(stations)s::bigint[], %(parts)s::text[], %(work)s::text[])"
+    due += " AS due (id, part, work)"
+    fetch(
+        connection,
+        f"""UPDATE core.job j
+            SET state = 'queued', max_attempts = attempts + %(attempts)s, finished_at = NULL
+            WHERE order_id = %(order)s AND state IN ('failed', 'cancelled')
+              AND (%(revive)s OR NOT EXISTS (
+                  SELECT FROM {due} WHERE (due.id, due.part, due.work)
+                      IS NOT DISTINCT FROM (j.station_id, j.part, j.fingerprint)))""",
+        **values,
+    )
+    fetch(
+        connection,
+        f"""INSERT INTO core.job (order_id, station_id, part, fingerprint, max_attempts)
+            SELECT %(order)s, id, part, work, %(attempts)s FROM {due}
+            ON CONFLICT (order_id, station_id, part) WHERE state <> 'done'
+            DO UPDATE SET fingerprint = excluded.fingerprint WHERE job.state = 'queued'""",
+        **values,
+    )
+    query = "SELECT * FROM core.job WHERE order_id = %(order)s AND state <> 'done'"
+    return fetch(connection, query, order=order.id)
+
+
+def _waits(order: Order, scope: Scope[Any], upstream: list[Plan]) -> list[tuple[JobKey, int]]:
+    """Pairs of a job of this order and an upstream job that it awaits."""
+    in_scope, parts = set(scope.station_ids), order.kind.parts(order.parameters)
+    waits: list[tuple[JobKey, int]] = []
+    for (station_id, _), job_id in (job for plan in upstream for job in plan.job_ids.items()):
         if station_id is not None and station_id not in in_scope:
             continue
+        stations: Sequence[int | None] = scope.station_ids if station_id is None else [station_id]
         if order.kind.unit_name == "array":
-            waits.append((None, job_id))
-        else:
-            stations = scope.station_ids if station_id is None else [station_id]
-            waits += [(station, job_id) for station in stations]
+            stations = [None]
+        waits += [(JobKey(station, part), job_id) for station in stations for part in parts]
     return waits

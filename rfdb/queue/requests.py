@@ -43,6 +43,7 @@ def build_requests(
         tables, folders = read_toml(path), {"recipe": path.parent}
         if not tables or not all(isinstance(table, dict) for table in tables.values()):
             raise UsageError(f"{path} is no recipe: it needs a [KIND] table for each order.")
+    ordered = list(tables)
     reachable = list(dict.fromkeys(k for name in tables for k in (*prerequisites(name), name)))
 
     given = list(read_toml(config).items()) if config else []
@@ -53,8 +54,8 @@ def build_requests(
             tables.setdefault(key, {}).update(value)
         elif key in kind_names():
             raise UsageError(f"'{target}' does not use {key}; order it with `rfdb run {key}`.")
-        elif target in tables:
-            tables[target][key] = value
+        elif len(ordered) == 1:
+            tables[ordered[0]][key] = value
         else:
             raise UsageError(f"Name the kind that {key} is for, as in {reachable[-1]}.{key}.")
     return [
@@ -76,11 +77,15 @@ def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] 
         return model.model_validate(values, context={"folders": folders})
     except ValidationError as error:
         first = error.errors()[0]
-        where = ".".join([kind, *(str(part) for part in first["loc"] if isinstance(part, str))])
+        where = kind + "".join(
+            f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in first["loc"]
+        )
         message = first["msg"].removeprefix("Value error, ")
-        if first["type"] in ("tuple_type", "missing") and isinstance(first["loc"][-1], int | str):
+        if first["type"] == "tuple_type" or (
+            first["type"] == "missing" and isinstance(first["loc"][-1], int)
+        ):
             message = "a value is missing; several are written [first, second]"
-        given = f" (got {first['input']!r})" if first["loc"] else ""
+        given = "" if isinstance(first["input"], dict) else f" (got {first['input']!r})"
         raise UsageError(f"{where}: {message}{given}. See `rfdb run {kind} --help`.") from None
 
 

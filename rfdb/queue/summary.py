@@ -22,16 +22,20 @@ def summarise(connection: sa.Connection, order: Order) -> Summary:
     rows = fetch(
         connection,
         """SELECT j.step, j.parameter, count(*) AS n, min(j.reason) AS example,
-                  count(*) FILTER (WHERE c.warning IS NOT NULL OR s.warning IS NOT NULL OR EXISTS (
+                  count(*) FILTER (WHERE coalesce(c.warning, s.warning, i.warning) IS NOT NULL
+                                   OR EXISTS (
                       SELECT FROM core.receiver_function f
                       WHERE f.result_id = r.id AND f.warning IS NOT NULL)) AS n_warned
            FROM core.result r
            LEFT JOIN core.rejection j ON j.result_id = r.id
            LEFT JOIN core.crust c ON c.result_id = r.id
            LEFT JOIN core.section s ON s.result_id = r.id
+           LEFT JOIN core.inversion i ON i.result_id = r.id
            WHERE r.order_id = %(order)s AND r.superseded_at IS NULL
+             AND (r.part = '' OR %(all_parts)s)
            GROUP BY 1, 2 ORDER BY n DESC, 1""",
         order=order.id,
+        all_parts=not order.kind.pools_parts,
     )
     passed = [row for row in rows if row.step is None]
     return Summary(

@@ -25,7 +25,7 @@ from rfdb.queue import claims
 from rfdb.queue.claims import Claim
 from rfdb.queue.kinds import Loaded, Outcome, Unit
 from rfdb.queue.orders import Order, read_orders, scope_of
-from rfdb.queue.planner import due_units, method_fingerprint
+from rfdb.queue.planner import JobKey, due_units, method_fingerprint
 
 
 @dataclass
@@ -99,12 +99,12 @@ def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Wor
     scope, station_id = scope_of(connection, order), jobs[0].station_id
     if station_id is not None:
         scope = replace(scope, station_ids=[s for s in scope.station_ids if s == station_id])
-    due = due_units(connection, order, scope, station_id)
+    due = due_units(connection, order, scope, JobKey(station_id, jobs[0].part))
     wanted = [row for row in due if row.plan_fingerprint is not None]
     work = _Work(order, due[0].work if due else "")
     work.superseded = [row.result_id for row in due if row.plan_fingerprint is None]
     try:
-        units = [Unit(row.station_id, row.event_id) for row in wanted]
+        units = [Unit(row.station_id, row.event_id, row.part) for row in wanted]
         inputs = order.kind.load(connection, archive.store, scope, units) if units else []
     finally:
         connection.rollback()
@@ -123,6 +123,7 @@ def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Wor
         columns = {
             "station_id": row.station_id,
             "event_id": row.event_id,
+            "part": row.part,
             "plan_fingerprint": row.plan_fingerprint,
             "fingerprint": fingerprint,
             "sources": loaded.sources,

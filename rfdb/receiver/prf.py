@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats
-from rfdb.parameters import Interval, OneOrMore, Parameters, Positive
+from rfdb.parameters import Interval, OneOrMore, Parameters, Positive, distinct
 from rfdb.receiver import deconvolution
 from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
 from rfdb.receiver.traces import Trace
@@ -21,10 +21,7 @@ _TAPER_S = 5.0
 class PrfSettings(Parameters):
     """Times are in seconds after the predicted onset."""
 
-    gauss_a: Annotated[OneOrMore[Positive], AfterValidator(lambda a: tuple(sorted(set(a))))] = (
-        1.0,
-        2.5,
-    )
+    gauss_a: Annotated[OneOrMore[Positive], AfterValidator(distinct)] = (1.0, 2.5)
     """Widths a of the Gaussian filter exp(-ω²/4a²); each gives its own receiver functions."""
     method: Literal["iterative", "water-level"] = "iterative"
     """The deconvolution."""

@@ -30,6 +30,12 @@ CONTRACT = {
     "slowness_s_km moveout_slowness_s_km n_traces start_s dt_s samples",
     "crust": "experiment label job_id network station method moho_km moho_std_km vp_vs vp_vs_std "
     "lab_km warning",
+    "inversions": "experiment label job_id inversion_id network station kind "
+    "n_models best_misfit moho_km",
+    "profiles": "experiment label job_id inversion_id depth_km vs_mean_km_s vs_std_km_s "
+    "vs_best_km_s",
+    "layers": "experiment label job_id inversion_id layer top_km thickness_km vs_km_s vp_vs "
+    "aniso_percent trend_deg plunge_deg",
     "jobs": "experiment job_id kind state attempts error",
 }
 

@@ -44,8 +44,9 @@ def test_demo_runs_from_a_wheel_and_finds_the_truth(tmp_path):
     run = rfdb("demo", cwd=tmp_path, program=environment / "bin/rfdb")
     rows = [line.split() for line in run.stdout.splitlines() if line.startswith("SYN")]
     assert len(rows) == 16
-    for _, true_km, hk_km, _, _, ccp_km, true_ratio, hk_ratio, *_ in rows:
+    for _, true_km, hk_km, _, _, ccp_km, true_ratio, hk_ratio, _, _, vs_km, *_ in rows:
+        assert float(vs_km) == pytest.approx(float(true_km), abs=3)
         assert float(hk_km) == pytest.approx(float(true_km), abs=0.7)
         assert float(ccp_km) == pytest.approx(float(true_km), abs=2)
         assert float(hk_ratio) == pytest.approx(float(true_ratio), abs=0.025)
-    assert (tmp_path / "rfdb-demo/figures/synthetic-ccp.png").exists()
+    assert (tmp_path / "rfdb-demo/figures/synthetic-vs-section.png").exists()

@@ -36,6 +36,7 @@ class Job(Base):
             "job_one_unfinished_idx",
             "order_id",
             "station_id",
+            "part",
             unique=True,
             postgresql_nulls_not_distinct=True,
             postgresql_where=sa.text("state <> 'done'"),
@@ -46,6 +47,8 @@ class Job(Base):
     id: Mapped[Id]
     order_id: Mapped[int] = refers_to("standing_order", index=True)
     station_id: Mapped[int | None] = refers_to("station")
+    part: Mapped[str]
+    """Which of several jobs of the station it is, such as a seed; usually empty."""
     state: Mapped[str] = mapped_column(server_default="queued")
     attempts: Mapped[int] = mapped_column(server_default="0")
     max_attempts: Mapped[int]
@@ -80,6 +83,7 @@ class Result(Base):
             "order_id",
             "station_id",
             "event_id",
+            "part",
             unique=True,
             postgresql_nulls_not_distinct=True,
             postgresql_where=sa.text("superseded_at IS NULL"),
@@ -91,6 +95,7 @@ class Result(Base):
     job_id: Mapped[int] = refers_to("job", index=True)
     station_id: Mapped[int | None] = refers_to("station")
     event_id: Mapped[int | None] = refers_to("event")
+    part: Mapped[str]
     plan_fingerprint: Mapped[str]
     """Of everything that it might depend on, as the planner sees it in SQL."""
     fingerprint: Mapped[str]

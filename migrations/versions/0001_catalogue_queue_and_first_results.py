@@ -1,4 +1,4 @@
-"""Catalogue, queue and receiver functions."""
+"""Catalogue, queue and first results."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -343,6 +343,7 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("order_id", sa.BigInteger(), nullable=False),
         sa.Column("station_id", sa.BigInteger(), nullable=True),
+        sa.Column("part", sa.Text(), nullable=False),
         sa.Column("state", sa.Text(), server_default="queued", nullable=False),
         sa.Column("attempts", sa.BigInteger(), server_default="0", nullable=False),
         sa.Column("max_attempts", sa.BigInteger(), nullable=False),
@@ -377,7 +378,7 @@ def upgrade() -> None:
     op.create_index(
         "job_one_unfinished_idx",
         "job",
-        ["order_id", "station_id"],
+        ["order_id", "station_id", "part"],
         unique=True,
         schema="core",
         postgresql_nulls_not_distinct=True,
@@ -415,6 +416,7 @@ def upgrade() -> None:
         sa.Column("job_id", sa.BigInteger(), nullable=False),
         sa.Column("station_id", sa.BigInteger(), nullable=True),
         sa.Column("event_id", sa.BigInteger(), nullable=True),
+        sa.Column("part", sa.Text(), nullable=False),
         sa.Column("plan_fingerprint", sa.Text(), nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
         sa.Column("sources", postgresql.JSONB(astext_type=sa.Text()), nullable=False),
@@ -434,7 +436,7 @@ def upgrade() -> None:
     op.create_index(
         "result_one_current_idx",
         "result",
-        ["order_id", "station_id", "event_id"],
+        ["order_id", "station_id", "event_id", "part"],
         unique=True,
         schema="core",
         postgresql_nulls_not_distinct=True,
@@ -474,6 +476,126 @@ def upgrade() -> None:
             ondelete="CASCADE",
         ),
         sa.PrimaryKeyConstraint("result_id", name=op.f("hk_surface_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "inversion",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("n_models", sa.BigInteger(), nullable=False),
+        sa.Column("n_failed", sa.BigInteger(), nullable=False),
+        sa.Column("best_misfit", sa.Double(), nullable=False),
+        sa.Column("fit_correlation", sa.Double(), nullable=False),
+        sa.Column("moho_km", sa.Double(), nullable=False),
+        sa.Column("moho_std_km", sa.Double(), nullable=False),
+        sa.Column("moho_low_km", sa.Double(), nullable=False),
+        sa.Column("moho_high_km", sa.Double(), nullable=False),
+        sa.Column("r_hat", sa.Double(), nullable=False),
+        sa.Column("mantle_layer", sa.BigInteger(), nullable=False),
+        sa.Column("parameter_names", postgresql.ARRAY(sa.Text()), nullable=False),
+        sa.Column("lower_bounds", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("upper_bounds", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("inversion_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("inversion_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "inversion_fit",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("gauss_a", sa.Double(), nullable=False),
+        sa.Column("slowness_s_km", sa.Double(), nullable=False),
+        sa.Column("n_traces", sa.BigInteger(), nullable=False),
+        sa.Column("correlation", sa.Double(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("dt_s", sa.Double(), nullable=False),
+        sa.Column("observed", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("predicted", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("inversion_fit_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("inversion_fit_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("inversion_fit_result_id_idx"),
+        "inversion_fit",
+        ["result_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "inversion_layer",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("layer", sa.BigInteger(), nullable=False),
+        sa.Column("top_km", sa.Double(), nullable=False),
+        sa.Column("top_std_km", sa.Double(), nullable=False),
+        sa.Column("thickness_km", sa.Double(), nullable=False),
+        sa.Column("thickness_std_km", sa.Double(), nullable=False),
+        sa.Column("vs_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_std_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_top_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_bottom_km_s", sa.Double(), nullable=False),
+        sa.Column("vp_vs", sa.Double(), nullable=False),
+        sa.Column("vp_vs_std", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("inversion_layer_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "layer", name=op.f("inversion_layer_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "inversion_profile",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("depth_km", sa.Double(), nullable=False),
+        sa.Column("vs_mean_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_std_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_low_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_high_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_best_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_mean_of_best_km_s", sa.Double(), nullable=False),
+        sa.Column("vs_spread_of_best_km_s", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("inversion_profile_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "depth_km", name=op.f("inversion_profile_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "inversion_search",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("search_id", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("inversion_search_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.ForeignKeyConstraint(
+            ["search_id"], ["core.result.id"], name=op.f("inversion_search_search_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("result_id", "search_id", name=op.f("inversion_search_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("inversion_search_search_id_idx"),
+        "inversion_search",
+        ["search_id"],
+        unique=False,
         schema="core",
     )
     op.create_table(
@@ -580,6 +702,34 @@ def upgrade() -> None:
         schema="core",
     )
     op.create_table(
+        "search",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("seed", sa.BigInteger(), nullable=False),
+        sa.Column("chain_log_weights", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("chains", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"], ["core.result.id"], name=op.f("search_result_id_fk"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("search_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "search_iteration",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("iteration", sa.BigInteger(), nullable=False),
+        sa.Column("models", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("misfits", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("parents", postgresql.ARRAY(sa.Integer()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("search_iteration_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "iteration", name=op.f("search_iteration_pk")),
+        schema="core",
+    )
+    op.create_table(
         "section",
         sa.Column("result_id", sa.BigInteger(), nullable=False),
         sa.Column("start_latitude", sa.Double(), nullable=False),
@@ -650,4 +800,5 @@ def upgrade() -> None:
     )
     # Samples do not compress, and trying slows every insert.
     op.execute("ALTER TABLE core.receiver_function ALTER samples SET STORAGE EXTERNAL")
+    op.execute("ALTER TABLE core.search_iteration ALTER models SET STORAGE EXTERNAL")
     op.execute("ALTER TABLE core.hk_surface ALTER amplitude SET STORAGE EXTERNAL")

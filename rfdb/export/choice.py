@@ -1,0 +1,119 @@
+"""Choosing the writer that a request means. Writers are imported when used: some are slow to."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from rfdb.archive import Archive, queries, results
+from rfdb.archive.queries import Selection
+from rfdb.archive.vs_sections import Slice, read_vs_section
+from rfdb.errors import UsageError, unknown_name
+from rfdb.export.tables import WRITERS
+from rfdb.output import STATION_PLACEHOLDER, replacing
+
+_SUFFIX_FORMATS = {
+    ".csv": "csv",
+    ".json": "json",
+    ".nc": "netcdf",
+    ".nc4": "netcdf",
+    ".mod": "model96",
+}
+_FORMATS = ["csv", "json", "sac", "netcdf", "model96"]
+_TRACE_VIEWS = ("receiver_functions", "stacks")
+_INVERSION_VIEWS = ("inversions", "profiles", "layers", "ensembles")
+
+
+def export(
+    archive: Archive,
+    what: str,
+    selection: Selection,
+    path: Path,
+    file_format: str | None = None,
+    dialect: str | None = None,
+    where: Slice | None = None,
+) -> list[Path]:
+    """Write a view's or a kind's results, and return the files."""
+    with archive.engine.connect() as connection:
+        view, columns = queries.view_named(connection, "profiles" if what == "vs-section" else what)
+        selection = replace(
+            selection, label=(selection.label or "default") if "label" in columns else None
+        )
+        file_format = _format(path, file_format, dialect, view)
+        if file_format == "sac" and view in _TRACE_VIEWS:
+            from rfdb.export.sac import export_sac
+
+            return export_sac(connection, view, selection, path, dialect or "rf")
+        if file_format == "netcdf" and view == "sections":
+            from rfdb.export.netcdf import export_section
+
+            export_section(results.read_section(connection, selection), path)
+        elif file_format in ("netcdf", "model96") and view in _INVERSION_VIEWS:
+            return _export_inversions(
+                connection, what, selection, path, file_format, where or Slice()
+            )
+        elif file_format in WRITERS and what != "vs-section":
+            _export_rows(
+                connection,
+                "profiles" if what == "invert-vs" else view,
+                selection,
+                path,
+                file_format,
+            )
+        else:
+            raise UsageError(
+                f"{what} cannot be written as {file_format}. SAC is for receiver functions and "
+                "stacks, netCDF for sections and ensembles, model96 for profiles, and CSV or "
+                "JSON for views."
+            )
+    return [path]
+
+
+def _format(path: Path, named: str | None, dialect: str | None, view: str) -> str:
+    file_format = named or _SUFFIX_FORMATS.get(path.suffix.lower())
+    if (
+        file_format is None
+        and view in _TRACE_VIEWS
+        and (dialect or path.suffix.lower() in ("", ".sac"))
+    ):
+        file_format = "sac"
+    if file_format is None:
+        raise UsageError(f"{path.name} does not show a format; end it in .csv, .json, .nc or .mod.")
+    if file_format not in _FORMATS:
+        raise unknown_name("format", file_format, _FORMATS)
+    if dialect and file_format != "sac":
+        raise UsageError("--dialect is for SAC; give a folder with -o.")
+    return file_format
+
+
+def _export_rows(
+    connection: sa.Connection, view: str, selection: Selection, path: Path, file_format: str
+) -> None:
+    query = queries.select_from_view(connection, view, selection)
+    with queries.read_only(connection, query) as table, replacing(path) as draft:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            n_rows = WRITERS[file_format](table, file)
+        if not n_rows and view != "rejections":
+            raise results.nothing_selected(connection, view, selection)
+
+
+def _export_inversions(
+    connection: sa.Connection,
+    what: str,
+    selection: Selection,
+    path: Path,
+    file_format: str,
+    where: Slice,
+) -> list[Path]:
+    from rfdb.export import inversions
+
+    if file_format == "model96":
+        write = inversions.write_best_model if what == "layers" else inversions.write_mean_model
+        return inversions.export_each(connection, selection, path, write, ".mod")
+    several = len(results.required_rows(connection, "inversions", selection)) > 1
+    if what == "vs-section" or (
+        several and what != "ensembles" and STATION_PLACEHOLDER not in str(path)
+    ):
+        inversions.write_vs_section(read_vs_section(connection, selection, where), path)
+        return [path]
+    return inversions.export_each(connection, selection, path, inversions.write_ensemble, ".nc")

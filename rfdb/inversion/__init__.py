@@ -1,0 +1,1 @@
+"""Direct search, appraisal of its ensembles, and the inverse problems that use them."""

@@ -1,0 +1,72 @@
+"""The box of parameters that a search explores."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rfdb.numerics import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Space:
+    """A range for each parameter. One whose ends are equal is fixed; a periodic one wraps."""
+
+    lower: Floats
+    upper: Floats
+    periodic: Bools
+
+    @classmethod
+    def of(
+        cls, ranges: Sequence[float | tuple[float, float]], periodic: Sequence[int] = ()
+    ) -> "Space":
+        """From (lower, upper) pairs and fixed numbers, and the indices of the periodic ones."""
+        ends = np.array([np.broadcast_to(item, 2) for item in ranges], float).reshape(-1, 2)
+        if not (np.isfinite(ends).all() and (ends[:, 0] <= ends[:, 1]).all()):
+            raise ValueError("each range must be finite, with its lower end first")
+        if not (ends[:, 0] < ends[:, 1]).any():
+            raise ValueError("at least one parameter must be a range")
+        return cls(ends[:, 0], ends[:, 1], np.isin(np.arange(len(ends)), periodic))
+
+    @property
+    def free(self) -> Bools:
+        return self.lower < self.upper
+
+    def to_unit(self, models: Floats) -> Floats:
+        """The free parameters, each scaled to run from 0 to 1."""
+        free = self.free
+        return (models[..., free] - self.lower[free]) / (self.upper - self.lower)[free]
+
+    def from_unit(self, points: Floats) -> Floats:
+        free = self.free
+        models = np.tile(self.lower, (len(points), 1))
+        models[:, free] += points * (self.upper - self.lower)[free]
+        return models
+
+
+Objective = Callable[[Floats], Floats]
+"""Takes a batch of models, one a row, and gives a value for each."""
+
+
+def one_at_a_time(function: Callable[[Floats], Any]) -> Objective:
+    """An objective from a function of one model. A numerical failure costs only that model."""
+
+    def value(model: Floats) -> float:
+        try:
+            return float(function(model))
+        except (ArithmeticError, ValueError, RuntimeError):
+            return np.nan
+
+    return lambda models: np.array([value(model) for model in models])
+
+
+def evaluate(objective: Objective, models: Floats) -> Floats:
+    """The objective's values, with infinity for each model that failed."""
+    values = np.asarray(objective(models), float)
+    if values.shape != (len(models),):
+        raise ValueError(
+            "the objective must give one value for each row; wrap a function of a single model "
+            "in one_at_a_time"
+        )
+    return np.where(np.isfinite(values), values, np.inf)

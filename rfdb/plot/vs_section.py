@@ -1,0 +1,135 @@
+"""The Vs section, with the CCP image, the Moho and local earthquakes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rfdb.archive.vs_sections import StoredVsSection
+from rfdb.earth.sphere import Line, unit_vector
+from rfdb.plot.maps import column
+from rfdb.plot.sections import ccp_limit, draw_line_heading, well_hit
+from rfdb.plot.style import new_figure
+from rfdb.receiver.ccp import Section
+
+# A CCP bin further than this from the line shows some other place.
+_CCP_REACH_KM = 25.0
+
+
+def vs_section_figure(
+    title: str, stored: StoredVsSection, events: Sequence[Any], half_width_km: float
+) -> tuple[Figure, bool]:
+    """The figure, and whether it has a CCP image."""
+    section = stored.section
+    near = np.isfinite(section.station_distance_km)
+    rows = [row for row, is_near in zip(stored.inversions, near, strict=True) if is_near]
+    figure = new_figure(
+        f"{title}: {len(rows)} stations, smoothed over {section.smoothing_km:.0f} km", 5.8
+    )
+    axes, errors = figure.subplots(2, 1, sharex=True, sharey=True, height_ratios=[2.6, 1])
+    grid = (section.distance_km, section.depth_km)
+    slowest = max(float(np.nanpercentile(section.vs_km_s, 4)), 2.0)
+    image = axes.pcolormesh(
+        *grid, section.vs_km_s.T, cmap=cm.roma, vmin=min(slowest, 3.2), vmax=4.7, rasterized=True
+    )
+    figure.colorbar(
+        image, ax=axes, label="Posterior mean Vs (km/s)", extend="both", pad=0.015, aspect=25
+    )
+    image = errors.pcolormesh(
+        *grid, section.vs_std_km_s.T, cmap=cm.lajolla_r, vmin=0, vmax=0.5, rasterized=True
+    )
+    figure.colorbar(image, ax=errors, label="σ (km/s)", extend="max", pad=0.015, aspect=25 / 2.6)
+
+    elevation_km = np.nan_to_num(column(rows, "elevation_m")) / 1000
+    moho, low, high = (
+        column(rows, f"moho{end}_km") - elevation_km for end in ("", "_low", "_high")
+    )
+    bottom_km = min(section.depth_km[-1], 10 * np.ceil((high.max() + 10) / 10))
+    warned = np.array([row.warning is not None for row in rows])
+    for chosen, fill, label in (
+        (~warned, "w", "Moho, with its 90 % interval"),
+        (warned, "0.55", "Moho of an inversion with a warning"),
+    ):
+        if chosen.any():
+            bars = np.array([moho - low, high - moho])[:, chosen]
+            axes.errorbar(
+                section.station_distance_km[near][chosen],
+                moho[chosen],
+                bars,
+                fmt="o",
+                ms=3.2,
+                mfc=fill,
+                mew=0.5,
+                color="k",
+                lw=0.6,
+                label=label,
+                zorder=4,
+            )
+    _draw_earthquakes(axes, section.line, events, half_width_km, bottom_km)
+    handles = axes.get_legend_handles_labels()[0]
+    has_ccp = stored.ccp is not None and _draw_ccp(axes, section.line, stored.ccp.section)
+    if has_ccp:
+        handles.append(Line2D([], [], color="0.1", lw=0.5, label="CCP amplitude, positive filled"))
+    for panel in (axes, errors):
+        panel.set(
+            facecolor="0.8", xlim=(0, section.line.length_km), ylim=(bottom_km, section.depth_km[0])
+        )
+    axes.set_ylabel("Depth below sea level (km)")
+    errors.set(xlabel="Distance along the line (km)", ylabel="Depth (km)")
+    draw_line_heading(axes, section.line, rows, half_width_km)
+    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 3))
+    return figure, has_ccp
+
+
+def _draw_ccp(axes: Axes, line: Line, ccp: Section) -> bool:
+    along_km, across_km = line.project(unit_vector(*ccp.line.points_at(ccp.distance_km)))
+    shown = np.flatnonzero(
+        (np.abs(across_km) <= _CCP_REACH_KM) & (along_km >= -1e-6) & (along_km <= line.length_km)
+    )
+    # Of a section that only crosses the line, all bins would fall on one place.
+    if len(shown) < 2 or np.ptp(along_km[shown]) < 0.7 * np.ptp(ccp.distance_km[shown]):
+        return False
+    spacing_km = np.ptp(along_km[shown]) / (len(shown) - 1)
+    stride = int(np.ceil(line.length_km / 45 / spacing_km))
+    amplitude = well_hit(ccp)
+    swings_km = 0.75 * stride * spacing_km * np.clip(amplitude / ccp_limit(ccp), -1.2, 1.2)
+    for i in shown[::stride]:
+        trace = along_km[i] + swings_km[i]
+        axes.plot(trace, ccp.depth_km, color="0.1", lw=0.3)
+        axes.fill_betweenx(
+            ccp.depth_km, along_km[i], np.fmax(trace, along_km[i]), color="k", alpha=0.3, lw=0
+        )
+    return True
+
+
+def _draw_earthquakes(
+    axes: Axes, line: Line, events: Sequence[Any], half_width_km: float, bottom_km: float
+) -> None:
+    along_km, across_km = line.project(
+        unit_vector(column(events, "latitude"), column(events, "longitude"))
+    )
+    depth_km = column(events, "depth_km")
+    near = (
+        (np.abs(across_km) <= half_width_km)
+        & (along_km >= 0)
+        & (along_km <= line.length_km)
+        & (depth_km <= bottom_km)
+    )
+    if near.any():
+        area = 9 * 1.7 ** np.clip(np.nan_to_num(column(events, "magnitude"), nan=2) - 2, -2, 5)
+        label = f"earthquakes within {half_width_km:g} km"
+        axes.scatter(
+            along_km[near],
+            depth_km[near],
+            area[near],
+            "#ff2fa0",
+            marker="*",
+            edgecolors="k",
+            linewidths=0.2,
+            label=label,
+            zorder=5,
+        )

@@ -1,0 +1,156 @@
+import csv
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from rfdb.archive.inversions import load_inversion
+from rfdb.queue import dispatch
+from rfdb.queue.cluster import Cluster
+from rfdb.queue.requests import build_requests
+from tests import recordings as made
+from tests.formats.test_dialects import write as write_rf
+
+QUICK = ("n_iterations=10", "n_appraisal_steps=150")
+SPACE = """
+[[layers]]
+thickness_km = [20, 50]
+vs_top_km_s = [2.5, 4.0]
+vs_bottom_km_s = [3.0, 4.2]
+vp_vs = [1.65, 1.9]
+[[layers]]
+thickness_km = 10
+vs_top_km_s = 4.5
+vs_bottom_km_s = 4.5
+vp_vs = 1.8
+"""
+
+
+@pytest.fixture(scope="module")
+def inverted(module_lab):
+    local = made.Quake(7, 45.02, 10.1, 12, 3.0)
+    made.write_quakeml(module_lab.folder / "data/local.xml", [local], first_id=7)
+    module_lab.ingest(made.write_array(module_lab.folder / "data"))
+    (module_lab.folder / "space.toml").write_text(SPACE)
+    module_lab.run("invert-vs", *QUICK, "seed=1,2", config=module_lab.folder / "space.toml")
+    return module_lab
+
+
+def first(lab, label="default"):
+    query = "SELECT * FROM inversions WHERE station = 'AAA' AND label = %(label)s"
+    return lab.sql(query, label=label)[0]
+
+
+def test_seeds_are_separate_jobs_and_one_pooled_result(inverted):
+    jobs = "SELECT part FROM jobs WHERE (kind, station, label) = ('invert-vs', 'AAA', 'default')"
+    assert inverted.column(jobs + " ORDER BY finished_at")[-1] is None
+    assert set(inverted.column(jobs)) == {"1", "2", None}
+    assert (first(inverted).n_models, inverted.count("orders WHERE kind = 'hk'")) == (2200, 0)
+    assert inverted.update().n_done == 0
+
+
+def test_every_model_is_there_for_python_and_for_sql(inverted):
+    row = first(inverted)
+    stored = load_inversion(inverted.archive, row.inversion_id)
+    assert (stored.models.shape, list(stored.runs)) == ((2200, 8), [1, 2])
+    assert (stored.models[:, 4:] == [10, 4.5, 4.5, 1.8]).all()
+    where = f"WHERE inversion_id = {row.inversion_id}"
+    assert inverted.count(f"ensembles {where}") == 2200
+    (best,) = inverted.sql(f"SELECT * FROM ensembles {where} ORDER BY misfit LIMIT 1")
+    assert best.model == pytest.approx(stored.models[stored.misfits.argmin()])
+    assert row.best_misfit <= best.misfit * 1.0001
+    assert row.moho_km == pytest.approx(np.median(stored.posterior.samples[:, 0]))
+    crust, mantle = inverted.sql(f"SELECT * FROM layers {where} ORDER BY layer")
+    assert (crust.top_km, mantle.top_km, mantle.vs_km_s) == (0, crust.thickness_km, 4.5)
+    # The recordings have Ps at 4.3 s and PpPs at 14.6 s.
+    assert 31 < row.moho_km < 39
+
+
+def test_the_result_is_identical_with_one_worker(inverted):
+    order_ids = inverted.order(
+        "invert-vs", *QUICK, "seed=2,1", label="1", config=inverted.folder / "space.toml"
+    )
+    with Cluster(inverted.archive, 1) as single:
+        assert not dispatch.update(inverted.archive, order_ids, single).unfinished
+    two, one = (
+        load_inversion(inverted.archive, first(inverted, n).inversion_id) for n in ("default", "1")
+    )
+    assert np.array_equal(two.models, one.models)
+    assert np.array_equal(two.posterior.samples, one.posterior.samples)
+    assert all(np.array_equal(two.profile[name], one.profile[name]) for name in two.profile)
+
+
+def test_changing_the_seeds_runs_only_the_new_ones(inverted):
+    options = {"label": "more", "stations": ["AAA"], "config": inverted.folder / "space.toml"}
+    for seeds, n_jobs, n_models in (("1", 2, 1100), ("1,5", 2, 2200), ("5", 2, 1100)):
+        assert inverted.run("invert-vs", *QUICK, f"seed={seeds}", **options).n_done == n_jobs
+        assert first(inverted, "more").n_models == n_models
+
+
+def test_default_space_follows_hk_and_goes_stale_with_the_data(lab):
+    quakes = [*made.QUAKES, made.Quake(4, 20, 90), made.Quake(5, 0, 50)]
+    lab.ingest(made.write_array(lab.folder / "data", [made.SITE], quakes[:4]))
+    lab.run("invert-vs", *QUICK)
+    wide = load_inversion(lab.archive, first(lab).inversion_id).posterior.space
+    lab.ingest(made.write_array(lab.folder / "more", [made.SITE], quakes))
+    assert not lab.update().unfinished
+    (crust,) = lab.sql("SELECT * FROM crust")
+    narrow = load_inversion(lab.archive, first(lab).inversion_id).posterior.space
+    assert (narrow.lower + narrow.upper)[:20:4].sum() / 2 == pytest.approx(crust.moho_km, abs=0.3)
+    assert (wide.lower + wide.upper)[:20:4].sum() / 2 == pytest.approx(50, abs=0.3)
+    assert lab.update().n_done == 0
+
+
+def test_traces_that_cannot_be_modelled_are_rejected_once(lab):
+    lab.ingest(
+        write_rf(lab.folder / "q", "seispy", kcmpnm="BHQ"),
+        write_rf(lab.folder / "a", "rf", kstnm="B"),
+    )
+    lab.run("tw80", "seed=1,2")
+    reasons = lab.column("SELECT reason FROM rejections ORDER BY station")
+    assert len(reasons) == 2
+    assert "Q components" in reasons[0]
+    assert "--gauss" in reasons[1]
+
+
+def test_recipe_has_the_studys_space():
+    (request,) = build_requests("tw80")
+    assert (len(request.parameters.layers), request.parameters.n_models) == (6, 50_100)
+    assert request.parameters.layers[5].vs_top_km_s == (3.2, 5.0)
+
+
+def test_figures(inverted):
+    for what in ("invert-vs", "convergence", "marginals"):
+        inverted.rfdb("plot", what, "-e", "x", "--station", "AAA", "-o", "one.svg")
+        assert "NT.AAA" in (inverted.folder / "one.svg").read_text()
+    assert "No CCP section" in inverted.rfdb("plot", "vs-section", "-e", "x", "-o", "s.svg").stderr
+    inverted.run("ccp")
+    inverted.rfdb(
+        "plot", "vs-section", "-e", "x", "--from", "45,9.9", "--to", "45.05,10.4", "-o", "s.svg"
+    )
+    drawn = (inverted.folder / "s.svg").read_text()
+    assert all(words in drawn for words in ("CCP amplitude", "earthquakes within", "Moho"))
+
+
+def test_exports(inverted):
+    profile = load_inversion(inverted.archive, first(inverted).inversion_id).profile
+    for what, name in (
+        ("profiles", "p.csv"),
+        ("profiles", "p.mod"),
+        ("ensembles", "e.nc"),
+        ("vs-section", "s.nc"),
+    ):
+        inverted.rfdb("export", what, "-e", "x", "-o", name)
+    with (inverted.folder / "p.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["station"] == "AAA"]
+    assert [float(row["vs_mean_km_s"]) for row in rows] == list(profile["vs_mean_km_s"])
+    table = np.loadtxt(inverted.folder / "p-NT.AAA.mod", skiprows=12)
+    assert table[:20, 2] == pytest.approx(profile["vs_mean_km_s"][1:40:2], abs=1e-4)
+    assert list(table[-1, :3]) == [0, 8.1, 4.5]
+    with xr.open_dataset(inverted.folder / "e-NT.AAA.nc") as ensemble:
+        assert ensemble.models.sel(parameter="layer 2 vp_vs").values == pytest.approx([1.8] * 2200)
+    with xr.open_dataset(inverted.folder / "s.nc") as section:
+        assert float(section.moho.sel(station="AAA")) == pytest.approx(
+            first(inverted).moho_km - 0.5
+        )
+        assert float(section.vs.sel(depth=55).max()) == 4.5
