@@ -76,6 +76,23 @@ def parse_conditions(conditions: Sequence[str] | None) -> list[tuple[str, str]]:
     return [(column.strip(), value.strip()) for column, _, value in pairs]
 
 
+def parse_periods(text: str) -> tuple[float, ...]:
+    """A list, or FIRST:LAST:STEP."""
+    try:
+        periods = [float(word) for word in text.replace(":", ",").split(",")]
+        if ":" in text:
+            first, last, step = periods
+            periods = [
+                round(first + i * step, 9)
+                for i in range(min(int((last - first) / step + 1.000001), 10_000))
+            ]
+    except (ValueError, ArithmeticError):
+        periods = []
+    if not periods or not all(0 < period < 1e4 for period in periods):
+        raise UsageError(f"Periods are seconds, as 5,10,20 or FIRST:LAST:STEP; got '{text}'.")
+    return tuple(periods)
+
+
 def parse_point(text: str | None) -> tuple[float, float]:
     try:
         latitude, longitude = map(float, (text or "").split(","))

@@ -8,11 +8,21 @@ from typing import Annotated
 
 import typer
 
-from rfdb.errors import UsageError
+from rfdb.errors import RfdbError, UsageError
 
-from .common import say
+from .common import parse_periods, say
 
 app = typer.Typer(help="Compute synthetics of a layered model.", no_args_is_help=True)
+
+
+Model = Annotated[
+    Path,
+    typer.Argument(
+        metavar="MODEL.csv",
+        help="Columns thickness_km, vp_km_s, vs_km_s and, if known, rho_g_cm3. "
+        "The last row is the half-space, with thickness 0.",
+    ),
+]
 
 
 class Incident(StrEnum):
@@ -22,14 +32,7 @@ class Incident(StrEnum):
 
 @app.command()
 def rf(
-    model: Annotated[
-        Path,
-        typer.Argument(
-            metavar="MODEL.csv",
-            help="Columns thickness_km, vp_km_s, vs_km_s and, if known, rho_g_cm3. "
-            "The last row is the half-space, with thickness 0.",
-        ),
-    ],
+    model: Model,
     slowness: Annotated[float, typer.Option(metavar="S_KM", help="Horizontal slowness in s/km.")],
     baz: Annotated[float, typer.Option(metavar="DEG", help="Back-azimuth.")] = 0.0,
     incident: Annotated[
@@ -79,3 +82,44 @@ def rf(
     columns |= {"rf_r": result.rf, "rf_t": zeros} if incident == Incident.P else {"rf_z": result.rf}
     table = np.round(np.column_stack(list(columns.values())), 7) + 0.0
     np.savetxt(sys.stdout, table, "%.10g", ",", header=",".join(columns), comments="")
+
+
+class Wave(StrEnum):
+    rayleigh = "rayleigh"
+    love = "love"
+
+
+@app.command()
+def dispersion(
+    model: Model,
+    periods: Annotated[
+        str, typer.Option(metavar="LIST", help="Seconds: 5,10,20 or FIRST:LAST:STEP.")
+    ],
+    wave: Annotated[Wave, typer.Option(case_sensitive=False)] = Wave.rayleigh,
+) -> None:
+    """Print the fundamental mode's phase and group velocity in a flat Earth as CSV."""
+    import numpy as np
+
+    from rfdb.formats.layers import read_layers
+    from rfdb.forward.dispersion import dispersion
+
+    layers, periods_s = read_layers(model), np.array(parse_periods(periods))
+    phase, group = (
+        dispersion(layers, periods_s, "love" if wave == Wave.love else "rayleigh", is_group)
+        for is_group in (False, True)
+    )
+    if np.isnan(phase).all():
+        raise RfdbError(
+            "No such mode was found. It needs a half-space that is faster than the layers."
+        )
+    if np.isnan(phase + group).any():
+        say("Warning: the mode was not found at some periods, which are nan.", "yellow")
+    header = "period_s,phase_velocity_km_s,group_velocity_km_s"
+    np.savetxt(
+        sys.stdout,
+        np.column_stack([periods_s, phase, group]),
+        "%.7g",
+        ",",
+        header=header,
+        comments="",
+    )

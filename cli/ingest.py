@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import Experiment, counted, open_archive, progress_bars, say
+from .common import Experiment, counted, open_archive, parse_periods, progress_bars, say
 
 if TYPE_CHECKING:
     from rfdb.archive import Archive
@@ -40,12 +40,23 @@ def ingest(
     depth_unit: Annotated[
         str | None, typer.Option(metavar="km|m", help="The unit of SAC's evdp. Default: inferred.")
     ] = None,
+    periods: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Of a DSurfTomo file: 5,6,8 or FIRST:LAST:STEP."),
+    ] = None,
 ) -> None:
-    """Add miniSEED, SAC, StationXML and QuakeML files to an experiment, in any order."""
+    """Add miniSEED, SAC, StationXML, QuakeML and dispersion tables to an experiment."""
     from rfdb.ingest import Options
 
     unit: Any = depth_unit
-    options = Options(in_place, dialect and dialect.lower(), station, gauss, unit)
+    options = Options(
+        in_place,
+        dialect and dialect.lower(),
+        station,
+        gauss,
+        unit,
+        parse_periods(periods) if periods else None,
+    )
     if not ingest_and_report(open_archive(context), paths, experiment, options):
         raise typer.Exit(1)
 
@@ -58,7 +69,7 @@ def forget(
     ],
     experiment: Experiment,
 ) -> None:
-    """Take miniSEED and SAC files out of an experiment. The store keeps its copies."""
+    """Take data files out of an experiment. The store keeps its copies."""
     from rfdb.ingest import forget
 
     n_files = forget(open_archive(context), paths, experiment)
@@ -94,12 +105,14 @@ def ingest_and_report(
         counted(report.added[f"{noun}s"], noun)
         for noun in ("station", "event", "waveform", "receiver function")
     )
+    if report.added["velocities"]:
+        added += f", {counted(report.added['velocities'], 'dispersion value')}"
     say(
         f"{experiment}: {counted(report.n_ingested, 'file')} ingested, {report.n_known:,} already "
         f"there, {len(report.skipped):,} skipped, {len(report.failed):,} failed.\nAdded {added}."
     )
     if not (report.n_ingested or report.n_known):
-        say("Nothing could be used. rfdb reads miniSEED, SAC, StationXML and QuakeML.", "red")
+        say("Nothing could be used. The reasons are above.", "red")
         return False
     with archive.engine.connect() as connection:
         for piece in missing_pieces(connection, experiment_id(connection, experiment)):

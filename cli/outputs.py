@@ -24,10 +24,15 @@ if TYPE_CHECKING:
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write.")]
 Gauss = Annotated[float | None, typer.Option(metavar="A", help="Only this Gaussian width.")]
+Period = Annotated[float | None, typer.Option(metavar="S", min=1e-6, help="Only this period.")]
 From = Annotated[
-    str | None, typer.Option("--from", metavar="LAT,LON", help="Start of a Vs section.")
+    str | None,
+    typer.Option("--from", metavar="LAT,LON", help="Start of a Vs section or phase profile."),
 ]
-To = Annotated[str | None, typer.Option("--to", metavar="LAT,LON", help="End of a Vs section.")]
+To = Annotated[
+    str | None,
+    typer.Option("--to", metavar="LAT,LON", help="End of a Vs section or phase profile."),
+]
 HalfWidth = Annotated[
     float,
     typer.Option(metavar="KM", min=0, help="Stations and earthquakes this near the line count."),
@@ -45,7 +50,8 @@ def plot(
         typer.Argument(
             metavar="WHAT",
             help="prf, stack, hk, crust, ccp, invert-vs, convergence, marginals, vs-section, "
-            "stations or events.",
+            "dispersion, dispersion-image, paths, phase-map, phase-errors, phase-profile, "
+            "checkerboard, stations or events.",
         ),
     ],
     experiment: Experiment,
@@ -60,6 +66,10 @@ def plot(
     line_to: To = None,
     half_width: HalfWidth = 100.0,
     smoothing: Smoothing = None,
+    period: Period = None,
+    event: Annotated[
+        int | None, typer.Option(metavar="ID", max=2**62, help="Of a dispersion image.")
+    ] = None,
 ) -> None:
     """Draw a figure as PNG, PDF or SVG. {station} in its name gives one for each station."""
     from rfdb.archive.queries import Selection
@@ -67,7 +77,7 @@ def plot(
 
     selection = Selection(experiment, label, stations or [])
     options = PlotOptions(
-        gauss, (start, end), picks, _slice(line_from, line_to, half_width, smoothing)
+        gauss, (start, end), picks, _slice(line_from, line_to, half_width, smoothing), period, event
     )
     plotted = plot(open_archive(context), what, selection, output, options)
     for note in plotted.notes:
@@ -87,7 +97,9 @@ def export(
     file_format: Annotated[
         str | None,
         typer.Option(
-            "--format", metavar="NAME", help="csv, json, sac, netcdf or model96. Default: by name."
+            "--format",
+            metavar="NAME",
+            help="csv, json, geojson, sac, netcdf or model96. Default: by name.",
         ),
     ] = None,
     dialect: Annotated[
@@ -97,12 +109,20 @@ def export(
     line_to: To = None,
     half_width: HalfWidth = 100.0,
     smoothing: Smoothing = None,
+    period: Period = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="The point of local-dispersion.")
+    ] = None,
 ) -> None:
     """Write results as CSV, JSON, netCDF, model96, or a folder of SAC files."""
     from rfdb.archive.queries import Selection
     from rfdb.export import export
 
-    equal = parse_conditions(where) + ([] if gauss is None else [("gauss_a", str(gauss))])
+    equal = parse_conditions(where) + [
+        (name, str(value))
+        for name, value in (("gauss_a", gauss), ("period_s", period))
+        if value is not None
+    ]
     paths = export(
         open_archive(context),
         what,
@@ -111,6 +131,7 @@ def export(
         file_format,
         dialect and dialect.lower(),
         _slice(line_from, line_to, half_width, smoothing),
+        None if at is None else parse_point(at),
     )
     _report(paths)
 

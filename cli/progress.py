@@ -85,6 +85,8 @@ def _report_order(order: "Order", summary: "Summary") -> None:
         if summary.n_passed and loss.parameter and loss.step != "orientation":
             example = ""
         say(f"  {loss.n:>7,} rejected: {loss.step}{governed}{example}")
+    for remark in summary.remarks:
+        say(f"  {remark}")
 
 
 def _report_unfinished(jobs: Sequence[Any]) -> None:

@@ -25,6 +25,7 @@ _BULKY_COLUMNS = (
     "traceback",
     "parameters",
     "sha256",
+    "path_key",
     "observed",
     "predicted",
 )

@@ -22,7 +22,13 @@ def run(
         str | None, typer.Argument(metavar="KIND|RECIPE", help="A kind, a recipe or a recipe file.")
     ] = None,
     experiments: Annotated[
-        list[str] | None, typer.Option("--experiment", "-e", metavar="NAME", help="The experiment.")
+        list[str] | None,
+        typer.Option(
+            "--experiment",
+            "-e",
+            metavar="NAME",
+            help="The experiment; surface-wave kinds take several.",
+        ),
     ] = None,
     stations: Stations = None,
     label: Label = "default",
@@ -50,15 +56,17 @@ def run(
     if show_help:
         print(context.get_help() + "\n\n" + _describe(target))
         return
-    if target is None or not experiments or len(experiments) > 1:
+    if target is None or not experiments:
         raise UsageError(
-            "Name a kind and one experiment, as in `rfdb run hk -e NAME`. See `rfdb run --help`."
+            "Name a kind and an experiment, as in `rfdb run hk -e NAME`. See `rfdb run --help`."
         )
     from rfdb.queue.dispatch import queue_jobs
     from rfdb.queue.orders import record_orders
     from rfdb.queue.requests import build_requests
 
-    requests = build_requests(target, config, settings or [])
+    requests = build_requests(
+        target, config, settings or [], list(set(experiments) - {experiments[0]})
+    )
     archive = open_archive(context)
     with archive.engine.begin() as connection:
         recorded = record_orders(connection, experiments[0], requests, label, stations or [])
@@ -122,7 +130,7 @@ def _describe(target: str | None) -> str:
         return (load_kind(name).__doc__ or "").split("\n")[0]
 
     if target is None:
-        kinds = "\n".join(f"  {name:<10} {summary(name)}" for name in kind_names())
+        kinds = "\n".join(f"  {name:<13} {summary(name)}" for name in kind_names())
         return f"Kinds:\n{kinds}\n\nRecipes: {', '.join(recipe_names())}"
     lines = []
     for request in build_requests(target):

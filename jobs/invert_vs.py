@@ -8,7 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import AfterValidator, Field
 
-from rfdb.archive.bulk import fetch
+from rfdb.archive.bulk import fetch, rows_of
 from rfdb.archive.inversions import read_searches, run_of, search_rows
 from rfdb.archive.receiver_functions import of_one_gaussian, trace_of
 from rfdb.archive.schema import inversions as tables
@@ -61,7 +61,7 @@ class InvertVs(Kind[InvertVsParameters, Inputs]):
     version = 1
     needs = ("prf", "hk")
     part_parameter = "seed"
-    pools_parts = True
+    has_parts = pools_parts = True
     parameters = InvertVsParameters
 
     def needed(self, parameters: InvertVsParameters) -> tuple[str, ...]:
@@ -151,8 +151,8 @@ class InvertVs(Kind[InvertVsParameters, Inputs]):
             {
                 tables.Inversion: [inversion],
                 tables.InversionSearch: [{"search_id": s.result_id} for s, _ in inputs.searches],
-                tables.InversionProfile: _rows(result.profile),
-                tables.InversionLayer: _rows(_layer_columns(result)),
+                tables.InversionProfile: rows_of(result.profile),
+                tables.InversionLayer: rows_of(_layer_columns(result)),
                 tables.InversionFit: fits,
             }
         )
@@ -203,7 +203,3 @@ def _layer_columns(result: VsResult) -> dict[str, Any]:
         **{name.format(""): values for name, values in derived(best).items()},
         **{name.format("_std"): values.std(axis=0) for name, values in derived(samples).items()},
     }
-
-
-def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

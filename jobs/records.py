@@ -18,6 +18,7 @@ from rfdb.earth.sphere import separation_km
 from rfdb.errors import Rejected, RfdbError
 from rfdb.formats.records import SAME_SITE_KM, ChannelId, Segment
 from rfdb.formats.waveforms import StoredSegment, best_run, read_run
+from rfdb.numerics import Floats
 from rfdb.receiver.preprocessing import Component
 
 # No body wave that we use takes longer to arrive.
@@ -25,6 +26,14 @@ _LATEST_ONSET_S = 1800
 # Events this close may be one earthquake that two sets of headers disagree about.
 _TWIN_EVENTS_S = 60
 _NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
+
+# Of the position and all the metadata of a station `s`.
+STATION_DIGEST_SQL = """md5(concat_ws('|', s.latitude, s.longitude,
+    (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg, sensitivity,
+                        hash_array(response))::text, '' ORDER BY location, channel, start_time)
+     FROM core.channel_epoch WHERE station_id = s.id),
+    (SELECT string_agg((start_time, end_time, latitude, longitude)::text, '' ORDER BY start_time)
+     FROM core.station_epoch WHERE station_id = s.id)))"""
 
 
 def records_sql(window_s: tuple[float, float]) -> str:
@@ -39,13 +48,7 @@ def records_sql(window_s: tuple[float, float]) -> str:
         JOIN core.experiment_station m ON m.station_id = s.id
         WHERE m.experiment_id = %(experiment_id)s
     ), station AS MATERIALIZED (
-        SELECT s.id, s.network, s.code, s.shares_codes, md5(concat_ws('|', s.latitude, s.longitude,
-            (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg,
-                                sensitivity)::text, '' ORDER BY location, channel, start_time)
-             FROM core.channel_epoch WHERE station_id = s.id),
-            (SELECT string_agg((start_time, end_time, latitude, longitude)::text, ''
-                               ORDER BY start_time)
-             FROM core.station_epoch WHERE station_id = s.id))) AS digest
+        SELECT s.id, s.network, s.code, s.shares_codes, {STATION_DIGEST_SQL} AS digest
         FROM site s
         WHERE s.id = ANY(%(station_ids)s) AND EXISTS (
             SELECT FROM core.waveform w
@@ -91,6 +94,8 @@ class Channel:
     sensitivity: float | None
     assumed: bool
     """Its azimuth is taken from the last letter of its code."""
+    response: Floats | None
+    derivative: int | None
 
     @property
     def id(self) -> ChannelId:
@@ -152,6 +157,10 @@ class StationData:
         self._starts_s = [row.start_time.timestamp() for row in self._waveforms]
         lengths_s = ((row.end_time - row.start_time).total_seconds() for row in self._waveforms)
         self._longest_s = max(lengths_s, default=0.0)
+
+    def is_another_deployment(self, time_s: float) -> bool:
+        """Whether StationXML describes the station, but not at this time."""
+        return bool(self._places) and _in_force(self._places, time_s) is None
 
     def picked_onset_s(self, event_id: int) -> float | None:
         """The P pick in the headers of the event's own files, the vertical's if it has one."""
@@ -224,9 +233,18 @@ class StationData:
                 f"no StationXML or SAC header orients {header.channel} at this time; {step}",
                 "assume_north_east" if letter in _NOMINAL_AZIMUTHS_DEG else None,
             )
-        sensitivity = epoch.sensitivity if epoch and header.in_counts else None
+        sensitivity = epoch.sensitivity if epoch and header.derivative is None else None
         waveform_ids = [by_segment[stored].id for stored in run]
-        return Channel(run, waveform_ids, azimuth_deg, dip_deg, sensitivity, assumed)
+        return Channel(
+            run,
+            waveform_ids,
+            azimuth_deg,
+            dip_deg,
+            sensitivity,
+            assumed,
+            epoch and epoch.response,
+            header.derivative,
+        )
 
     def check_files(self, channels: Sequence[Channel], rows: Sequence[Any]) -> None:
         """Fail if a file that was indexed in place is no longer what it was."""

@@ -62,12 +62,7 @@ def upgrade() -> None:
         schema="core",
     )
     op.create_index(
-        op.f("file_source_path_idx"),
-        "file",
-        ["source_path"],
-        unique=False,
-        schema="core",
-        postgresql_where=sa.text("in_place"),
+        op.f("file_source_path_idx"), "file", ["source_path"], unique=False, schema="core"
     )
     op.create_table(
         "station",
@@ -103,6 +98,7 @@ def upgrade() -> None:
         sa.Column("azimuth_deg", sa.Double(), nullable=True),
         sa.Column("dip_deg", sa.Double(), nullable=True),
         sa.Column("sensitivity", sa.Double(), nullable=True),
+        sa.Column("response", postgresql.ARRAY(sa.REAL()), nullable=True),
         sa.CheckConstraint("abs(dip_deg) <= 90", name=op.f("channel_epoch_dip")),
         sa.CheckConstraint("start_time < end_time", name=op.f("channel_epoch_span")),
         sa.ForeignKeyConstraint(
@@ -281,6 +277,45 @@ def upgrade() -> None:
         schema="core",
     )
     op.create_table(
+        "station_velocity",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("station_id", sa.BigInteger(), nullable=False),
+        sa.Column("wave", sa.Text(), nullable=False),
+        sa.Column("type", sa.Text(), nullable=False),
+        sa.Column("period_s", sa.Double(), nullable=False),
+        sa.Column("velocity_km_s", sa.Double(), nullable=False),
+        sa.Column("std_km_s", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"],
+            ["core.experiment.id"],
+            name=op.f("station_velocity_experiment_id_fk"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("station_velocity_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["station_id"], ["core.station.id"], name=op.f("station_velocity_station_id_fk")
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("station_velocity_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("station_velocity_file_id_idx"),
+        "station_velocity",
+        ["file_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_index(
+        op.f("station_velocity_station_id_idx"),
+        "station_velocity",
+        ["station_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
         "waveform",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("experiment_id", sa.BigInteger(), nullable=False),
@@ -303,7 +338,7 @@ def upgrade() -> None:
         sa.Column("azimuth_deg", sa.Double(), nullable=True),
         sa.Column("dip_deg", sa.Double(), nullable=True),
         sa.Column("p_pick_time", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("in_counts", sa.Boolean(), nullable=False),
+        sa.Column("derivative", sa.BigInteger(), nullable=True),
         sa.CheckConstraint(
             "start_time <= end_time AND sampling_rate_hz > 0", name=op.f("waveform_span")
         ),
@@ -441,6 +476,34 @@ def upgrade() -> None:
         schema="core",
         postgresql_nulls_not_distinct=True,
         postgresql_where=sa.text("superseded_at IS NULL"),
+    )
+    op.create_table(
+        "checkerboard",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("pattern", sa.Text(), nullable=False),
+        sa.Column("map_id", sa.BigInteger(), nullable=False),
+        sa.Column("cell_deg", sa.Double(), nullable=False),
+        sa.Column("correlation", sa.Double(), nullable=False),
+        sa.Column("amplitude_ratio", sa.Double(), nullable=False),
+        sa.Column("leakage_percent", sa.Double(), nullable=False),
+        sa.Column("truth", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("velocity", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("cos_term", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("sin_term", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["map_id"], ["core.result.id"], name=op.f("checkerboard_map_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("checkerboard_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "pattern", name=op.f("checkerboard_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("checkerboard_map_id_idx"), "checkerboard", ["map_id"], unique=False, schema="core"
     )
     op.create_table(
         "crust",
@@ -596,6 +659,156 @@ def upgrade() -> None:
         "inversion_search",
         ["search_id"],
         unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "pair_measurement",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("near_station_id", sa.BigInteger(), nullable=False),
+        sa.Column("far_station_id", sa.BigInteger(), nullable=False),
+        sa.Column("path_km", sa.Double(), nullable=False),
+        sa.Column("period_s", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("phase_lag_rad", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("velocity_km_s", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("std_km_s", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("reasons", postgresql.ARRAY(sa.Text()), nullable=False),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.Column("step", sa.Text(), nullable=True),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("parameter", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["far_station_id"], ["core.station.id"], name=op.f("pair_measurement_far_station_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["near_station_id"],
+            ["core.station.id"],
+            name=op.f("pair_measurement_near_station_id_fk"),
+        ),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("pair_measurement_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pair_measurement_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("pair_measurement_result_id_idx"),
+        "pair_measurement",
+        ["result_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "path_velocity",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=True),
+        sa.Column("file_id", sa.BigInteger(), nullable=True),
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("station1", sa.Text(), nullable=True),
+        sa.Column("station2", sa.Text(), nullable=True),
+        sa.Column("lat1", sa.Double(), nullable=False),
+        sa.Column("lon1", sa.Double(), nullable=False),
+        sa.Column("lat2", sa.Double(), nullable=False),
+        sa.Column("lon2", sa.Double(), nullable=False),
+        sa.Column("path_key", sa.BigInteger(), nullable=False),
+        sa.Column("period_s", sa.Double(), nullable=False),
+        sa.Column("velocity_km_s", sa.Double(), nullable=False),
+        sa.Column("std_km_s", sa.Double(), nullable=True),
+        sa.Column("n_events", sa.BigInteger(), nullable=False),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.CheckConstraint(
+            "(result_id IS NULL) <> (file_id IS NULL)", name=op.f("path_velocity_source")
+        ),
+        sa.CheckConstraint(
+            "period_s > 0 AND velocity_km_s > 0", name=op.f("path_velocity_positive")
+        ),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"], ["core.experiment.id"], name=op.f("path_velocity_experiment_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["file_id"], ["core.file.id"], name=op.f("path_velocity_file_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("path_velocity_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("path_velocity_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("path_velocity_experiment_id_idx"),
+        "path_velocity",
+        ["experiment_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_index(
+        op.f("path_velocity_file_id_idx"), "path_velocity", ["file_id"], unique=False, schema="core"
+    )
+    op.create_index(
+        op.f("path_velocity_result_id_idx"),
+        "path_velocity",
+        ["result_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "phase_map",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("period_s", sa.Double(), nullable=False),
+        sa.Column("grid_latitude", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("grid_longitude", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("grid_step_deg", sa.Double(), nullable=False),
+        sa.Column("reference_km_s", sa.Double(), nullable=False),
+        sa.Column("velocity_prior_km_s", sa.Double(), nullable=False),
+        sa.Column("correlation_km", sa.Double(), nullable=False),
+        sa.Column("aniso_prior_km_s", sa.Double(), nullable=False),
+        sa.Column("aniso_correlation_km", sa.Double(), nullable=False),
+        sa.Column("four_theta", sa.Boolean(), nullable=False),
+        sa.Column("n_paths", sa.BigInteger(), nullable=False),
+        sa.Column("n_outliers", sa.BigInteger(), nullable=False),
+        sa.Column("rms_before_km_s", sa.Double(), nullable=False),
+        sa.Column("rms_after_km_s", sa.Double(), nullable=False),
+        sa.Column("paths", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("phase_map_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("phase_map_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "phase_map_node",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("node", sa.BigInteger(), nullable=False),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("velocity_km_s", sa.Double(), nullable=False),
+        sa.Column("velocity_std_km_s", sa.Double(), nullable=False),
+        sa.Column("aniso_percent", sa.Double(), nullable=True),
+        sa.Column("aniso_std_percent", sa.Double(), nullable=True),
+        sa.Column("fast_axis_deg", sa.Double(), nullable=True),
+        sa.Column("fast_axis_std_deg", sa.Double(), nullable=True),
+        sa.Column("aniso4_percent", sa.Double(), nullable=True),
+        sa.Column("fast_axis4_deg", sa.Double(), nullable=True),
+        sa.Column("velocity_resolution", sa.Double(), nullable=False),
+        sa.Column("aniso_resolution", sa.Double(), nullable=True),
+        sa.Column("n_paths", sa.BigInteger(), nullable=False),
+        sa.Column("azimuth_coverage", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("phase_map_node_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "node", name=op.f("phase_map_node_pk")),
         schema="core",
     )
     op.create_table(

@@ -80,6 +80,18 @@ def copy_rows(
                 copy.write_row([row[name] for name in names])
 
 
+def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Rows from columns of numbers, with NULL for NaN."""
+    lists = (np.asarray(values).tolist() for values in columns.values())
+    return [
+        {
+            name: None if math.isnan(value) else value
+            for name, value in zip(columns, row, strict=True)
+        }
+        for row in zip(*lists, strict=True)
+    ]
+
+
 def reserve_ids(connection: sa.Connection, model: type[Base], count: int) -> list[int]:
     """Ids for rows that go in by COPY and that other rows refer to."""
     rows = fetch(

@@ -19,11 +19,26 @@ _KIND_VIEWS = {
     "hk": "crust",
     "ccp": "sections",
     "invert-vs": "inversions",
+    "dispersion": "dispersion",
+    "phase-map": "phase_maps",
+    "checkerboard": "checkerboards",
 }
 _SORT_COLUMNS = (
-    *("experiment", "label", "origin_time", "network", "station", "location", "channel"),
+    *(
+        "experiment",
+        "label",
+        "station1",
+        "station2",
+        "path_key",
+        "period_s",
+        "origin_time",
+        "network",
+        "station",
+        "location",
+        "channel",
+    ),
     *("start_time", "event_id", "gauss_a", "component", "back_azimuth_deg", "distance_km"),
-    *("depth_km", "layer", "seed", "iteration", "slowness_s_km", "job_id"),
+    *("depth_km", "layer", "seed", "iteration", "slowness_s_km", "job_id", "latitude", "longitude"),
 )
 
 
@@ -79,6 +94,8 @@ def view_columns(connection: sa.Connection) -> dict[str, list[str]]:
 def kind_behind(view: str) -> str | None:
     if view in ("profiles", "layers", "fits", "ensembles"):
         return "invert-vs"
+    if view == "phase_map_fits":
+        return "phase-map"
     return next((kind for kind, own in _KIND_VIEWS.items() if own == view), None)
 
 
@@ -108,7 +125,11 @@ def select_from_view(
         test = "{} = ANY(experiments)" if view == "events" else "experiment = {}"
         conditions.append(sql.SQL(test).format(selection.experiment))
     if selection.label is not None:
-        imports = sql.SQL("job_id IS NULL" if view == "receiver_functions" else "false")
+        imports = sql.SQL(
+            "job_id IS NULL"
+            if view in ("receiver_functions", "dispersion", "station_dispersion")
+            else "false"
+        )
         labelled = sql.SQL("({} = {} OR {})").format(column("label"), selection.label, imports)
         conditions.append(labelled)
     if selection.stations:
@@ -116,8 +137,12 @@ def select_from_view(
         source = "waveforms" if view == "waveforms" else "stations"
         codes = fetch(connection, f"SELECT DISTINCT network, station FROM public.{source}")
         chosen = [".".join(c) for c in codes if matches_station(c[0], c[1], selection.stations)]
-        test = "network || '.' || {} = ANY({}::text[])"
-        conditions.append(sql.SQL(test).format(column("station"), chosen))
+        if "station1" in columns:
+            names = [code for network, code in codes if f"{network}.{code}" in chosen]
+            conditions.append(sql.SQL("ARRAY[station1, station2] && {}::text[]").format(names))
+        else:
+            test = "network || '.' || {} = ANY({}::text[])"
+            conditions.append(sql.SQL(test).format(column("station"), chosen))
     keys = ["job_id"] if view == "jobs" else [name for name in _SORT_COLUMNS if name in columns]
     return (
         sql.SQL("SELECT {} FROM {} WHERE {} ORDER BY {}")

@@ -23,9 +23,9 @@ EXPERIMENT = "synthetic-demo"
 CRUST_VP_KM_S = 6.3
 LINE = Line((38.3, -8.6), (38.9, -6.0))
 
-_NETWORK = "SY"  # the FDSN's code for synthetic data
+NETWORK = "SY"  # the FDSN's code for synthetic data
 _N_STATIONS, _N_EVENTS = 16, 36
-_FIRST_DAY = obspy.UTCDateTime(2001, 1, 1)
+FIRST_DAY = obspy.UTCDateTime(2001, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -78,16 +78,14 @@ def write_array(folder: Path, seed: int = 1) -> list[SyntheticStation]:
     stations, origins = synthetic_stations(), []
     folder.mkdir(parents=True, exist_ok=True)
     for number in range(_N_EVENTS):
-        origins.append(_random_event(number, rng))
+        origins.append(random_event(number, rng))
         stream = _record(origins[-1], stations, rng)
         stream.write(str(folder / f"synthetic-{number + 1:02d}.mseed"), "MSEED", reclen=512)
-    catalogue = quakeml.Catalog(origins, resource_id="smi:local/synthetic")
-    catalogue.write(str(folder / "synthetic-events.xml"), "QUAKEML")
-    _inventory(stations).write(str(folder / "synthetic-stations.xml"), "STATIONXML")
+    write_metadata(folder, [_described(station) for station in stations], origins)
     return stations
 
 
-def _random_event(number: int, rng: np.random.Generator) -> quakeml.Event:
+def random_event(number: int, rng: np.random.Generator) -> quakeml.Event:
     """Some are too small, too near or too far, as in any catalogue."""
     angle = np.radians(rng.uniform(27, 94))
     heading = heading_vector(*LINE.start, rng.uniform(0, 360))
@@ -97,7 +95,7 @@ def _random_event(number: int, rng: np.random.Generator) -> quakeml.Event:
     name = f"smi:local/synthetic/{number + 1}"
     origin = quakeml.Origin(
         resource_id=f"{name}/origin",
-        time=_FIRST_DAY + round(86400 * (9 * number + rng.uniform(0, 5)), 2),
+        time=FIRST_DAY + round(86400 * (9 * number + rng.uniform(0, 5)), 2),
         latitude=round(float(latitude), 3),
         longitude=round(float(longitude), 3),
         depth=1000 * round(min(8 + rng.lognormal(3.2, 1.3), 600)),
@@ -123,21 +121,27 @@ def _record(
         for code, (azimuth_deg, dip_deg) in station.channels.items():
             turn, dip = np.radians([azimuth_deg - back_azimuth_deg - 180, dip_deg])
             counts = np.cos(dip) * np.cos(turn) * radial - np.sin(dip) * up + noise(rng)
-            header = {"network": _NETWORK, "station": station.code, "channel": code}
+            header = {"network": NETWORK, "station": station.code, "channel": code}
             stream += obspy.Trace(
                 np.round(counts).astype(np.int32), header | {"starttime": start, "delta": DT_S}
             )
     return stream
 
 
-def _inventory(stations: list[SyntheticStation]) -> stationxml.Inventory:
-    described = []
-    for station in stations:
-        place = (station.latitude, station.longitude, station.elevation_m)
-        channels = [
-            stationxml.Channel(code, "", *place, 0, azimuth=azimuth, dip=dip, sample_rate=1 / DT_S)
-            for code, (azimuth, dip) in station.channels.items()
-        ]
-        described.append(stationxml.Station(station.code, *place, channels, start_date=_FIRST_DAY))
-    network = stationxml.Network(_NETWORK, described, description="Synthetic array of rfdb demo")
-    return stationxml.Inventory([network], source="rfdb demo (synthetic)", created=_FIRST_DAY)
+def _described(station: SyntheticStation) -> stationxml.Station:
+    place = (station.latitude, station.longitude, station.elevation_m)
+    channels = [
+        stationxml.Channel(code, "", *place, 0, azimuth=azimuth, dip=dip, sample_rate=1 / DT_S)
+        for code, (azimuth, dip) in station.channels.items()
+    ]
+    return stationxml.Station(station.code, *place, channels, start_date=FIRST_DAY)
+
+
+def write_metadata(
+    folder: Path, stations: list[stationxml.Station], events: list[quakeml.Event]
+) -> None:
+    catalogue = quakeml.Catalog(events, resource_id="smi:local/synthetic")
+    catalogue.write(str(folder / "synthetic-events.xml"), "QUAKEML")
+    network = stationxml.Network(NETWORK, stations, description="Synthetic array of rfdb demo")
+    inventory = stationxml.Inventory([network], source="rfdb demo (synthetic)", created=FIRST_DAY)
+    inventory.write(str(folder / "synthetic-stations.xml"), "STATIONXML")

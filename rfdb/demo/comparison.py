@@ -6,8 +6,11 @@ import numpy as np
 
 from rfdb.archive import Archive, results
 from rfdb.archive.queries import Selection
+from rfdb.archive.surface import read_maps
+from rfdb.demo import surface
 from rfdb.demo.array import EXPERIMENT, SyntheticStation
 from rfdb.earth.sphere import unit_vector
+from rfdb.surface.sampling import sample_map
 
 COLUMNS = (
     "station",
@@ -43,6 +46,32 @@ def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[Any, 
                 f"{station.vp_vs:.3f}",
                 f"{found.vp_vs:.3f} ± {found.vp_vs_std:.3f}",
                 f"{inverted[station.code].moho_km:.1f} ± {inverted[station.code].moho_std_km:.1f}",
+            )
+        )
+    return rows
+
+
+MAP_COLUMNS = ("period", "true km/s", "found km/s", "true anisotropy", "found anisotropy")
+
+
+def compare_maps(archive: Archive) -> list[tuple[Any, ...]]:
+    """A row of text for the slow spot's centre at each period, under `MAP_COLUMNS`."""
+    with archive.engine.connect() as connection:
+        maps = read_maps(connection, Selection(surface.EXPERIMENT, "default"))
+    centre = np.array(surface.CENTRE[:1]), np.array(surface.CENTRE[1:])
+    rows = []
+    for stored in maps:
+        found = {name: v[0] for name, v in sample_map(stored.grid, stored.nodes, *centre).items()}
+        (true_km_s,) = surface.background_km_s(stored.details.period_s) * (
+            1 + surface.anomaly(*centre)
+        )
+        rows.append(
+            (
+                f"{stored.details.period_s:g} s",
+                f"{true_km_s:.3f}",
+                f"{found['velocity_km_s']:.3f} ± {found['velocity_std_km_s']:.3f}",
+                f"{surface.ANISO_PERCENT:.1f} % at {surface.FAST_AXIS_DEG:.0f}°",
+                f"{found['aniso_percent']:.1f} % at {found['fast_axis_deg']:.0f}°",
             )
         )
     return rows

@@ -1,15 +1,17 @@
 """Choosing the writer that a request means. Writers are imported when used: some are slow to."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from rfdb.archive import Archive, queries, results
-from rfdb.archive.queries import Selection
+from rfdb.archive.queries import Selection, Table
+from rfdb.archive.surface import read_maps
 from rfdb.archive.vs_sections import Slice, read_vs_section
 from rfdb.errors import UsageError, unknown_name
-from rfdb.export.tables import WRITERS
+from rfdb.export.tables import WRITERS, write_geojson
 from rfdb.output import STATION_PLACEHOLDER, replacing
 
 _SUFFIX_FORMATS = {
@@ -18,8 +20,10 @@ _SUFFIX_FORMATS = {
     ".nc": "netcdf",
     ".nc4": "netcdf",
     ".mod": "model96",
+    ".geojson": "geojson",
 }
-_FORMATS = ["csv", "json", "sac", "netcdf", "model96"]
+_FORMATS = ["csv", "json", "sac", "netcdf", "model96", "geojson"]
+_DERIVED = {"vs-section": "profiles", "local-dispersion": "phase_maps"}
 _TRACE_VIEWS = ("receiver_functions", "stacks")
 _INVERSION_VIEWS = ("inversions", "profiles", "layers", "ensembles")
 
@@ -32,14 +36,30 @@ def export(
     file_format: str | None = None,
     dialect: str | None = None,
     where: Slice | None = None,
+    point: tuple[float, float] | None = None,
 ) -> list[Path]:
     """Write a view's or a kind's results, and return the files."""
     with archive.engine.connect() as connection:
-        view, columns = queries.view_named(connection, "profiles" if what == "vs-section" else what)
+        view, columns = queries.view_named(connection, _DERIVED.get(what, what))
         selection = replace(
             selection, label=(selection.label or "default") if "label" in columns else None
         )
         file_format = _format(path, file_format, dialect, view)
+        if (what == "local-dispersion" or point) and (
+            point is None or view != "phase_maps" or file_format not in WRITERS
+        ):
+            raise UsageError(
+                "A point's curve is `rfdb export local-dispersion --at LAT,LON -o FILE.csv`."
+            )
+        if view == "phase_maps" and (point or file_format == "netcdf"):
+            from rfdb.export.phase_maps import local_curve, write_maps_netcdf
+
+            maps = read_maps(connection, selection)
+            if point is None:
+                write_maps_netcdf(maps, path)
+            else:
+                _write_table(local_curve(maps, point), path, file_format)
+            return [path]
         if file_format == "sac" and view in _TRACE_VIEWS:
             from rfdb.export.sac import export_sac
 
@@ -52,7 +72,7 @@ def export(
             return _export_inversions(
                 connection, what, selection, path, file_format, where or Slice()
             )
-        elif file_format in WRITERS and what != "vs-section":
+        elif file_format in (*WRITERS, "geojson") and what != "vs-section":
             _export_rows(
                 connection,
                 "profiles" if what == "invert-vs" else view,
@@ -63,7 +83,7 @@ def export(
         else:
             raise UsageError(
                 f"{what} cannot be written as {file_format}. SAC is for receiver functions and "
-                "stacks, netCDF for sections and ensembles, model96 for profiles, and CSV or "
+                "stacks, netCDF for sections, maps and ensembles, model96 for profiles, and CSV or "
                 "JSON for views."
             )
     return [path]
@@ -78,7 +98,9 @@ def _format(path: Path, named: str | None, dialect: str | None, view: str) -> st
     ):
         file_format = "sac"
     if file_format is None:
-        raise UsageError(f"{path.name} does not show a format; end it in .csv, .json, .nc or .mod.")
+        raise UsageError(
+            f"{path.name} does not show a format; end it in .csv, .json, .geojson, .nc or .mod."
+        )
     if file_format not in _FORMATS:
         raise unknown_name("format", file_format, _FORMATS)
     if dialect and file_format != "sac":
@@ -90,11 +112,18 @@ def _export_rows(
     connection: sa.Connection, view: str, selection: Selection, path: Path, file_format: str
 ) -> None:
     query = queries.select_from_view(connection, view, selection)
-    with queries.read_only(connection, query) as table, replacing(path) as draft:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            n_rows = WRITERS[file_format](table, file)
-        if not n_rows and view != "rejections":
+    with queries.read_only(connection, query) as table:
+        first = next(table.rows, None)
+        if first is None and view != "rejections":
             raise results.nothing_selected(connection, view, selection)
+        _write_table(
+            Table(table.columns, chain([first] if first else [], table.rows)), path, file_format
+        )
+
+
+def _write_table(table: Table, path: Path, file_format: str) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        (write_geojson if file_format == "geojson" else WRITERS[file_format])(table, file)
 
 
 def _export_inversions(

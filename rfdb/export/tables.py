@@ -1,4 +1,4 @@
-"""Rows as CSV or JSON. Times are ISO 8601 in UTC, and an array in a CSV cell is JSON."""
+"""Rows as CSV, JSON or GeoJSON. Times are ISO 8601 in UTC, and an array in a CSV cell is JSON."""
 
 import csv
 import json
@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any, TextIO
 
 from rfdb.archive.queries import Table
+from rfdb.errors import UsageError
 
 
 def plain(value: Any) -> Any:
@@ -49,6 +50,27 @@ def write_json(table: Table, file: TextIO) -> int:
         file.write(json.dumps(dict(zip(columns, plain(row), strict=True))))
     file.write("\n]\n" if n_rows else "[]\n")
     return n_rows
+
+
+def write_geojson(table: Table, file: TextIO) -> int:
+    """A point for each row with a latitude and longitude, or a line for each path."""
+    is_path = "lat1" in table.columns
+    if not is_path and "latitude" not in table.columns:
+        raise UsageError("These rows have no positions, so they cannot be GeoJSON; write CSV.")
+    features = []
+    for values in table.rows:
+        row = dict(zip(table.columns, plain(values), strict=True))
+        geometry = None
+        if is_path:
+            geometry = {
+                "type": "LineString",
+                "coordinates": [[row["lon1"], row["lat1"]], [row["lon2"], row["lat2"]]],
+            }
+        elif row["latitude"] is not None:
+            geometry = {"type": "Point", "coordinates": [row["longitude"], row["latitude"]]}
+        features.append({"type": "Feature", "geometry": geometry, "properties": row})
+    json.dump({"type": "FeatureCollection", "features": features}, file)
+    return len(features)
 
 
 WRITERS: dict[str, Callable[[Table, TextIO], int]] = {"csv": write_csv, "json": write_json}

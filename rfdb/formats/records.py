@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import BadFileError
 from rfdb.receiver.traces import ReceiverFunction
 
@@ -38,7 +37,7 @@ class Position:
             )
         if self.elevation_m is not None and not abs(self.elevation_m) <= 12_000:
             raise BadFileError(f"an elevation of {self.elevation_m:g} m is not on the Earth")
-        object.__setattr__(self, "longitude", float(wrap_longitude(self.longitude)))
+        object.__setattr__(self, "longitude", self.longitude - 360.0 * round(self.longitude / 360))
 
     @property
     def point(self) -> tuple[float, float]:
@@ -75,8 +74,8 @@ class Segment:
     azimuth_deg: float | None = None
     dip_deg: float | None = None
     p_pick_s: float | None = None
-    in_counts: bool = True
-    """False if the header says that the instrument's gain has been removed."""
+    derivative: int | None = None
+    """0, 1 or 2 if the header calls it displacement, velocity or acceleration."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +87,8 @@ class ChannelEpoch:
     azimuth_deg: float | None
     dip_deg: float | None
     sensitivity: float | None
+    response: tuple[float, ...] | None
+    """Of a vertical channel, as `sampled_response` gives it."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,26 @@ class Header:
     origin: Origin | None
 
 
+class PathPoint(NamedTuple):
+    """The Rayleigh phase velocity between two places at one period."""
+
+    first: Position
+    second: Position
+    station1: str | None
+    station2: str | None
+    period_s: float
+    velocity_km_s: float
+    std_km_s: float | None
+
+
+class CurvePoint(NamedTuple):
+    wave: str
+    type: str
+    period_s: float
+    velocity_km_s: float
+    std_km_s: float | None
+
+
 @dataclass
 class Contents:
     format: str
@@ -134,6 +155,9 @@ class Contents:
     origins: list[Origin] = field(default_factory=list)
     header: Header | None = None
     rf: ImportedRf | None = None
+    paths: list[PathPoint] = field(default_factory=list)
+    curve: list[CurvePoint] = field(default_factory=list)
+    """Of the header's station."""
     notes: list[str] = field(default_factory=list)
 
 

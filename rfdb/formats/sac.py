@@ -23,7 +23,7 @@ _VERSION_BYTES = slice(304, 308)
 _VERSION_7_FOOTER_BYTES = 176
 _UNSET = -12345
 _MAX_OFFSET_S = 1e9
-_GROUND_MOTION = {ENUM_VALS[name] for name in ("idisp", "ivel", "iacc")}
+_DERIVATIVES = {ENUM_VALS[name]: order for order, name in enumerate(("idisp", "ivel", "iacc"))}
 
 
 def _byte_order(data: bytes) -> Literal["little", "big"] | None:
@@ -189,7 +189,7 @@ class Sac:
             azimuth_deg,
             dip_deg,
             self.p_pick_s,
-            self.numbers.get("idep") not in _GROUND_MOTION,
+            _DERIVATIVES.get(self.numbers.get("idep")),
         )
         return Segment(
             channel,

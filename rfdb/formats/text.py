@@ -25,6 +25,10 @@ def read_text(path: Path) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    return decode_text(data)
+
+
+def decode_text(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:2]:
@@ -73,8 +77,12 @@ class Row:
 
 
 def read_table(path: Path, required: Sequence[str]) -> list[Row]:
+    return parse_table(read_text(path), str(path), required)
+
+
+def parse_table(text: str, path: str, required: Sequence[str]) -> list[Row]:
     """The rows under the first line that names the required columns, in any case and order."""
-    lines = read_text(path).split("\n")
+    lines = text.split("\n")
     nearest = list(required)
     for index, line in enumerate(lines[:50]):
         for delimiter in ",;\t| ":
@@ -89,7 +97,7 @@ def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     )
 
 
-def _split(lines: list[str], delimiter: str, path: Path) -> list[list[str]]:
+def _split(lines: list[str], delimiter: str, path: str) -> list[list[str]]:
     if delimiter == " ":
         return [line.split() for line in lines]
     text = io.StringIO("\n".join(lines) + "\n")
@@ -100,7 +108,7 @@ def _split(lines: list[str], delimiter: str, path: Path) -> list[list[str]]:
     return [[cell.strip() for cell in row] for row in rows]
 
 
-def _rows(path: Path, lines: list[str], first: int, names: list[str], delimiter: str) -> list[Row]:
+def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: str) -> list[Row]:
     if twice := {name for name in names if name and names.count(name) > 1}:
         raise UsageError(f"{path}, line {first}: {', '.join(twice)} is named twice; keep one.")
     rows = []

@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import obspy
 
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
 from rfdb.formats.records import ChannelEpoch, Contents, Origin, Position, StationEpoch
+from rfdb.surface.phases import RESPONSE_FREQUENCIES_HZ, sampled_response
 
 _ROOT = re.compile(rb"<(?:[\w.-]+:)?(FDSNStationXML|quakeml)[\s>]")
 _FOREVER_S = (-math.inf, math.inf)
@@ -52,6 +54,31 @@ def _span_s(node: Any, within_s: tuple[float, float]) -> tuple[float, float]:
     return start_s, end_s if end_s < _FAR_FUTURE_S else math.inf
 
 
+def _vertical_response(channel: Any, name: str, notes: list[str]) -> tuple[float, ...] | None:
+    """Only surface waves need a whole response, and they need only the vertical's."""
+    is_vertical = channel.code.endswith("Z") if channel.dip is None else abs(channel.dip) > 85
+    if not (is_vertical and channel.response and channel.response.response_stages):
+        return None
+    if (
+        not str(channel.response.response_stages[0].input_units)
+        .upper()
+        .startswith(("M", "NM", "CM"))
+    ):
+        return None  # a pressure gauge, say
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            values = channel.response.get_evalresp_response_for_frequencies(
+                RESPONSE_FREQUENCIES_HZ, "DISP", hide_sensitivity_mismatch_warning=True
+            )
+            sampled = sampled_response(np.where(values == 0, 1e-30, values)).astype(np.float32)
+        if not np.isfinite(sampled).all():
+            raise ValueError("it is not finite")
+    except Exception as error:  # evalresp fails in many ways
+        notes.append(f"{name}: its response cannot be evaluated ({error}), and is taken as unknown")
+        return None
+    return tuple(sampled.tolist())
+
+
 def read_stationxml(data: bytes) -> Contents:
     contents = Contents("stationxml")
     for network in _parse(obspy.read_inventory, data, contents):
@@ -77,6 +104,9 @@ def read_stationxml(data: bytes) -> Contents:
                         _number(channel.azimuth),
                         _number(channel.dip),
                         (_number(gain.value) or None) if gain else None,
+                        _vertical_response(
+                            channel, f"{station.code} {channel.code}", contents.notes
+                        ),
                     )
                 )
             if span_s[0] >= span_s[1]:

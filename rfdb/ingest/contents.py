@@ -9,7 +9,9 @@ from rfdb.archive.bulk import copy_rows, to_datetime
 from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema.catalogue import Waveform
 from rfdb.archive.schema.results import ReceiverFunction
-from rfdb.formats.records import Contents, ImportedRf, Segment
+from rfdb.archive.schema.surface import PathVelocity, StationVelocity
+from rfdb.archive.surface import path_columns
+from rfdb.formats.records import Contents, ImportedRf, PathPoint, Segment
 from rfdb.ingest.corrections import drop_unsupported, replace_corrected
 from rfdb.ingest.events import EventCatalogue
 from rfdb.ingest.stations import StationCatalogue, settle_positions
@@ -42,7 +44,11 @@ def register_contents(
             events.add_quakeml(file.id, file.is_new, file.contents.origins)
         notes += [f"{file.name}: {note}" for note in file_notes]
 
-    headers = {file.id: header for file in files if (header := file.contents.header)}
+    headers = {
+        file.id: header
+        for file in files
+        if (header := file.contents.header) and file.contents.format == "sac"
+    }
     station_ids = stations.add_headers(headers)
     event_ids = events.add_headers(
         {i: h.origin for i, h in headers.items() if h.origin}, {f.id for f in files if f.is_new}
@@ -57,6 +63,11 @@ def register_contents(
         waveforms += [keys | _waveform_columns(segment) for segment in file.contents.segments]
         if file.contents.rf:
             rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
+        own = {"experiment_id": experiment_id, "file_id": file.id}
+        copy_rows(connection, PathVelocity, [own | _path_columns(p) for p in file.contents.paths])
+        if file.contents.curve and (named := file.contents.header):
+            own["station_id"] = stations.named(named.network, named.station)
+            copy_rows(connection, StationVelocity, [own | p._asdict() for p in file.contents.curve])
     copy_rows(connection, Waveform, waveforms)
     copy_rows(connection, ReceiverFunction, rfs)
     replaced = replace_corrected(
@@ -76,6 +87,15 @@ def _waveform_columns(segment: Segment) -> dict[str, Any]:
         "p_pick_time": to_datetime(columns.pop("p_pick_s")),
         **columns,
     }
+
+
+def _path_columns(point: PathPoint) -> dict[str, Any]:
+    columns = point._asdict()
+    return (
+        path_columns(columns.pop("first").point, columns.pop("second").point)
+        | columns
+        | {"n_events": 1}
+    )
 
 
 def _rf_columns(rf: ImportedRf) -> dict[str, Any]:

@@ -78,13 +78,14 @@ def replace_corrected(
     ]
 
 
-def overwritten_in_place(connection: sa.Connection, file_ids: list[int]) -> list[int]:
-    """Files without a copy whose paths these files now have."""
+def overwritten(connection: sa.Connection, file_ids: list[int]) -> list[int]:
+    """Tables, and files without a copy, whose paths these files now have."""
     rows = fetch(
         connection,
         """SELECT earlier.id FROM core.file later
-           JOIN core.file earlier ON earlier.source_path = later.source_path AND earlier.in_place
-           WHERE later.id = ANY(%(files)s)""",
+           JOIN core.file earlier ON earlier.source_path = later.source_path
+           WHERE later.id = ANY(%(files)s)
+             AND (earlier.in_place OR earlier.format IN ('paths', 'dsurftomo', 'surf96'))""",
         files=file_ids,
     )
     return [row.id for row in rows]
@@ -109,6 +110,9 @@ def withdraw(connection: sa.Connection, experiment: int, file_ids: list[int]) ->
             f"UPDATE {table} SET replaced_by = NULL {own} replaced_by = ANY(%(files)s)",
         ):
             fetch(connection, statement, experiment=experiment, files=held)
+    for table in ("core.path_velocity", "core.station_velocity"):
+        statement = f"DELETE FROM {table} {own} file_id = ANY(%(files)s)"
+        fetch(connection, statement, experiment=experiment, files=held)
     unused = """file_id = ANY(%(files)s)
                 AND NOT EXISTS (SELECT FROM core.experiment_file WHERE file_id = own.file_id)"""
     query = f"DELETE FROM core.station_header own WHERE {unused} RETURNING station_id"
@@ -134,6 +138,8 @@ def drop_unsupported(connection: sa.Connection, experiment: int) -> None:
                DELETE FROM core.experiment_station m USING core.station s
                WHERE m.experiment_id = %(id)s AND s.id = m.station_id
                  AND NOT EXISTS (SELECT FROM core.station_epoch WHERE station_id = s.id)
+                 AND NOT EXISTS (SELECT FROM core.station_velocity
+                                 WHERE (experiment_id, station_id) = (%(id)s, s.id))
                  AND NOT EXISTS (SELECT FROM named WHERE station_id = s.id)
                  AND NOT EXISTS (SELECT FROM named WHERE (network, station) = (s.network, s.code))
            ), gone AS (
@@ -148,7 +154,7 @@ def drop_unsupported(connection: sa.Connection, experiment: int) -> None:
 
 
 def forget(archive: Archive, paths: Sequence[Path | str], experiment: str) -> int:
-    """Withdraw the miniSEED and SAC files that were ingested from these paths, and count them."""
+    """Withdraw the data files that were ingested from these paths, and count them."""
     with archive.engine.begin() as connection:
         lock_catalogue(connection)
         own_id = experiment_id(connection, experiment)
@@ -158,14 +164,14 @@ def forget(archive: Archive, paths: Sequence[Path | str], experiment: str) -> in
                 connection,
                 """SELECT f.id FROM core.file f
                    JOIN core.experiment_file m ON m.file_id = f.id AND m.experiment_id = %(id)s
-                   WHERE f.format IN ('sac', 'miniseed')
+                   WHERE f.format NOT IN ('stationxml', 'quakeml')
                      AND starts_with(m.source_path || '/', %(path)s || '/')""",
                 id=own_id,
                 path=str(Path(path).resolve()),
             )
             if not rows:
                 raise UsageError(
-                    f"{experiment} has no miniSEED or SAC from {path}; see source_path in "
+                    f"{experiment} has no data file from {path}; see source_path in "
                     "`rfdb list waveforms`. Metadata are corrected by ingesting a new file."
                 )
             file_ids.update(row.id for row in rows)

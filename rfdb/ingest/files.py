@@ -18,7 +18,7 @@ from rfdb.formats.dialects import NotImported
 from rfdb.formats.records import Contents
 from rfdb.formats.sac import Sac
 from rfdb.ingest.contents import FileContents, register_contents
-from rfdb.ingest.corrections import drop_unsupported, lock_catalogue, overwritten_in_place, withdraw
+from rfdb.ingest.corrections import drop_unsupported, lock_catalogue, overwritten, withdraw
 from rfdb.ingest.reading import Options, Reader, find_files, load
 
 _BATCH_FILES = 1000
@@ -103,10 +103,13 @@ def ingest(
             _ingest_batch(archive, experiment, batch, reader, options, report, last_rf_id)
             batch, batch_bytes = {}, 0
         on_progress(done, len(found))
-    if report.n_ingested > 20:
+    if report.added.total() > 100:
         # Plans made before autovacuum has noticed the new rows would be very slow.
         with archive.engine.begin() as connection:
-            fetch(connection, "ANALYZE core.waveform, core.event, core.experiment_event")
+            fetch(
+                connection,
+                "ANALYZE core.waveform, core.event, core.experiment_event, core.path_velocity",
+            )
     return report
 
 
@@ -144,7 +147,7 @@ def _ingest_batch(
         experiment_id = _experiment_id(connection, experiment)
         before = _counts(connection, experiment_id)
         ids = [file_ids[sha256] for sha256 in read]
-        withdrawn = withdraw(connection, experiment_id, ids + overwritten_in_place(connection, ids))
+        withdrawn = withdraw(connection, experiment_id, ids + overwritten(connection, ids))
         files = [
             FileContents(i, batch[sha256].path.name, sha256 in new or i in withdrawn, contents)
             for i, (sha256, contents) in zip(ids, read.items(), strict=True)
@@ -164,6 +167,9 @@ def _ingest_batch(
             drop_unsupported(connection, experiment_id)
         report.added += _counts(connection, experiment_id) - before
         report.added["waveforms"] += sum(len(file.contents.segments) for file in files)
+        report.added["velocities"] += sum(
+            len(f.contents.paths) + len(f.contents.curve) for f in files
+        )
         report.added["receiver functions"] += sum(file.contents.rf is not None for file in files)
 
 
@@ -177,7 +183,8 @@ def _held_files(
            JOIN core.experiment_file m ON m.file_id = f.id
            JOIN core.experiment x ON x.id = m.experiment_id
            WHERE x.name = %(experiment)s AND f.sha256 = ANY(%(hashes)s)
-             AND (%(options)s IN ('', m.options) OR f.format NOT IN ('sac', 'miniseed'))""",
+             AND (%(options)s IN ('', m.options)
+                  OR f.format IN ('stationxml', 'quakeml', 'paths'))""",
         experiment=experiment,
         hashes=hashes,
         options=options.signature,

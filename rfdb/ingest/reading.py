@@ -9,6 +9,7 @@ from pathlib import Path
 from rfdb.errors import BadFileError, UsageError, unknown_name
 from rfdb.formats import dialects
 from rfdb.formats.dialects import NotImported
+from rfdb.formats.dispersion import read_dsurftomo, read_paths, read_surf96, table_format
 from rfdb.formats.miniseed import index_miniseed, is_miniseed
 from rfdb.formats.records import Contents, Header
 from rfdb.formats.sac import DepthUnit, Sac, is_sac
@@ -31,6 +32,8 @@ class Options:
     """The Gaussian width of receiver functions that hold none."""
     depth_unit: DepthUnit | None = None
     """The unit of SAC's evdp, which is otherwise inferred."""
+    periods_s: tuple[float, ...] | None = None
+    """The periods that a DSurfTomo file numbers."""
 
     def __post_init__(self) -> None:
         if self.dialect is not None and self.dialect not in dialects.DIALECTS:
@@ -80,7 +83,7 @@ def load(path: Path) -> bytes:
         raise NotImported("not a regular file")
     with path.open("rb") as file:
         head = file.read(8192)
-        if xml_root(head) or is_miniseed(head) or is_sac(head):
+        if xml_root(head) or is_miniseed(head) or is_sac(head) or table_format(head):
             if path.stat().st_size > MAX_FILE_BYTES:
                 raise BadFileError(f"it is over {MAX_FILE_BYTES // 10**9} GB; split it")
             return head + file.read()
@@ -91,7 +94,7 @@ def load(path: Path) -> bytes:
     if suffix in _SEISMIC_SUFFIXES or (suffix == ".xml" and not other_xml):
         state = "does not start as that format does" if head else "is empty"
         raise BadFileError(f"damaged: it is named {suffix} but {state}; get the file again")
-    raise NotImported("not miniSEED, SAC, StationXML or QuakeML")
+    raise NotImported("not miniSEED, SAC, StationXML, QuakeML or a dispersion table")
 
 
 class Reader:
@@ -102,7 +105,7 @@ class Reader:
         self._depth_units: dict[str, Counter[DepthUnit]] = defaultdict(Counter)
 
     def preview(self, data: bytes) -> Sac | None:
-        if xml_root(data) or is_miniseed(data):
+        if xml_root(data) or is_miniseed(data) or not is_sac(data):
             return None
         sac = Sac.parse(data)
         if self._options.depth_unit is None and sac.numbers.get("evdp"):
@@ -114,6 +117,8 @@ class Reader:
             return self._read_sac(path, sac)
         if root := xml_root(data):
             return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
+        if not is_miniseed(data):
+            return self._read_table(data)
         contents = index_miniseed(data)
         if not contents.segments:
             raise NotImported("miniSEED with no time series in it")
@@ -121,6 +126,18 @@ class Reader:
             network, station = self._options.codes(*segment.id[:2])
             renamed = segment.id._replace(network=network, station=station)
             contents.segments[i] = replace(segment, id=renamed)
+        return contents
+
+    def _read_table(self, data: bytes) -> Contents:
+        match table_format(data[:8192]):
+            case "paths":
+                return read_paths(data)
+            case "dsurftomo":
+                return read_dsurftomo(data, self._options.periods_s)
+        if not self._options.station:
+            raise NotImported("a SURF96 curve names no station; give one with --station")
+        contents = read_surf96(data)
+        contents.header = Header(*self._options.codes("", ""), None, None)
         return contents
 
     def _read_sac(self, path: Path, sac: Sac) -> Contents:

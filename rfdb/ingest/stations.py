@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import copy_rows, fetch, span_s, to_datetime
@@ -14,7 +15,7 @@ from rfdb.formats.records import SAME_SITE_KM, Header, Position, StationEpoch
 from rfdb.ingest.epochs import Epoch, overlay
 
 _POSITION = ("latitude", "longitude", "elevation_m")
-_ORIENTATION = ("azimuth_deg", "dip_deg", "sensitivity")
+_ORIENTATION = ("azimuth_deg", "dip_deg", "sensitivity", "response")
 
 
 @dataclass
@@ -80,6 +81,21 @@ class StationCatalogue:
                 **dict(columns),
             )
         return station_ids
+
+    def named(self, network: str, code: str) -> int:
+        """The station that a user names. Without a network, that is any member with the code."""
+        rows = fetch(
+            self._connection,
+            """SELECT DISTINCT s.network FROM core.station s JOIN core.experiment_station m
+               ON m.station_id = s.id AND m.experiment_id = %(experiment)s
+               WHERE s.code = %(code)s""",
+            experiment=self._experiment_id,
+            code=code,
+        )
+        if not network and len(rows) == 1:
+            network = rows[0].network
+        member = next((s for s in self._with_codes(network, code) if s.is_member), None)
+        return self._join(member, network, code, None).id
 
     def _with_codes(self, network: str, code: str) -> list[_Station]:
         if (network, code) not in self._by_codes:
@@ -161,7 +177,7 @@ class StationCatalogue:
         notes = self._overlay(name, catalogue.StationEpoch, keys, _POSITION, places)
         channels = defaultdict(list)
         for c in (channel for epoch in described for channel in epoch.channels):
-            values = (c.azimuth_deg, c.dip_deg, c.sensitivity)
+            values = (c.azimuth_deg, c.dip_deg, c.sensitivity, c.response)
             channels[c.location, c.channel].append(Epoch(c.start_s, c.end_s, values, file_id))
         for (location, channel), epochs in channels.items():
             notes += self._overlay(
@@ -184,7 +200,9 @@ class StationCatalogue:
         where = " AND ".join(f"{key} = %({key})s" for key in keys)
         rows_of = f"FROM core.{model.__tablename__} WHERE {where}"
         stored = [
-            Epoch(*span_s(row.start_time, row.end_time), tuple(row[3:]), row.file_id)
+            Epoch(
+                *span_s(row.start_time, row.end_time), tuple(map(_comparable, row[3:])), row.file_id
+            )
             for row in fetch(
                 self._connection,
                 f"SELECT start_time, end_time, file_id, {', '.join(columns)} {rows_of}",
@@ -247,9 +265,13 @@ def settle_positions(connection: sa.Connection, station_ids: Iterable[int]) -> l
     return notes
 
 
+def _comparable(value: Any) -> Any:
+    return tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+
+
 def _describe_conflict(name: str, columns: tuple[str, ...], old: Epoch, new: Epoch) -> str:
     changes = ", ".join(
-        f"{column} {after} replaces {before}"
+        "a new response" if column == "response" else f"{column} {after} replaces {before}"
         for column, before, after in zip(columns, old.values, new.values, strict=True)
         if before != after
     )

@@ -6,6 +6,7 @@ from importlib.resources import files
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rfdb.earth.sphere import KM_PER_DEGREE, centre_of, wrap_longitude
@@ -55,15 +56,17 @@ class MapFrame:
     def height_over_width(self) -> float:
         return float((self._north - self._south) / (self._east - self._west) / self._squeeze)
 
-    def east(self, longitude: Floats) -> Floats:
+    def east(self, longitude: Floats | float) -> Floats:
         """Longitudes as the frame's x, which runs on across the 180° meridian."""
         return wrap_longitude(longitude, self._centre_longitude)
 
-    def draw(self, axes: Axes) -> None:
-        axes.set(xlim=(self._west, self._east), ylim=(self._south, self._north), facecolor=WATER)
+    def draw(self, axes: Axes, under_data: bool = False) -> None:
+        """`under_data` greys the ground, so that it is not taken for a colour of the data."""
+        land, water = ("0.86", "0.92") if under_data else (LAND, WATER)
+        axes.set(xlim=(self._west, self._east), ylim=(self._south, self._north), facecolor=water)
         axes.set_aspect(1 / self._squeeze)
         coasts = sorted(self._visible("gshhs"), key=lambda item: item[0] % 5)
-        fills = [WATER if level in _LAKE_LEVELS else LAND for level, _ in coasts]
+        fills = [water if level in _LAKE_LEVELS else land for level, _ in coasts]
         shores = [without_seams(shape) for _, shape in coasts]
         borders = [shape for _, shape in self._visible("countries")]
         for collection in (
@@ -71,7 +74,9 @@ class MapFrame:
             LineCollection(shores, colors="0.4", linewidths=0.4),
             LineCollection(borders, colors="0.6", linewidths=0.4, linestyles="--"),
         ):
-            axes.add_collection(collection, autolim=False).set_zorder(0.3)
+            axes.add_collection(collection, autolim=False).set_zorder(
+                0.3 if isinstance(collection, PolyCollection) else 0.4
+            )
         for axis, letters in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(lambda x, _, ends=letters: _degrees(x, ends)))
@@ -97,7 +102,15 @@ class MapFrame:
                 ends, [0.035] * 2, "k", lw=1.5, transform=axes.transAxes, solid_capstyle="butt"
             )
             label = f"{length_km:g} km"
-            axes.text(sum(ends) / 2, 0.05, label, transform=axes.transAxes, ha="center", size=7)
+            axes.text(
+                sum(ends) / 2,
+                0.05,
+                label,
+                transform=axes.transAxes,
+                ha="center",
+                size=7,
+                path_effects=[withStroke(linewidth=1.5, foreground="w")],
+            )
 
 
 def _degrees(value: float, letters: str) -> str:

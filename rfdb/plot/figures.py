@@ -1,12 +1,11 @@
 """Choosing the figure and the rows that a request means."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sqlalchemy as sa
 from matplotlib.figure import Figure
 
 from rfdb.archive import Archive, results
@@ -18,53 +17,16 @@ from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import centre_of
 from rfdb.errors import Rejected, RfdbError, UsageError, unknown_name
 from rfdb.output import STATION_PLACEHOLDER, path_for_station
-from rfdb.plot import hk, inversions, maps, sections, style, traces
+from rfdb.plot import hk, inversions, maps, sections, style, surface_choice, traces
+from rfdb.plot.request import Figures, PlotOptions, Request
 from rfdb.plot.vs_section import vs_section_figure
 from rfdb.receiver.moveout import without_moveout
-
-
-@dataclass(frozen=True)
-class PlotOptions:
-    gauss_a: float | None = None
-    window_s: tuple[float, float] = (-5.0, 30.0)
-    picks: bool = False
-    """Mark the Moho picks on a section."""
-    where: Slice = field(default_factory=Slice)
 
 
 @dataclass
 class Plotted:
     paths: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Request:
-    connection: sa.Connection
-    selection: Selection
-    options: PlotOptions
-    each_station: bool
-    notes: list[str]
-
-    def title(self, subject: str) -> str:
-        label = "" if self.selection.label == "default" else f" [{self.selection.label}]"
-        return f"{self.selection.experiment}{label}, {subject}"
-
-    def rows(self, view: str, *equal: tuple[str, str]) -> list[Any]:
-        unlabelled = view in ("stations", "events")
-        selection = replace(self.selection, equal=equal)
-        if unlabelled:
-            selection = replace(selection, label=None)
-        return results.required_rows(self.connection, view, selection)
-
-    def explain(self, instead: str) -> None:
-        self.notes.append(
-            f"There are several stations, so this shows {instead}. Choose one with --station, "
-            f"or put {STATION_PLACEHOLDER} in the file's name to draw each."
-        )
-
-
-_Figures = Iterator[tuple[str, Figure]]
 
 
 def plot(
@@ -84,7 +46,7 @@ def plot(
         raise UsageError("--start must be before --end, both in seconds after P.")
     selection = replace(selection, label=selection.label or "default")
     with archive.engine.connect() as connection, style.house_style():
-        request = _Request(
+        request = Request(
             connection, selection, options, STATION_PLACEHOLDER in str(path), plotted.notes
         )
         try:
@@ -96,7 +58,7 @@ def plot(
     return plotted
 
 
-def _receiver_functions(request: _Request) -> _Figures:
+def _receiver_functions(request: Request) -> Figures:
     rows = request.rows("receiver_functions", ("accepted", "true"))
     stations = results.by_station(of_one_gaussian(rows, request.options.gauss_a))
     if len(stations) > 1 and not request.each_station:
@@ -107,7 +69,7 @@ def _receiver_functions(request: _Request) -> _Figures:
         yield name, traces.gather_figure(request.title(name), own, request.options.window_s)
 
 
-def _stacks(request: _Request) -> _Figures:
+def _stacks(request: Request) -> Figures:
     rows = of_one_gaussian(request.rows("stacks"), request.options.gauss_a)
     stations = results.by_station(rows)
     if len(stations) == 1 or request.each_station:
@@ -122,7 +84,7 @@ def _stacks(request: _Request) -> _Figures:
     yield "all", traces.profile_figure(title, overall, places, request.options.window_s)
 
 
-def _hk(request: _Request) -> _Figures:
+def _hk(request: Request) -> Figures:
     stations = results.by_station(request.rows("crust", ("method", "hk")))
     if len(stations) > 1 and not request.each_station:
         request.explain("their Moho map")
@@ -144,18 +106,18 @@ def _placed(rows: list[Any]) -> list[Any]:
     raise RfdbError("No station has a position. Ingest StationXML for them.")
 
 
-def _crust(request: _Request) -> _Figures:
+def _crust(request: Request) -> Figures:
     rows = _placed(request.rows("crust", ("method", "hk")))
     yield "all", maps.crust_map(request.title("crust by H-κ stacking"), rows)
 
 
-def _stations(request: _Request) -> _Figures:
+def _stations(request: Request) -> Figures:
     rows = _placed(request.rows("stations"))
     title = request.title(f"{len(rows)} station{'s' * (len(rows) > 1)}")
     yield "all", maps.station_map(title, rows)
 
 
-def _events(request: _Request) -> _Figures:
+def _events(request: Request) -> Figures:
     stations = _placed(request.rows("stations"))
     centre = centre_of(maps.column(stations, "latitude"), maps.column(stations, "longitude"))
     events = results.required_rows(
@@ -164,7 +126,7 @@ def _events(request: _Request) -> _Figures:
     yield "all", maps.event_map(request.title(f"{len(events)} earthquakes"), events, centre)
 
 
-def _ccp(request: _Request) -> _Figures:
+def _ccp(request: Request) -> Figures:
     if request.selection.stations or request.options.gauss_a or request.options.where != Slice():
         raise UsageError(
             "A CCP section's line, stations and Gaussian are chosen with `rfdb run ccp`."
@@ -173,7 +135,7 @@ def _ccp(request: _Request) -> _Figures:
     yield "all", sections.ccp_figure(request.title("CCP section"), stored, request.options.picks)
 
 
-def _vs_section(request: _Request) -> _Figures:
+def _vs_section(request: Request) -> Figures:
     where = request.options.where
     stored = read_vs_section(request.connection, request.selection, where)
     events = results.view_rows(
@@ -194,8 +156,8 @@ def _vs_section(request: _Request) -> _Figures:
 
 def _of_inversions(
     draw: Callable[[str, StoredInversion], Figure],
-) -> Callable[[_Request], _Figures]:
-    def figures(request: _Request) -> _Figures:
+) -> Callable[[Request], Figures]:
+    def figures(request: Request) -> Figures:
         stations = results.by_station(request.rows("inversions"))
         if len(stations) > 1 and not request.each_station:
             if draw is inversions.ensemble_figure:
@@ -213,7 +175,7 @@ def _of_inversions(
     return figures
 
 
-_FIGURES: dict[str, Callable[[_Request], _Figures]] = {
+_FIGURES: dict[str, Callable[[Request], Figures]] = {
     "prf": _receiver_functions,
     "receiver-functions": _receiver_functions,
     "stack": _stacks,
@@ -230,6 +192,15 @@ _FIGURES: dict[str, Callable[[_Request], _Figures]] = {
     "convergence": _of_inversions(inversions.convergence_figure),
     "marginals": _of_inversions(inversions.marginals_figure),
     "vs-section": _vs_section,
+    "dispersion": surface_choice.curves,
+    "dispersion-image": surface_choice.image,
+    "paths": surface_choice.paths,
+    "phase-map": surface_choice.maps,
+    "phase-maps": surface_choice.maps,
+    "phase-errors": surface_choice.errors,
+    "phase-profile": surface_choice.profile,
+    "checkerboard": surface_choice.checkerboard,
+    "checkerboards": surface_choice.checkerboard,
     "stations": _stations,
     "events": _events,
 }

@@ -74,7 +74,10 @@ def draw_line_heading(axes: Axes, line: Line, stations: Sequence[Any], reach_km:
     ]
     top = np.full(len(shown), 1.018)
     marks: dict[str, Any] = {"ms": 4, "mfc": "k", "mec": "w", "mew": 0.3, "clip_on": False}
-    axes.plot(shown, top, "v", transform=axes.get_xaxis_transform(), scalex=False, **marks)
+    (marks_line,) = axes.plot(
+        shown, top, "v", transform=axes.get_xaxis_transform(), scalex=False, **marks
+    )
+    marks_line.set_in_layout(False)
     for side, (latitude, longitude) in (("left", line.start), ("right", line.end)):
         north, east = "NS"[latitude < 0], "EW"[longitude < 0]
         place = f"{abs(latitude):.2f}°{north} {abs(longitude):.2f}°{east}"

@@ -18,6 +18,13 @@ P = TypeVar("P", bound=Parameters)
 Inputs = TypeVar("Inputs")
 
 
+class AcrossExperiments(Parameters):
+    """The parameters of a kind that can draw on several experiments."""
+
+    other_experiments: tuple[str, ...] = ()
+    """Set by repeating -e. The results belong to the first experiment."""
+
+
 class Unit(NamedTuple):
     """What one result is about: a record, a station (no event) or the array (neither)."""
 
@@ -31,11 +38,16 @@ class Scope(Generic[P]):
     """An order, as its kind sees it."""
 
     order_id: int
-    experiment_id: int
+    experiment_ids: list[int]
+    """Its own first, and then any others that it draws on."""
     station_ids: list[int]
     parameters: P
     upstream_order_ids: dict[str, int | None]
     """By kind: the order whose results this one uses; None if it uses none."""
+
+    @property
+    def experiment_id(self) -> int:
+        return self.experiment_ids[0]
 
     @property
     def values(self) -> dict[str, Any]:
@@ -47,6 +59,7 @@ class Scope(Generic[P]):
         return upstream | {
             "order_id": self.order_id,
             "experiment_id": self.experiment_id,
+            "experiment_ids": self.experiment_ids,
             "station_ids": self.station_ids,
         }
 
@@ -77,9 +90,11 @@ class Kind(ABC, Generic[P, Inputs]):
     needs: ClassVar[tuple[str, ...]] = ()
     """Kinds whose results it uses."""
     unit_name: ClassVar[str] = "station"
-    """record, station or array. The records of a station are one job."""
+    """record or station, and then a station has its own jobs; or else array, event or period."""
+    has_parts: ClassVar[bool] = False
+    """`plan` also gives each unit's `part`, and each part is a job of its own."""
     part_parameter: ClassVar[str | None] = None
-    """A list whose items are jobs of their own. `plan` then also gives each unit's `part`."""
+    """A list of the parts, which can grow without making the others stale."""
     pools_parts: ClassVar[bool] = False
     """The unit whose part is empty waits for the others, and is the result that users see."""
     parameters: type[P]
@@ -88,11 +103,25 @@ class Kind(ABC, Generic[P, Inputs]):
         """Those of `needs` that it uses with these parameters."""
         return self.needs
 
+    @property
+    def is_by_station(self) -> bool:
+        return self.unit_name in ("record", "station")
+
     def parts(self, parameters: P) -> list[str]:
-        """The names of the jobs that each station, or the array, has."""
-        if self.part_parameter is None:
+        """The jobs that each station, or the array, is sure to have. The data may add others."""
+        if not self.has_parts:
             return [""]
-        return [str(item) for item in getattr(parameters, self.part_parameter)]
+        return [
+            f"{item:.15g}" for item in getattr(parameters, self.part_parameter or "", None) or ()
+        ]
+
+    def counts_part(self, part: str) -> bool:
+        """Whether a unit is one of those that `unit_name` names, and no helper of theirs."""
+        return not self.pools_parts or bool(part) != self.is_by_station
+
+    def remarks(self, connection: sa.Connection, order_id: int) -> list[str]:
+        """Further lines for the summary of an order."""
+        return []
 
     def upstream_label(self, parameters: P, kind: str) -> str | None:
         """The label of the order to use; by default its own if there is one, or else `default`."""

@@ -11,7 +11,7 @@ from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
 from rfdb.errors import UsageError
 from rfdb.parameters import Parameters
-from rfdb.queue.kinds import Kind, Scope, load_kind, prerequisites
+from rfdb.queue.kinds import AcrossExperiments, Kind, Scope, load_kind, prerequisites
 from rfdb.queue.requests import DEFAULT_LABEL, Request, check_parameters
 
 ALL_STATIONS = ["*"]
@@ -88,6 +88,9 @@ def upstream_order(connection: sa.Connection, order: Order, kind: str) -> Order 
 
 
 def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
+    experiment_ids = [order.experiment_id] + [
+        queries.experiment_id(connection, name) for name in _others(order.parameters)
+    ]
     needed = order.kind.needed(order.parameters)
     upstream = {
         kind: upstream_order(connection, order, kind) if kind in needed else None
@@ -95,8 +98,14 @@ def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
     }
     return Scope(
         order.id,
-        order.experiment_id,
-        queries.station_ids(connection, order.experiment_id, order.station_globs),
+        experiment_ids,
+        list(
+            dict.fromkeys(
+                s
+                for i in experiment_ids
+                for s in queries.station_ids(connection, i, order.station_globs)
+            )
+        ),
         order.parameters,
         {kind: found.id if found else None for kind, found in upstream.items()},
     )
@@ -132,10 +141,12 @@ def record_orders(
     lock_planning(connection)
     order_ids, notes = [], []
     for request in requests:
+        for name in _others(request.parameters):
+            queries.experiment_id(connection, name)
         globs = list(stations) or ALL_STATIONS
         if old := find_order(connection, experiment_id, request.kind, label):
             same = old.parameters == request.parameters
-            if same and old.kind.unit_name != "array":
+            if same and old.kind.is_by_station:
                 globs = _union(old.station_globs, globs)
             elif not same or old.station_globs != globs:
                 notes.append(
@@ -163,11 +174,19 @@ def _secure_prerequisites(connection: sa.Connection, order: Order) -> list[int]:
                 f"Make it with `rfdb run {kind} -e {order.experiment} --label {named}`."
             )
         if upstream is None or upstream.implicit:
-            request = Request(kind, upstream.parameters if upstream else check_parameters(kind, {}))
+            parameters = upstream.parameters if upstream else check_parameters(kind, {})
+            if isinstance(parameters, AcrossExperiments):
+                others = tuple(sorted({*_others(parameters), *_others(order.parameters)}))
+                parameters = parameters.model_copy(update={"other_experiments": others})
+            request = Request(kind, parameters)
             globs = _union(upstream.station_globs if upstream else [], order.station_globs)
             upstream = _write(connection, order.experiment_id, request, DEFAULT_LABEL, globs, True)
         order_ids += _secure_prerequisites(connection, upstream)
     return [*order_ids, order.id]
+
+
+def _others(parameters: Parameters) -> tuple[str, ...]:
+    return parameters.other_experiments if isinstance(parameters, AcrossExperiments) else ()
 
 
 def _union(first: list[str], second: list[str]) -> list[str]:

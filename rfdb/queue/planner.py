@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -50,7 +50,7 @@ def method_fingerprint(order: Order) -> str:
 def _due(order: Order, scope: Scope[Any], station_id: int | None) -> tuple[str, dict[str, Any]]:
     stations = "true" if station_id is None else "station_id = %(only_station_id)s"
     values = {"method": method_fingerprint(order), "only_station_id": station_id}
-    part = "part" if order.kind.part_parameter else "''"
+    part = "part" if order.kind.has_parts else "''"
     return (
         _DUE_UNITS.format(plan=order.kind.plan(scope), stations=stations, part=part),
         scope.values | values,
@@ -81,6 +81,12 @@ class Plan:
     """Jobs that will run."""
     job_ids: dict[JobKey, int] = field(default_factory=dict)
     """Its unfinished jobs."""
+
+    @property
+    def last_job_ids(self) -> dict[JobKey, int]:
+        """Those that no other job of the order waits for."""
+        pools = self.order.kind.pools_parts
+        return {key: job_id for key, job_id in self.job_ids.items() if not (pools and key.part)}
 
 
 def plan(connection: sa.Connection, orders: Sequence[Order], revive: bool = False) -> list[Plan]:
@@ -113,7 +119,7 @@ def _plan_order(
         **values,
     )
     work = {JobKey(row.station_id, row.part): row.work for row in due}
-    waits = _waits(order, scope, upstream)
+    waits = _waits(connection, order, scope, upstream, work)
     for key, _ in waits:
         work.setdefault(key, "")
     if order.kind.pools_parts:
@@ -133,7 +139,7 @@ def _plan_order(
         jobs=[edge[0] for edge in edges],
         needed=[edge[1] for edge in edges],
     )
-    counted = [row for row in due if not (order.kind.pools_parts and row.part)]
+    counted = [row for row in due if order.kind.counts_part(row.part)]
     return Plan(
         order,
         sum(row.n_missing for row in counted),
@@ -180,15 +186,28 @@ def _queue(
     return fetch(connection, query, order=order.id)
 
 
-def _waits(order: Order, scope: Scope[Any], upstream: list[Plan]) -> list[tuple[JobKey, int]]:
-    """Pairs of a job of this order and an upstream job that it awaits."""
+def _waits(
+    connection: sa.Connection,
+    order: Order,
+    scope: Scope[Any],
+    upstream: list[Plan],
+    due: Iterable[JobKey],
+) -> list[tuple[JobKey, int]]:
+    """Pairs of a job of this order and an upstream job that it awaits.
+
+    Parts that upstream jobs will bring about are found by planning again once those have run.
+    """
     in_scope, parts = set(scope.station_ids), order.kind.parts(order.parameters)
+    if not parts:
+        query = """SELECT DISTINCT part FROM core.result
+               WHERE order_id = %(id)s AND superseded_at IS NULL"""
+        parts = sorted({row.part for row in [*fetch(connection, query, id=order.id), *due]})
     waits: list[tuple[JobKey, int]] = []
-    for (station_id, _), job_id in (job for plan in upstream for job in plan.job_ids.items()):
+    for (station_id, _), job_id in (job for plan in upstream for job in plan.last_job_ids.items()):
         if station_id is not None and station_id not in in_scope:
             continue
         stations: Sequence[int | None] = scope.station_ids if station_id is None else [station_id]
-        if order.kind.unit_name == "array":
+        if not order.kind.is_by_station:
             stations = [None]
         waits += [(JobKey(station, part), job_id) for station in stations for part in parts]
     return waits

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from rfdb.errors import UsageError, unknown_name
 from rfdb.formats.text import read_toml
 from rfdb.parameters import Parameters
-from rfdb.queue.kinds import kind_names, load_kind, prerequisites
+from rfdb.queue.kinds import AcrossExperiments, kind_names, load_kind, prerequisites
 
 DEFAULT_LABEL = "default"
 
@@ -28,7 +28,10 @@ def recipe_names() -> list[str]:
 
 
 def build_requests(
-    target: str, config: Path | None = None, settings: Sequence[str] = ()
+    target: str,
+    config: Path | None = None,
+    settings: Sequence[str] = (),
+    other_experiments: Sequence[str] = (),
 ) -> list[Request]:
     """The orders that a command asks for, prerequisites first.
 
@@ -58,6 +61,10 @@ def build_requests(
             tables[ordered[0]][key] = value
         else:
             raise UsageError(f"Name the kind that {key} is for, as in {reachable[-1]}.{key}.")
+    for kind in tables if other_experiments else ():
+        if not issubclass(load_kind(kind).parameters, AcrossExperiments):
+            raise UsageError(f"{kind} works on one experiment; give -e once.")
+        tables[kind]["other_experiments"] = sorted(other_experiments)
     return [
         Request(kind, check_parameters(kind, tables[kind], list(folders.values())))
         for kind in reachable

@@ -16,6 +16,7 @@ class Summary:
     losses: list[Any]
     """For each step at which units were rejected: step, parameter, n, and an example reason."""
     n_warned: int
+    remarks: list[str]
 
 
 def summarise(connection: sa.Connection, order: Order) -> Summary:
@@ -32,10 +33,11 @@ def summarise(connection: sa.Connection, order: Order) -> Summary:
            LEFT JOIN core.section s ON s.result_id = r.id
            LEFT JOIN core.inversion i ON i.result_id = r.id
            WHERE r.order_id = %(order)s AND r.superseded_at IS NULL
-             AND (r.part = '' OR %(all_parts)s)
+             AND CASE WHEN r.part = '' THEN %(whole)s ELSE %(parts)s END
            GROUP BY 1, 2 ORDER BY n DESC, 1""",
         order=order.id,
-        all_parts=not order.kind.pools_parts,
+        whole=order.kind.counts_part(""),
+        parts=order.kind.counts_part("any"),
     )
     passed = [row for row in rows if row.step is None]
     return Summary(
@@ -43,6 +45,7 @@ def summarise(connection: sa.Connection, order: Order) -> Summary:
         sum(row.n for row in passed),
         [row for row in rows if row.step is not None],
         sum(row.n_warned for row in passed),
+        order.kind.remarks(connection, order.id),
     )
 
 
@@ -60,7 +63,10 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
            EXISTS (SELECT FROM core.waveform WHERE experiment_id = %(id)s) AS has_waveforms,
            EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s) AS has_events,
            EXISTS (SELECT FROM core.receiver_function
-                   WHERE experiment_id = %(id)s AND file_id IS NOT NULL) AS has_imports""",
+                   WHERE experiment_id = %(id)s AND file_id IS NOT NULL
+                   UNION ALL SELECT FROM core.path_velocity WHERE experiment_id = %(id)s
+                   UNION ALL SELECT FROM core.station_velocity WHERE experiment_id = %(id)s
+                   ) AS has_imports""",
         id=experiment_id,
     )
     pieces = []

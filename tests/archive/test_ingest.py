@@ -19,7 +19,7 @@ def test_ingesting_twice_adds_nothing(lab):
     data = made.write_array(lab.folder / "data")
     made.write_sac(data / "sac", made.record(Site("CCC")), Site("CCC"))
     first = lab.ingest(data)
-    assert first.added == {"stations": 3, "events": 4, "waveforms": 27, "receiver functions": 0}
+    assert +first.added == {"stations": 3, "events": 4, "waveforms": 27}
     counts = [lab.count(f"core.{table}") for table in TABLES]
     (data / "renamed").write_bytes((data / "0.mseed").read_bytes())
     second = lab.ingest(data)

@@ -36,6 +36,11 @@ CONTRACT = {
     "vs_best_km_s",
     "layers": "experiment label job_id inversion_id layer top_km thickness_km vs_km_s vp_vs "
     "aniso_percent trend_deg plunge_deg",
+    "dispersion": "experiment label job_id station1 station2 lat1 lon1 lat2 lon2 period_s "
+    "velocity_km_s std_km_s",
+    "station_dispersion": "experiment network station wave type period_s velocity_km_s std_km_s",
+    "phase_maps": "experiment label job_id period_s latitude longitude velocity_km_s "
+    "velocity_std_km_s aniso_percent aniso_std_percent fast_axis_deg n_paths",
     "jobs": "experiment job_id kind state attempts error",
 }
 

@@ -81,7 +81,8 @@ def test_sql_changes_nothing(done, query):
     ("arguments", "status", "message"),
     [
         (["run", "hk", "-e", "nope"], 2, "Unknown experiment"),
-        (["run", "hk"], 2, "one experiment"),
+        (["run", "hk"], 2, "an experiment"),
+        (["run", "hk", "-e", NAME, "-e", "b"], 2, "one experiment"),
         (["run", "hk", "-e", NAME, "--station", "ZZZ"], 2, "rfdb list stations"),
         (["list", "crsut"], 2, "Did you mean 'crust'"),
         (["ingest", "nowhere", "-e", NAME], 2, "does not exist"),

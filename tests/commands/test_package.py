@@ -50,3 +50,9 @@ def test_demo_runs_from_a_wheel_and_finds_the_truth(tmp_path):
         assert float(ccp_km) == pytest.approx(float(true_km), abs=2)
         assert float(hk_ratio) == pytest.approx(float(true_ratio), abs=0.025)
     assert (tmp_path / "rfdb-demo/figures/synthetic-vs-section.png").exists()
+    rows = [line.split() for line in run.stdout.splitlines() if "% at" in line]
+    assert len(rows) == 6
+    for _, _, true_km_s, found_km_s, *_, found_percent, _, _, found_axis in rows:
+        assert float(found_km_s) == pytest.approx(float(true_km_s), abs=0.03)
+        assert float(found_percent) == pytest.approx(1.5, abs=0.4)
+        assert float(found_axis.rstrip("°")) == pytest.approx(60, abs=12)

@@ -18,13 +18,12 @@ class Experiment(Base):
 
 class File(Base):
     __tablename__ = "file"
-    __table_args__ = (sa.Index(None, "source_path", postgresql_where=sa.text("in_place")),)
 
     id: Mapped[Id]
     sha256: Mapped[str] = mapped_column(unique=True)
     size_bytes: Mapped[int]
     format: Mapped[str]
-    source_path: Mapped[str]
+    source_path: Mapped[str] = mapped_column(index=True)
     modified_ns: Mapped[int]
     in_place: Mapped[bool]
     """It is read at `source_path`, and has no copy in the store."""
@@ -115,6 +114,8 @@ class ChannelEpoch(Base):
     dip_deg: Mapped[float | None]
     sensitivity: Mapped[float | None]
     """Counts for each unit of ground motion."""
+    response: Mapped[list[float] | None]
+    """Of a vertical channel, to displacement: log amplitudes, then phases, at fixed frequencies."""
 
 
 class Event(Base):
@@ -193,4 +194,4 @@ class Waveform(Base):
     azimuth_deg: Mapped[float | None]
     dip_deg: Mapped[float | None]
     p_pick_time: Mapped[datetime | None]
-    in_counts: Mapped[bool]
+    derivative: Mapped[int | None]

@@ -1,0 +1,1 @@
+"""Surface waves: two-station dispersion, and maps of phase velocity and its anisotropy."""

@@ -1,0 +1,222 @@
+"""Phase velocity between two stations, from the phases of one earthquake at both."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from rfdb.forward.dispersion import global_rayleigh_curve
+from rfdb.numerics import Floats, Ints, compiled
+from rfdb.parameters import Interval, OneOrMore, Parameters, Positive, distinct
+from rfdb.surface.phases import ModePhases
+
+_RIDGE_PERIOD_RATIO = 1.03
+_LONGEST_ANCHOR_S = 120.0
+_N_ANCHORING, _SLIP_STEPS = 4, 10
+# How far group slowness may be from the reference's, which limits the gaps that a ridge can cross.
+_GROUP_SLOWNESS_DOUBT_S_KM = 0.03
+_MAX_JUMP_RAD = 0.4 * np.pi
+# Scattering and off-path arrivals leave this much even in the best records.
+_PHASE_ERROR_FLOOR_RAD = 0.03
+
+
+class Verdict(IntEnum):
+    ACCEPTED = 0
+    NOT_COVERED = 1
+    WEAK = 2
+    OTHER_PACKET = 3
+    NO_BRANCH = 4
+    CYCLE_SKIP = 5
+    RIDGE_LOST = 6
+    TOO_CLOSE = 7
+    IMPLAUSIBLE = 8
+
+
+# The reason in words, and the parameter that governs it.
+REASONS = {
+    Verdict.NOT_COVERED: ("a record does not hold the whole wave train", "group_velocity_km_s"),
+    Verdict.WEAK: ("weak signal", "min_snr"),
+    Verdict.OTHER_PACKET: ("the two records peak in different wave packets", "group_velocity_km_s"),
+    Verdict.NO_BRANCH: ("no long period settles the 2π branch", "reference_error_percent"),
+    Verdict.CYCLE_SKIP: ("the phase jumps off the ridge: a cycle skip", None),
+    Verdict.RIDGE_LOST: ("the ridge was lost at longer periods", None),
+    Verdict.TOO_CLOSE: ("the stations are too close for the wavelength", "min_wavelengths"),
+    Verdict.IMPLAUSIBLE: ("too far from the reference curve", "max_deviation_percent"),
+}
+
+
+class TwoStationSettings(Parameters):
+    periods_s: Annotated[
+        OneOrMore[Annotated[float, Field(ge=3, le=300)]],
+        Field(max_length=200),
+        AfterValidator(distinct),
+    ] = (*(20, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90, 100, 110, 120),)
+    """The periods that are measured."""
+    reference: tuple[tuple[Positive, Annotated[float, Field(gt=0.5, lt=8)]], ...] | None = Field(
+        None, min_length=2
+    )
+    """[period, velocity] pairs that settle the 2π branch at long periods. Default: ak135's."""
+    reference_error_percent: float = Field(6.0, gt=0, le=30)
+    """How wrong the reference may be at long periods. Branches must lie twice as far apart."""
+    max_deviation_percent: Positive = 20.0
+    """A velocity further than this from the reference is rejected."""
+    group_velocity_km_s: Interval = (2.4, 4.6)
+    """The fundamental mode is sought between these speeds from the earthquake."""
+    min_snr: float = Field(4.0, ge=0)
+    """Least peak of the filtered envelope over its median outside the mode's window."""
+    min_wavelengths: float = Field(0.5, ge=0)
+    """Least separation of the stations."""
+
+    @model_validator(mode="after")
+    def _check_speeds(self) -> Self:
+        if not 1 <= self.group_velocity_km_s[0] < self.group_velocity_km_s[1] <= 8:
+            raise ValueError("group_velocity_km_s must lie between 1 and 8")
+        return self
+
+    @property
+    def ridge_periods_s(self) -> Floats:
+        """Rising, and close enough to follow a ridge through. They include `periods_s`."""
+        shortest, longest = self.periods_s[0], max(self.periods_s[-1], _LONGEST_ANCHOR_S)
+        count = int(np.log(longest / shortest) / np.log(_RIDGE_PERIOD_RATIO)) + 2
+        between = np.geomspace(shortest, longest, count)
+        apart = np.abs(np.log(between[:, None] / self.periods_s)).min(axis=1) > 0.008
+        return np.union1d(between[apart], self.periods_s)
+
+    def reference_km_s(self, periods_s: Floats) -> Floats:
+        curve = np.array(sorted(self.reference)).T if self.reference else global_rayleigh_curve()
+        return np.asarray(np.interp(periods_s, curve[0], curve[1]))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One pair's measurement of one earthquake, at the ridge's periods."""
+
+    phase_lag_rad: Floats
+    """Of the far station, to within whole cycles."""
+    velocity_km_s: Floats
+    """NaN where it is not accepted."""
+    std_km_s: Floats
+    verdicts: Ints
+
+
+class Ridges:
+    """Measures curves with one set of settings."""
+
+    def __init__(self, settings: TwoStationSettings) -> None:
+        self._settings = settings
+        self.periods_s = settings.ridge_periods_s
+
+    @cached_property
+    def _reference_km_s(self) -> Floats:
+        return self._settings.reference_km_s(self.periods_s)
+
+    def measure(self, near: ModePhases, far: ModePhases, near_km: float, path_km: float) -> Curve:
+        settings, periods_s, reference_km_s = self._settings, self.periods_s, self._reference_km_s
+        omega, verdicts = 2 * np.pi / periods_s, np.zeros(len(periods_s), np.int64)
+        expected_s = near.group_time_s * (1 + path_km / near_km)
+        allowed_s = 1.5 * periods_s + 0.15 * (expected_s - near.group_time_s)
+        verdicts[np.abs(far.group_time_s - expected_s) > allowed_s] = Verdict.OTHER_PACKET
+        verdicts[np.minimum(near.snr, far.snr) < max(settings.min_snr, 1e-9)] = Verdict.WEAK
+        verdicts[~(near.covered & far.covered)] = Verdict.NOT_COVERED
+
+        lag_rad = (near.phase_rad - far.phase_rad) % (2 * np.pi)
+        noise_rad = np.sqrt(np.maximum(near.snr, 1) ** -2 + np.maximum(far.snr, 1) ** -2)
+        doubt = settings.reference_error_percent / 100
+        whole_rad = _trace_ridge(
+            omega, lag_rad, omega * path_km / reference_km_s, path_km, doubt, verdicts
+        )
+        with np.errstate(divide="ignore"):
+            velocity_km_s = omega * path_km / whole_rad
+        for verdict, fails in (
+            (Verdict.TOO_CLOSE, path_km < settings.min_wavelengths * reference_km_s * periods_s),
+            (
+                Verdict.IMPLAUSIBLE,
+                ~(
+                    np.abs(velocity_km_s / reference_km_s - 1)
+                    <= settings.max_deviation_percent / 100
+                ),
+            ),
+        ):
+            verdicts[fails & (verdicts == Verdict.ACCEPTED)] = verdict
+        velocity_km_s[verdicts != Verdict.ACCEPTED] = np.nan
+        std_km_s = (
+            velocity_km_s**2 / (omega * path_km) * np.hypot(noise_rad, _PHASE_ERROR_FLOOR_RAD)
+        )
+        return Curve(lag_rad, velocity_km_s, std_km_s, verdicts)
+
+
+@compiled
+def _trace_ridge(
+    omega: Floats,
+    lag_rad: Floats,
+    reference_rad: Floats,
+    path_km: float,
+    doubt: float,
+    verdicts: Ints,
+) -> Floats:
+    """The lags with their whole cycles, from the longest period down. Marks those off the ridge."""
+    whole_rad, last = np.full(len(omega), np.nan), -1
+    for i in range(len(omega) - 1, -1, -1):
+        if verdicts[i] != Verdict.ACCEPTED:
+            continue
+        # The ridge is expected to keep its distance from the reference, in cycles.
+        expected = reference_rad[i] + (whole_rad[last] - reference_rad[last] if last >= 0 else 0.0)
+        jump = (lag_rad[i] - expected + np.pi) % (2 * np.pi) - np.pi
+        if last < 0:
+            # It starts in a run of usable periods, where one branch alone is near the reference.
+            steady = i + 1 >= _N_ANCHORING and not verdicts[i + 1 - _N_ANCHORING : i].any()
+            reach = doubt * reference_rad[i]
+            if not (steady and reach < np.pi and abs(jump) <= reach + 0.3):
+                verdicts[i] = Verdict.NO_BRANCH
+                continue
+        elif (
+            omega[i] - omega[last]
+        ) * path_km * _GROUP_SLOWNESS_DOUBT_S_KM > np.pi / 2 and last > i + 1:
+            verdicts[i] = Verdict.RIDGE_LOST
+            continue
+        elif abs(jump) > _MAX_JUMP_RAD:
+            verdicts[i] = Verdict.CYCLE_SKIP
+            continue
+        whole_rad[i], last = expected + jump, i
+        # Through a hole in a spectrum the phase slips by half a cycle, too gradually to jump.
+        for j in range(i + 1, min(i + 1 + _SLIP_STEPS, len(omega))):
+            drift = whole_rad[i] - reference_rad[i] - (whole_rad[j] - reference_rad[j])
+            plausible = 2 * _GROUP_SLOWNESS_DOUBT_S_KM * path_km * (omega[i] - omega[j])
+            if abs(drift) > plausible + _MAX_JUMP_RAD:
+                for k in range(j):
+                    if verdicts[k] == Verdict.ACCEPTED:
+                        verdicts[k] = Verdict.CYCLE_SKIP if k >= i else Verdict.RIDGE_LOST
+                return whole_rad
+    return whole_rad
+
+
+def correlation_image(
+    lag_rad: Floats, periods_s: Floats, path_km: float, velocity_km_s: Floats
+) -> Floats:
+    """The normalised narrow-band correlation with lag turned into velocity: (velocity, period)."""
+    return np.asarray(np.cos(2 * np.pi * path_km / np.outer(velocity_km_s, periods_s) - lag_rad))
+
+
+def average_events(
+    velocities_km_s: Sequence[Floats], stds_km_s: Sequence[Floats]
+) -> tuple[Floats, Floats, Ints]:
+    """One path's weighted mean, its error and the number of events, by period.
+
+    Of three or more, those far from the median are left out. The error is the larger of what the
+    noise and what the scatter imply.
+    """
+    values, errors = np.array(velocities_km_s), np.array(stds_km_s)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # periods with no value
+        apart = np.abs(values - np.nanmedian(values, axis=0))
+        scale = np.maximum(1.4826 * np.nanmedian(apart, axis=0), errors)
+        used = np.isfinite(values) & ((apart <= 3 * scale) | (np.isfinite(values).sum(axis=0) < 3))
+        weights, values = np.where(used, errors**-2.0, 0), np.where(used, values, 0)
+        counts, total = used.sum(axis=0), weights.sum(axis=0)
+        mean = (weights * values).sum(axis=0) / total
+        scatter = (weights * (values - mean) ** 2).sum(axis=0) / np.maximum(counts - 1, 1)
+        return mean, np.sqrt(np.maximum(scatter, 1) / total), counts
