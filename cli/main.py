@@ -1,6 +1,7 @@
 """The entry point: the commands, the options that they share, and errors as messages."""
 
 import errno
+import io
 import os
 import signal
 import sys
@@ -104,6 +105,8 @@ def _explain(error: Exception) -> str | None:
 def main() -> None:
     # Stopping as on Ctrl-C hands claimed jobs back and shuts the workers down.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(_shared_options_first(sys.argv[1:]), prog_name="rfdb")
     except RfdbError as error:

@@ -72,6 +72,16 @@ def _add_path(
     )
 
 
+def _code(row: Row, column: str) -> str | None:
+    """Codes are ASCII, which reads the same in every code page."""
+    code = row.cells.get(column, "").strip("\0")
+    if not (code.isascii() and code.isprintable()):
+        raise BadFileError(
+            f"{row.place}: {column} must be a station code in plain letters and digits"
+        )
+    return code or None
+
+
 def read_paths(data: bytes) -> Contents:
     contents = Contents("paths")
     try:
@@ -84,7 +94,7 @@ def read_paths(data: bytes) -> Contents:
             if row.cells.get(speed, "").lower() in ("", "nan"):
                 contents.notes.append(f"{row.place}: left out, since it has no velocity")
                 continue
-            names = row.cells.get("station1") or None, row.cells.get("station2") or None
+            names = _code(row, "station1"), _code(row, "station2")
             _add_path(
                 contents,
                 row.place,
