@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("deconvolution", "record", "hk", "synthetic", "phase_map", "inversion")
+NAMES = ("deconvolution", "record", "hk", "synthetic", "phase_map", "alps", "inversion")
 
 
 def main() -> int:

@@ -8,15 +8,13 @@ has ten times the iterations, and is beside rfdb's own time. These are processor
 import resource
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stdout
 from io import StringIO
-from multiprocessing import get_context
 
 import numpy as np
 
 from benchmarks.recovery import TESTS, noisy_rfs, settings_of
-from benchmarks.timing import Row
+from benchmarks.timing import Row, in_a_new_process
 from rfdb.inversion.vs import VsProblem
 
 
@@ -37,16 +35,10 @@ def _invert(n_iterations: int) -> tuple[float, str]:
     )
 
 
-def _in_a_new_process(n_iterations: int) -> tuple[float, str]:
-    """So that the memory is its own."""
-    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(_invert, n_iterations).result()
-
-
 def run() -> Iterator[Row]:
     from neighpy import NASearcher
 
-    own_s, remark = _in_a_new_process(500)
+    own_s, remark = in_a_new_process(_invert, 500)
     peer = NASearcher(lambda m: float(m @ m), ns=100, nr=20, ni=100, n=500, bounds=((-1, 2),) * 24)
     with redirect_stdout(StringIO()):
         start = time.process_time()
@@ -54,5 +46,5 @@ def run() -> Iterator[Row]:
         peer_s = time.process_time() - start
     workload = "whole Vs inversion, 24 parameters, 50,100 models"
     yield Row(workload, "neighpy 0.1.9, sampler alone", peer_s, own_s, 40, remark)
-    longer_s, remark = _in_a_new_process(5009)
+    longer_s, remark = in_a_new_process(_invert, 5009)
     yield Row("the same, with 501,000 models", "rfdb at 50,100", own_s, longer_s, None, remark)

@@ -3,7 +3,9 @@
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing import get_context
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,14 @@ def seconds(function: Callable[[], object], repeats: int = 1) -> float:
     for _ in range(repeats):
         function()
     return (time.perf_counter() - start) / repeats
+
+
+def in_a_new_process(
+    function: Callable[..., tuple[float, str]], *arguments: object
+) -> tuple[float, str]:
+    """So that the memory that it reports is its own."""
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def race(peer: Callable[[], object], own: Callable[[], object]) -> tuple[float, float]:
