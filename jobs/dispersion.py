@@ -206,7 +206,7 @@ def _measure(parameters: DispersionParameters, inputs: Earthquake) -> list[dict[
                 commonest = Verdict(int(np.bincount(curve.verdicts[ordered]).argmax()))
                 raise Rejected(commonest.name.lower().replace("_", " "), *REASONS[commonest])
         except Rejected as rejection:
-            row |= vars(rejection.with_traceback(None))
+            row |= vars(rejection)
         rows.append(row)
     return rows
 

@@ -2,15 +2,13 @@
 
 from typing import Any
 
-from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, trace_of
+from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
 from rfdb.archive.schema import results
-from rfdb.earth.models import reference_profile
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Outcome
 from rfdb.receiver.hk import HkSettings, hk_stack, sediment_delay_s
-from rfdb.receiver.moveout import without_moveout
 
-from .rf_inputs import FromPrfs, UsesPrfs
+from .rf_inputs import FromPrfs, UsesPrfs, as_recorded, moveout_warnings
 
 
 class HkParameters(UsesPrfs, HkSettings):
@@ -26,8 +24,7 @@ class HKappa(FromPrfs[HkParameters]):
 
     def compute(self, parameters: HkParameters, inputs: list[Any]) -> Outcome:
         rows = of_one_component(of_one_gaussian(inputs, parameters.gauss_a))
-        # Only rf's files say that they have moveout, and iasp91 is its model for that.
-        rfs = [without_moveout(trace_of(row), reference_profile("iasp91")) for row in rows]
+        rfs = [as_recorded(row) for row in rows]
         found = hk_stack(rfs, parameters)
         warnings = list(found.warnings)
         if rows[0].component == "R" and (delay_s := sediment_delay_s(rfs)):
@@ -35,8 +32,7 @@ class HKappa(FromPrfs[HkParameters]):
                 f"the radial peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their "
                 "multiples may be taken for it"
             )
-        if n_moved := sum(row.moveout_slowness_s_km is not None for row in rows):
-            warnings.append(f"the moveout of {n_moved} imports was undone, assuming iasp91")
+        warnings += moveout_warnings(rows)
         best, second = found.best, found.second
         crust = {
             "moho_km": best.thickness_km,

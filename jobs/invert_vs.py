@@ -10,20 +10,18 @@ from pydantic import AfterValidator, Field
 
 from rfdb.archive.bulk import fetch, rows_of
 from rfdb.archive.inversions import read_searches, run_of, search_rows
-from rfdb.archive.receiver_functions import of_one_gaussian, trace_of
+from rfdb.archive.receiver_functions import of_one_gaussian
 from rfdb.archive.schema import inversions as tables
 from rfdb.archive.store import FileStore
-from rfdb.earth.models import reference_profile
 from rfdb.errors import Rejected
 from rfdb.inversion.vs import VsProblem, VsResult, VsSettings
 from rfdb.inversion.vs_space import ANY_CONTINENT_KM, parameter_names
 from rfdb.numerics import Floats
 from rfdb.parameters import OneOrMore, Positive, Seed, distinct
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
-from rfdb.receiver.moveout import without_moveout
 from rfdb.receiver.stacking import correlation
 
-from .rf_inputs import UsesPrfs, read_prfs, station_inputs_sql
+from .rf_inputs import UsesPrfs, as_recorded, moveout_warnings, read_prfs, station_inputs_sql
 
 _COMPONENTS = ("R", "Q")
 # H-κ assumes a Vp, so the Moho is sought well to either side of its answer.
@@ -114,9 +112,7 @@ class InvertVs(Kind[InvertVsParameters, Inputs]):
         if len(inputs.searches) != len(parameters.seed):
             raise Rejected("no input", "its searches are out of date; run `rfdb update`")
         result = problem.pool([run_of(*stored, problem.space) for stored in inputs.searches])
-        warnings = list(result.warnings)
-        if n_moved := sum(row.moveout_slowness_s_km is not None for row in inputs.rfs):
-            warnings.append(f"the moveout of {n_moved} imports was undone, assuming iasp91")
+        warnings = [*result.warnings, *moveout_warnings(inputs.rfs)]
         low_km, median_km, high_km = np.quantile(result.moho_samples_km, [0.05, 0.5, 0.95])
         inversion = {
             "n_models": result.n_models,
@@ -173,7 +169,7 @@ def _problem(parameters: InvertVsParameters, inputs: Inputs) -> VsProblem:
         rows = [row for gauss_a in parameters.gauss_a for row in of_one_gaussian(rows, gauss_a)]
     rfs = defaultdict(list)
     for row in rows:
-        rfs[row.gauss_a].append(without_moveout(trace_of(row), reference_profile("iasp91")))
+        rfs[row.gauss_a].append(as_recorded(row))
     moho_km = ANY_CONTINENT_KM
     if inputs.hk_moho_km is not None:
         reach_km = min(

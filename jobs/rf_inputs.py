@@ -9,13 +9,15 @@ import sqlalchemy as sa
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
 from rfdb.archive.bulk import fetch
-from rfdb.archive.receiver_functions import USABLE_PRFS
+from rfdb.archive.receiver_functions import USABLE_PRFS, trace_of
 from rfdb.archive.store import FileStore
 from rfdb.earth.models import Layers, ReferenceModel, VelocityProfile, reference_profile
 from rfdb.errors import Rejected
 from rfdb.formats.layers import read_layers
 from rfdb.parameters import OneOrMore, Parameters
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
+from rfdb.receiver.moveout import without_moveout
+from rfdb.receiver.traces import ReceiverFunction
 
 
 class UsesPrfs(Parameters):
@@ -51,6 +53,16 @@ def read_prfs(connection: sa.Connection, scope: Scope[Any], components: Sequence
             ORDER BY s.network, s.code, f.digest""",
         **scope.values,
     )
+
+
+def as_recorded(row: Any) -> ReceiverFunction:
+    # Only rf's files say that they have moveout, and iasp91 is its model for that.
+    return without_moveout(trace_of(row), reference_profile("iasp91"))
+
+
+def moveout_warnings(rows: Sequence[Any]) -> list[str]:
+    n_moved = sum(row.moveout_slowness_s_km is not None for row in rows)
+    return [f"the moveout of {n_moved} imports was undone, assuming iasp91"] if n_moved else []
 
 
 class FromPrfs(Kind[P, list[Any]]):

@@ -127,14 +127,7 @@ def load_verticals(
             distance_km / fastest - margin_s,
             min(distance_km / slowest + margin_s, LONGEST_RECORD_S),
         )
-        data = StationData(
-            connection,
-            store,
-            station.experiment_id,
-            station.id,
-            [event],
-            (window_s[0], window_s[1]),
-        )
+        data = StationData(connection, store, station.experiment_id, station.id, [event], window_s)
         if data.is_another_deployment(origin_s):
             continue
         channel: Channel | Rejected

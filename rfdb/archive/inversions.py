@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class StoredInversion:
         """Every model of every seed, one a row."""
         return np.concatenate([run.ensemble.models for run in self.runs.values()])
 
-    @property
+    @cached_property
     def misfits(self) -> Floats:
         return np.concatenate([run.ensemble.misfits for run in self.runs.values()])
 
@@ -91,7 +92,7 @@ class StoredInversion:
         """Of the search and the appraisal together, as (layer, parameter)."""
         return np.array([[getattr(row, name) for name in PARAMETERS] for row in self.layers])
 
-    @property
+    @cached_property
     def posterior(self) -> Posterior:
         return Posterior.pooled([run.posterior for run in self.runs.values()])
 

@@ -81,6 +81,11 @@ def _fill_spectra(
             radial_over_vertical(state, np.sqrt(1 / steps[2, n - 1] ** 2 - p * p), out[i, j])
 
 
+def layer_top_km(models: Floats, layer: int) -> Floats:
+    """Depth to a layer, counted from 1, in models that are flattened along their last axis."""
+    return np.asarray(models[..., : 4 * (layer - 1) : 4].sum(axis=-1))
+
+
 @compiled
 def vs_at(models: Floats, depth_km: Floats) -> Floats:
     """Vs of each model at rising depths: (model, depth). An interface has the Vs below it."""

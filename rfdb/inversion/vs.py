@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rfdb.errors import Rejected
-from rfdb.forward.gradients import vs_at
+from rfdb.forward.gradients import layer_top_km, vs_at
 from rfdb.inversion.appraisal import appraise
 from rfdb.inversion.neighbourhood import Ensemble, SearchSettings, search
 from rfdb.inversion.posterior import Posterior, r_hat
@@ -168,7 +168,7 @@ class VsProblem:
         return Run(ensemble, posterior)
 
     def moho_km(self, models: Floats) -> Floats:
-        return np.asarray(models[..., : 4 * (self.mantle_layer - 1) : 4].sum(axis=-1))
+        return layer_top_km(models, self.mantle_layer)
 
     def pool(self, runs: Sequence[Run]) -> VsResult:
         posterior = Posterior.pooled([run.posterior for run in runs])
@@ -192,7 +192,7 @@ class VsProblem:
         return VsResult(
             posterior,
             len(misfits),
-            int(np.isinf(misfits).sum()),
+            sum(run.ensemble.n_failed for run in runs),
             winner.reshape(-1, 4),
             float(rival_misfits.min()),
             fits,

@@ -7,7 +7,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from rfdb.archive.inversions import StoredInversion
-from rfdb.forward.gradients import vs_at
+from rfdb.forward.gradients import layer_top_km, vs_at
 from rfdb.numerics import Floats
 from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure, print_warning
 
@@ -17,10 +17,6 @@ _PARAMETER_LABELS = ("Thickness (km)", "Vs at the top (km/s)", "Vs at the bottom
 
 def _layered(models: Floats) -> Floats:
     return models.reshape(len(models), -1, 4)
-
-
-def _moho_km(stored: StoredInversion, models: Floats) -> Floats:
-    return np.asarray(_layered(models)[:, : stored.details.mantle_layer - 1, 0].sum(axis=1))
 
 
 def _density(axes: Axes, models: Floats, depth_km: Floats, edges: Floats) -> None:
@@ -118,6 +114,7 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
 def convergence_figure(title: str, stored: StoredInversion) -> Figure:
     figure = new_figure(title, 4.4, 5.5)
     misfit_axes, moho_axes = figure.subplots(2, 1, sharex=True, height_ratios=[1.5, 1])
+    mantle_layer = stored.details.mantle_layer
     colours = cm.batlow(np.linspace(0.1, 0.75, len(stored.runs)))
     for (seed, run), colour in zip(stored.runs.items(), colours, strict=True):
         n_iterations = run.ensemble.iterations[-1] + 1
@@ -125,7 +122,7 @@ def convergence_figure(title: str, stored: StoredInversion) -> Figure:
             np.arange(n_iterations),
             run.ensemble.misfits.reshape(n_iterations, -1),
         )
-        moho_km = _moho_km(stored, run.ensemble.models).reshape(misfits.shape)
+        moho_km = layer_top_km(run.ensemble.models.reshape(*misfits.shape, -1), mantle_layer)
         for axes, values in ((misfit_axes, misfits), (moho_axes, moho_km)):
             low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1, method="nearest")
             axes.fill_between(iterations, low, high, color=colour, alpha=0.25, lw=0)
@@ -177,9 +174,9 @@ def marginals_figure(title: str, stored: StoredInversion) -> Figure:
         axes.set_ylabel(f"Layer {number}")
 
     alone, *joint = lower.subplots(1, 3, sharex=True)
-    moho_km = _moho_km(stored, posterior.samples)
+    moho_km = layer_top_km(posterior.samples, stored.details.mantle_layer)
     alone.hist(moho_km, 30, density=True, color=NEGATIVE, alpha=0.75)
-    alone.axvline(_moho_km(stored, best[None])[0], color=POSITIVE, lw=1)
+    alone.axvline(float(layer_top_km(best, stored.details.mantle_layer)), color=POSITIVE, lw=1)
     alone.set(xlabel="Moho depth (km)", ylabel="Density (1/km)")
     crust = _layered(posterior.samples)[:, : max(stored.details.mantle_layer - 1, 1)]
     s_time_s = (crust[..., 0] + 1e-9) / crust[..., 1:3].mean(axis=-1)

@@ -123,10 +123,8 @@ def _plan_order(
     for key, _ in waits:
         work.setdefault(key, "")
     if order.kind.pools_parts:
-        work = {
-            **work,
-            **{JobKey(key.station_id): work.get(JobKey(key.station_id), "") for key in work},
-        }
+        for key in list(work):
+            work.setdefault(JobKey(key.station_id), "")
     jobs = _queue(connection, order, work, revive)
     job_ids = {JobKey(job.station_id, job.part): job.id for job in jobs}
     if order.kind.pools_parts:

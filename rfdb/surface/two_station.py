@@ -55,7 +55,7 @@ class TwoStationSettings(Parameters):
         OneOrMore[Annotated[float, Field(ge=3, le=300)]],
         Field(max_length=200),
         AfterValidator(distinct),
-    ] = (*(20, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90, 100, 110, 120),)
+    ] = (20, 25, 30, 35, 40, 45, 50, 60, 70, 80, 90, 100, 110, 120)
     """The periods that are measured."""
     reference: tuple[tuple[Positive, Annotated[float, Field(gt=0.5, lt=8)]], ...] | None = Field(
         None, min_length=2
