@@ -123,15 +123,14 @@ class VsProblem:
 
         thickness_km = np.array([layer.thickness_km for layer in layers[: self.mantle_layer - 1]])
         deep_km = thickness_km.sum() / 2 + np.linalg.norm(np.diff(thickness_km)) / np.sqrt(3)
+        wanted_end_s = max(_USUAL_WINDOW_S[1], float(np.ceil(_LAST_MULTIPLE_S_KM * deep_km + 2)))
         # By default the window shrinks to what nine traces in ten cover.
         self.window_s = settings.window_s or (
             max(_USUAL_WINDOW_S[0], _quantile([rf.start_s for rf in traces], 0.9)),
-            min(
-                max(_USUAL_WINDOW_S[1], float(np.ceil(_LAST_MULTIPLE_S_KM * deep_km + 2))),
-                max(_quantile([rf.end_s for rf in traces], 0.1), _SHORTEST_END_S),
-            ),
+            min(wanted_end_s, max(_quantile([rf.end_s for rf in traces], 0.1), _SHORTEST_END_S)),
         )
         start_s, end_s = self.window_s
+        self._cut_short = settings.window_s is None and end_s < wanted_end_s
         covering = {
             gauss_a: kept
             for gauss_a, own in rfs.items()
@@ -259,6 +258,12 @@ class VsProblem:
             doubts.append(
                 f"the appraisal's chains disagree on the Moho (R-hat {settled:.1f}); "
                 "raise n_appraisal_steps or pool more seeds"
+            )
+        last_multiple_s = _LAST_MULTIPLE_S_KM * np.quantile(self.moho_km(posterior.samples), 0.95)
+        if self._cut_short and self.window_s[1] < last_multiple_s:
+            doubts.append(
+                f"the traces end at {self.window_s[1]:.0f} s, before the Moho's multiples, so its "
+                "depth trades off with velocity; use longer receiver functions"
             )
         levels = self.misfit.log_likelihood(rival_misfits)
         if levels[0] - levels[1:].max() > _MISSED_LOG_LIKELIHOOD + space.free.sum() / 2:

@@ -150,3 +150,12 @@ def test_section_is_below_sea_level_and_blank_in_gaps():
     assert section.depth_km[0] == -3
     assert section.depth_km[np.argmax(section.vs_km_s[0] > 4)] == 37
     assert np.isnan(section.vs_km_s[np.searchsorted(section.distance_km, 150)]).all()
+
+
+@pytest.mark.parametrize(("end_s", "warned"), [(15, True), (60, False)])
+def test_traces_that_end_before_the_multiples_get_a_warning(end_s, warned):
+    rf = exact(CRUST, 0.06)
+    rfs = {2.5: [replace(rf, samples=rf.samples[rf.time_s <= end_s])]}
+    problem = VsProblem(rfs, VsSettings(layers=two_layers(), **QUICK))
+    warnings = problem.pool([problem.run()]).warnings
+    assert any("before the Moho's multiples" in warning for warning in warnings) == warned
