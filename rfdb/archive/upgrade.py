@@ -39,8 +39,14 @@ def ensure_current(engine: sa.Engine) -> None:
     with engine.begin() as connection:
         connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('rfdb upgrade'))"))
         migrate(connection, "head")
-        views = (files("rfdb.archive") / "views.sql").read_text(encoding="utf-8")
-        connection.connection.cursor().execute(views)
+        _apply_views(connection)
+
+
+def _apply_views(connection: sa.Connection) -> None:
+    """CREATE OR REPLACE lets a view gain columns at its end and never lose or change one, and
+    leaves users' own views standing."""
+    for path in sorted((files("rfdb.archive") / "views").iterdir(), key=lambda path: path.name):
+        connection.connection.cursor().execute(path.read_text(encoding="utf-8"))
 
 
 def migrate(connection: sa.Connection, revision: str) -> None:

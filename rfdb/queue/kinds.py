@@ -97,6 +97,8 @@ class Kind(ABC, Generic[P, Inputs]):
     """A list of the parts, which can grow without making the others stale."""
     pools_parts: ClassVar[bool] = False
     """The unit whose part is empty waits for the others, and is the result that users see."""
+    neutral_parameters: ClassVar[tuple[str, ...]] = ()
+    """Left out of fingerprints at their defaults, so a kind can gain one and keep its results."""
     parameters: type[P]
 
     def needed(self, parameters: P) -> tuple[str, ...]:

@@ -42,7 +42,10 @@ class JobKey(NamedTuple):
 
 def method_fingerprint(order: Order) -> str:
     """Of the kind, its algorithm version and its parameters, but for the list of its parts."""
-    parameters = order.parameters.model_dump(mode="json", exclude={order.kind.part_parameter or ""})
+    changed = order.parameters.model_dump(exclude_defaults=True)
+    left_out = {name for name in order.kind.neutral_parameters if name not in changed}
+    left_out.add(order.kind.part_parameter or "")
+    parameters = order.parameters.model_dump(mode="json", exclude=left_out)
     method = [order.kind_name, order.kind.version, parameters]
     return hashlib.sha256(json.dumps(method, sort_keys=True).encode()).hexdigest()
 

@@ -1,0 +1,47 @@
+CREATE OR REPLACE VIEW public.experiments AS
+SELECT x.name AS experiment,
+       (SELECT count(*) FROM core.experiment_station WHERE experiment_id = x.id) AS n_stations,
+       (SELECT count(*) FROM core.experiment_event WHERE experiment_id = x.id) AS n_events,
+       (SELECT count(*) FROM core.waveform
+        WHERE experiment_id = x.id AND replaced_by IS NULL) AS n_waveforms,
+       (SELECT count(*) FROM core.receiver_function
+        WHERE experiment_id = x.id AND file_id IS NOT NULL AND replaced_by IS NULL) AS n_imported_rfs,
+       x.created_at
+FROM core.experiment x;
+COMMENT ON VIEW public.experiments IS 'Each experiment, and how much has been ingested into it.';
+
+CREATE OR REPLACE VIEW public.stations AS
+SELECT x.name AS experiment, s.network, s.code AS station, s.latitude, s.longitude, s.elevation_m,
+       s.network_start, s.id AS station_id
+FROM core.experiment_station m
+JOIN core.experiment x ON x.id = m.experiment_id
+JOIN core.station s ON s.id = m.station_id;
+COMMENT ON VIEW public.stations IS 'Each station, once for every experiment that it belongs to.';
+COMMENT ON COLUMN public.stations.network_start IS 'Tells deployments of a temporary code apart.';
+
+CREATE OR REPLACE VIEW public.channels AS
+SELECT s.experiment, s.network, s.station, c.location, c.channel, c.start_time, c.end_time,
+       c.azimuth_deg, c.dip_deg, c.sensitivity
+FROM public.stations s
+JOIN core.channel_epoch c USING (station_id);
+COMMENT ON VIEW public.channels IS 'Channel epochs from StationXML. A NULL time is an open end.';
+COMMENT ON COLUMN public.channels.dip_deg IS 'Down from horizontal: -90 is up.';
+
+CREATE OR REPLACE VIEW public.events AS
+SELECT e.id AS event_id, e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude,
+       e.catalogue,
+       ARRAY(SELECT x.name FROM core.experiment x
+             JOIN core.experiment_event m ON m.experiment_id = x.id AND m.event_id = e.id
+             ORDER BY x.name) AS experiments
+FROM core.event e;
+COMMENT ON VIEW public.events IS 'Each earthquake once, with its preferred origin.';
+
+CREATE OR REPLACE VIEW public.waveforms AS
+SELECT x.name AS experiment, w.network, w.station, w.location, w.channel, w.start_time, w.end_time,
+       w.sampling_rate_hz, w.n_samples, m.source_path, f.sha256, w.id AS waveform_id
+FROM core.waveform w
+JOIN core.experiment x ON x.id = w.experiment_id
+JOIN core.experiment_file m USING (experiment_id, file_id)
+JOIN core.file f ON f.id = w.file_id
+WHERE w.replaced_by IS NULL;
+COMMENT ON VIEW public.waveforms IS 'Unbroken runs of raw samples, and the files that hold them.';

@@ -1,0 +1,61 @@
+CREATE OR REPLACE VIEW public.inversions AS
+SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station, r.kind,
+       i.n_models, i.best_misfit, i.moho_km, i.moho_std_km, i.moho_low_km, i.moho_high_km,
+       i.fit_correlation, i.r_hat, i.n_failed, i.warning, r.latitude, r.longitude, r.elevation_m,
+       r.station_id
+FROM core.current_result r
+JOIN core.inversion i USING (result_id);
+COMMENT ON VIEW public.inversions IS 'Each station''s inversion, with its seeds pooled.';
+COMMENT ON COLUMN public.inversions.best_misfit IS 'Residual over signal: 1 explains nothing.';
+COMMENT ON COLUMN public.inversions.moho_km IS
+    'Posterior median of the depth below the station to the top of the mantle layer.';
+COMMENT ON COLUMN public.inversions.moho_low_km IS 'With moho_high_km, the 90 % credible interval.';
+COMMENT ON COLUMN public.inversions.fit_correlation IS 'Of the best model, at its worse Gaussian.';
+COMMENT ON COLUMN public.inversions.r_hat IS 'Near 1 if the appraisal''s chains agree on the Moho.';
+
+CREATE OR REPLACE VIEW public.profiles AS
+SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station,
+       p.depth_km, p.vs_mean_km_s, p.vs_std_km_s, p.vs_best_km_s, p.vs_low_km_s, p.vs_high_km_s,
+       p.vs_mean_of_best_km_s, p.vs_spread_of_best_km_s
+FROM core.current_result r
+JOIN core.inversion_profile p USING (result_id);
+COMMENT ON VIEW public.profiles IS 'Vs against depth below the station, from each inversion.';
+COMMENT ON COLUMN public.profiles.vs_mean_km_s IS 'Of the posterior, as is vs_std_km_s.';
+COMMENT ON COLUMN public.profiles.vs_low_km_s IS 'With vs_high_km_s, the 90 % credible interval.';
+COMMENT ON COLUMN public.profiles.vs_spread_of_best_km_s IS
+    'Among the search''s n_best models. It shows how far the search converged, and is no error.';
+
+CREATE OR REPLACE VIEW public.layers AS
+SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station, l.layer,
+       l.top_km, l.thickness_km, l.vs_km_s, l.vp_vs, 0::float8 AS aniso_percent,
+       NULL::float8 AS trend_deg, NULL::float8 AS plunge_deg, l.vs_top_km_s, l.vs_bottom_km_s,
+       l.top_std_km, l.thickness_std_km, l.vs_std_km_s, l.vp_vs_std
+FROM core.current_result r
+JOIN core.inversion_layer l USING (result_id);
+COMMENT ON VIEW public.layers IS 'The best model of each inversion, with the posterior''s spreads.';
+COMMENT ON COLUMN public.layers.vs_km_s IS 'At the middle of the layer.';
+COMMENT ON COLUMN public.layers.aniso_percent IS 'Peak to peak; 0 in an isotropic layer.';
+
+CREATE OR REPLACE VIEW public.fits AS
+SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station,
+       f.gauss_a, f.slowness_s_km, f.n_traces, f.correlation, f.start_s, f.dt_s, f.observed,
+       f.predicted
+FROM core.current_result r
+JOIN core.inversion_fit f USING (result_id);
+COMMENT ON VIEW public.fits IS 'Each stack that an inversion fitted, and its best synthetic.';
+
+CREATE OR REPLACE VIEW public.ensembles AS
+SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station, s.seed,
+       t.iteration, nullif(m.misfit, 'Infinity') AS misfit,
+       t.models[(m.i - 1) * cardinality(i.parameter_names) + 1 : m.i * cardinality(i.parameter_names)]
+           AS model
+FROM core.current_result r
+JOIN core.inversion i USING (result_id)
+JOIN core.inversion_search pooled USING (result_id)
+JOIN core.search s ON s.result_id = pooled.search_id
+JOIN core.search_iteration t ON t.result_id = s.result_id,
+unnest(t.misfits) WITH ORDINALITY AS m (misfit, i);
+COMMENT ON VIEW public.ensembles IS 'Every model that each search tried. This is no posterior.';
+COMMENT ON COLUMN public.ensembles.misfit IS 'NULL where the forward model failed.';
+COMMENT ON COLUMN public.ensembles.model IS
+    'For each layer from the top: thickness (km), Vs at its top and bottom (km/s), and Vp/Vs.';
