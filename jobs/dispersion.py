@@ -60,7 +60,7 @@ class Measurements:
 class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
     """Rayleigh phase velocity between pairs of stations on a great circle through an earthquake."""
 
-    version = 1
+    version = 2
     unit_name = "event"
     has_parts = pools_parts = True
     parameters = DispersionParameters

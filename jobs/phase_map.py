@@ -18,13 +18,21 @@ from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Un
 from rfdb.surface.paths import Grid, Paths
 from rfdb.surface.phase_map import MapSettings, invert_paths
 
+_STATIONS = "FROM core.station WHERE id = ANY(%(station_ids)s)"
 # Imports, and what the upstream order and other experiments' orders of its label have measured.
-_ROWS = """
+# Those may also serve wider maps, so only paths between this one's stations count.
+_ROWS = f"""
     FROM core.path_velocity p LEFT JOIN core.result r ON r.id = p.result_id
     WHERE p.experiment_id = ANY(%(experiment_ids)s) AND r.superseded_at IS NULL
-      AND (p.file_id IS NOT NULL OR r.order_id IN (
-          SELECT o.id FROM core.standing_order o JOIN core.standing_order own USING (kind, label)
-          WHERE own.id = %(dispersion_order_id)s))
+      AND CASE WHEN p.file_id IS NOT NULL
+          THEN %(has_all_stations)s OR (p.station1 IN (SELECT code {_STATIONS})
+                                        AND p.station2 IN (SELECT code {_STATIONS}))
+          ELSE (p.lat1, p.lon1) IN (SELECT latitude, longitude {_STATIONS})
+           AND (p.lat2, p.lon2) IN (SELECT latitude, longitude {_STATIONS})
+           AND r.order_id IN (
+               SELECT o.id FROM core.standing_order o
+               JOIN core.standing_order own USING (kind, label)
+               WHERE own.id = %(dispersion_order_id)s) END
 """
 
 

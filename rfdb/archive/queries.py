@@ -23,23 +23,11 @@ _KIND_VIEWS = {
     "phase-map": "phase_maps",
     "checkerboard": "checkerboards",
 }
-_SORT_COLUMNS = (
-    *(
-        "experiment",
-        "label",
-        "station1",
-        "station2",
-        "path_key",
-        "period_s",
-        "origin_time",
-        "network",
-        "station",
-        "location",
-        "channel",
-    ),
-    *("start_time", "event_id", "gauss_a", "component", "back_azimuth_deg", "distance_km"),
-    *("depth_km", "layer", "seed", "iteration", "slowness_s_km", "job_id", "latitude", "longitude"),
-)
+_SORT_COLUMNS = """
+    experiment label station1 station2 path_key period_s origin_time network station location
+    channel start_time event_id gauss_a component back_azimuth_deg distance_km depth_km layer seed
+    iteration slowness_s_km job_id latitude longitude
+""".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
@@ -139,6 +127,13 @@ def select_from_view(
         chosen = [".".join(c) for c in codes if matches_station(c[0], c[1], selection.stations)]
         if "station1" in columns:
             names = [code for network, code in codes if f"{network}.{code}" in chosen]
+            # The ends of an imported path are in no catalogue of stations.
+            ends = f"SELECT DISTINCT unnest(ARRAY[station1, station2]) FROM public.{view}"
+            names += [
+                code
+                for (code,) in fetch(connection, ends)
+                if code and matches_station("", code, selection.stations)
+            ]
             conditions.append(sql.SQL("ARRAY[station1, station2] && {}::text[]").format(names))
         else:
             test = "network || '.' || {} = ANY({}::text[])"

@@ -44,6 +44,7 @@ class Scope(Generic[P]):
     parameters: P
     upstream_order_ids: dict[str, int | None]
     """By kind: the order whose results this one uses; None if it uses none."""
+    has_all_stations: bool = True
 
     @property
     def experiment_id(self) -> int:
@@ -61,6 +62,7 @@ class Scope(Generic[P]):
             "experiment_id": self.experiment_id,
             "experiment_ids": self.experiment_ids,
             "station_ids": self.station_ids,
+            "has_all_stations": self.has_all_stations,
         }
 
 

@@ -108,6 +108,7 @@ def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
         ),
         order.parameters,
         {kind: found.id if found else None for kind, found in upstream.items()},
+        order.station_globs == ALL_STATIONS,
     )
 
 
@@ -154,7 +155,7 @@ def record_orders(
                     f"({_changes(old, request.parameters, globs)}). --label keeps both."
                 )
         order = _write(connection, experiment_id, request, label, globs, implicit=False)
-        order_ids += _secure_prerequisites(connection, order)
+        order_ids += _secure_prerequisites(connection, order, notes)
     return Recorded(list(dict.fromkeys(order_ids)), notes)
 
 
@@ -163,7 +164,7 @@ def lock_planning(connection: sa.Connection) -> None:
     fetch(connection, "SELECT pg_advisory_xact_lock(hashtext('rfdb planning'))::text AS locked")
 
 
-def _secure_prerequisites(connection: sa.Connection, order: Order) -> list[int]:
+def _secure_prerequisites(connection: sa.Connection, order: Order, notes: list[str]) -> list[int]:
     order_ids = []
     for kind in order.kind.needed(order.parameters):
         upstream = upstream_order(connection, order, kind)
@@ -181,8 +182,26 @@ def _secure_prerequisites(connection: sa.Connection, order: Order) -> list[int]:
             request = Request(kind, parameters)
             globs = _union(upstream.station_globs if upstream else [], order.station_globs)
             upstream = _write(connection, order.experiment_id, request, DEFAULT_LABEL, globs, True)
-        order_ids += _secure_prerequisites(connection, upstream)
+        notes += _check_experiments(connection, order, upstream)
+        order_ids += _secure_prerequisites(connection, upstream, notes)
     return [*order_ids, order.id]
+
+
+def _check_experiments(connection: sa.Connection, order: Order, upstream: Order) -> list[str]:
+    """An order that the user made is never widened, so it may lack experiments that are needed."""
+    notes, wanted = [], _others(order.parameters)
+    for name in sorted({*wanted} - {*_others(upstream.parameters)}):
+        other_id = queries.experiment_id(connection, name)
+        query = "SELECT 1 AS found FROM core.waveform WHERE experiment_id = %(id)s LIMIT 1"
+        if not fetch(connection, query, id=other_id):
+            continue
+        command = " -e ".join([f"rfdb run {upstream.kind_name}", order.experiment, *wanted])
+        command += f" --label {upstream.label}" * (upstream.label != DEFAULT_LABEL)
+        lack = f"The {upstream.title} order of {order.experiment} leaves out {name}"
+        if find_order(connection, other_id, upstream.kind_name, upstream.label) is None:
+            raise UsageError(f"{lack}. First run `{command}`, with its parameters.")
+        notes.append(f"{lack}, so nothing spans the two. For that, run `{command}`.")
+    return notes
 
 
 def _others(parameters: Parameters) -> tuple[str, ...]:

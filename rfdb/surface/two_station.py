@@ -20,6 +20,8 @@ _LONGEST_ANCHOR_S = 120.0
 _N_ANCHORING, _SLIP_STEPS = 4, 10
 # How far group slowness may be from the reference's, which limits the gaps that a ridge can cross.
 _GROUP_SLOWNESS_DOUBT_S_KM = 0.03
+# Period, and how much further than at long periods a thick crust can be from ak135's curve.
+_CRUSTAL_DOUBT = ((30.0, 60.0, 90.0), (0.16, 0.04, 0.0))
 _MAX_JUMP_RAD = 0.4 * np.pi
 # Scattering and off-path arrivals leave this much even in the best records.
 _PHASE_ERROR_FLOOR_RAD = 0.03
@@ -35,6 +37,7 @@ class Verdict(IntEnum):
     RIDGE_LOST = 6
     TOO_CLOSE = 7
     IMPLAUSIBLE = 8
+    OUT_OF_PHASE = 9
 
 
 # The reason in words, and the parameter that governs it.
@@ -47,6 +50,10 @@ REASONS = {
     Verdict.RIDGE_LOST: ("the ridge was lost at longer periods", None),
     Verdict.TOO_CLOSE: ("the stations are too close for the wavelength", "min_wavelengths"),
     Verdict.IMPLAUSIBLE: ("too far from the reference curve", "max_deviation_percent"),
+    Verdict.OUT_OF_PHASE: (
+        "long periods are out of phase with the reference: check polarities and clocks",
+        "reference_error_percent",
+    ),
 }
 
 
@@ -62,7 +69,7 @@ class TwoStationSettings(Parameters):
     )
     """[period, velocity] pairs that settle the 2π branch at long periods. Default: ak135's."""
     reference_error_percent: float = Field(6.0, gt=0, le=30)
-    """How wrong the reference may be at long periods. Branches must lie twice as far apart."""
+    """How wrong the reference may be at long periods. ak135's is doubted more below 90 s."""
     max_deviation_percent: Positive = 20.0
     """A velocity further than this from the reference is rejected."""
     group_velocity_km_s: Interval = (2.4, 4.6)
@@ -81,7 +88,8 @@ class TwoStationSettings(Parameters):
     @property
     def ridge_periods_s(self) -> Floats:
         """Rising, and close enough to follow a ridge through. They include `periods_s`."""
-        shortest, longest = self.periods_s[0], max(self.periods_s[-1], _LONGEST_ANCHOR_S)
+        longest = max(self.periods_s[-1], _LONGEST_ANCHOR_S)
+        shortest = min(self.periods_s[0], longest / _RIDGE_PERIOD_RATIO ** (_N_ANCHORING + 1))
         count = int(np.log(longest / shortest) / np.log(_RIDGE_PERIOD_RATIO)) + 2
         between = np.geomspace(shortest, longest, count)
         apart = np.abs(np.log(between[:, None] / self.periods_s)).min(axis=1) > 0.008
@@ -126,7 +134,9 @@ class Ridges:
 
         lag_rad = (near.phase_rad - far.phase_rad) % (2 * np.pi)
         noise_rad = np.sqrt(np.maximum(near.snr, 1) ** -2 + np.maximum(far.snr, 1) ** -2)
-        doubt = settings.reference_error_percent / 100
+        doubt = np.full(len(periods_s), settings.reference_error_percent / 100)
+        if settings.reference is None:
+            doubt += np.interp(periods_s, *_CRUSTAL_DOUBT)
         whole_rad = _trace_ridge(
             omega, lag_rad, omega * path_km / reference_km_s, path_km, doubt, verdicts
         )
@@ -156,11 +166,11 @@ def _trace_ridge(
     lag_rad: Floats,
     reference_rad: Floats,
     path_km: float,
-    doubt: float,
+    doubt: Floats,
     verdicts: Ints,
 ) -> Floats:
     """The lags with their whole cycles, from the longest period down. Marks those off the ridge."""
-    whole_rad, last = np.full(len(omega), np.nan), -1
+    whole_rad, last, n_refuting = np.full(len(omega), np.nan), -1, 0
     for i in range(len(omega) - 1, -1, -1):
         if verdicts[i] != Verdict.ACCEPTED:
             continue
@@ -170,10 +180,18 @@ def _trace_ridge(
         if last < 0:
             # It starts in a run of usable periods, where one branch alone is near the reference.
             steady = i + 1 >= _N_ANCHORING and not verdicts[i + 1 - _N_ANCHORING : i].any()
-            reach = doubt * reference_rad[i]
-            if not (steady and reach < np.pi and abs(jump) <= reach + 0.3):
+            reach = doubt[i] * reference_rad[i]
+            # Half a cycle on must be out of reach too: a reversed sensor would put the ridge there.
+            if not (steady and abs(jump) <= min(reach + 0.3, np.pi - reach)):
                 verdicts[i] = Verdict.NO_BRANCH
-                continue
+                n_refuting += steady and abs(jump) > max(reach + 0.3, np.pi / 2)
+                if n_refuting < _N_ANCHORING:
+                    continue
+                # At some shorter period any phase would pass by chance.
+                for k in range(len(omega)):
+                    if verdicts[k] in (Verdict.ACCEPTED, Verdict.NO_BRANCH):
+                        verdicts[k] = Verdict.OUT_OF_PHASE
+                return whole_rad
         elif (
             omega[i] - omega[last]
         ) * path_km * _GROUP_SLOWNESS_DOUBT_S_KM > np.pi / 2 and last > i + 1:

@@ -12,6 +12,7 @@ from obspy.geodetics import gps2dist_azimuth
 from scipy import signal
 
 from rfdb.archive.queries import Selection
+from rfdb.errors import UsageError
 from rfdb.ingest import forget
 from rfdb.plot import plot
 from tests import recordings as made
@@ -148,6 +149,35 @@ def test_pairs_span_experiments_and_a_new_event_costs_only_its_own_job(lab):
     lab.ingest(write(lab.folder / "more", SITES[2:], QUAKES[2:]), experiment="east")
     assert lab.update().n_done == 3
     assert lab.update().n_done == 0
+
+
+def test_a_joint_map_neither_omits_an_experiment_nor_widens_another_map(lab):
+    lab.ingest(write(lab.folder / "west", SITES[:3], QUAKES[:1]))
+    lab.ingest(write(lab.folder / "east", SITES[3:], QUAKES[:1]), experiment="east")
+    few = ("min_paths=3", "periods_s=40")
+    lab.run("phase-map", *few)
+    lab.run("phase-map", *few, "other_experiments=['east']", label="joint")
+    lab.update()
+    paths = "SELECT label, n_paths FROM phase_map_fits ORDER BY 1"
+    assert lab.sql(paths) == [("default", 3), ("joint", 6)]
+
+    lab.run("dispersion", "periods_s=22.3,120")
+    assert lab.count("dispersion_measurements WHERE period_s = 22.3 AND accepted") == 3
+    with pytest.raises(UsageError, match="run `rfdb run dispersion -e x -e east`"):
+        lab.order("phase-map", "other_experiments=['east']", label="joint")
+
+
+def test_a_path_both_imported_and_measured_is_one_row(lab):
+    lab.ingest(write(lab.folder / "data", SITES[:2], QUAKES[:1]))
+    (lab.folder / "p.csv").write_text(
+        "station1,station2,lat1,lon1,lat2,lon2,period_s,c_km_s\n"
+        "S0,S1,0,40,0.1,44,120,4.2\nP,Q,1,2,3,4,120,4.0\n"
+    )
+    lab.ingest(lab.folder / "p.csv")
+    lab.run("dispersion", "periods_s=120")
+    assert lab.column("SELECT n_measurements FROM dispersion ORDER BY 1") == [1, 2]
+    listed = lab.rfdb("list", "dispersion", "--station", "P", "--format", "json").stdout
+    assert [row["station2"] for row in json.loads(listed)] == ["Q"]
 
 
 @pytest.fixture

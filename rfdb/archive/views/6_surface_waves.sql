@@ -1,10 +1,11 @@
 CREATE OR REPLACE VIEW public.dispersion AS
-SELECT x.name AS experiment, coalesce(o.label, 'default') AS label, r.job_id,
+SELECT x.name AS experiment, coalesce(o.label, 'default') AS label, max(r.job_id) AS job_id,
        (array_agg(p.station1 ORDER BY p.id))[1] AS station1,
        (array_agg(p.station2 ORDER BY p.id))[1] AS station2,
        (array_agg(p.lat1 ORDER BY p.id))[1] AS lat1, (array_agg(p.lon1 ORDER BY p.id))[1] AS lon1,
        (array_agg(p.lat2 ORDER BY p.id))[1] AS lat2, (array_agg(p.lon2 ORDER BY p.id))[1] AS lon2,
-       p.period_s, avg(p.velocity_km_s::numeric)::float8 AS velocity_km_s,
+       p.period_s,
+       (sum(p.n_events * p.velocity_km_s::numeric) / sum(p.n_events))::float8 AS velocity_km_s,
        max(p.std_km_s) AS std_km_s, sum(p.n_events)::bigint AS n_measurements,
        max(p.warning) AS warning, p.path_key
 FROM core.path_velocity p
@@ -12,13 +13,13 @@ JOIN core.experiment x ON x.id = p.experiment_id
 LEFT JOIN core.result r ON r.id = p.result_id
 LEFT JOIN core.standing_order o ON o.id = r.order_id
 WHERE r.superseded_at IS NULL
-GROUP BY x.name, o.label, r.job_id, p.path_key, p.period_s;
+GROUP BY x.name, coalesce(o.label, 'default'), p.path_key, p.period_s;
 COMMENT ON VIEW public.dispersion IS
-    'Rayleigh phase velocity by path and period. Imports have no job, and their repeats are averaged.';
+    'Rayleigh phase velocity by path and period. Imports have no job; all of a path''s values are averaged.';
 
 CREATE OR REPLACE VIEW public.dispersion_measurements AS
 SELECT r.experiment, r.label, r.job_id, r.event_id, near.code AS station1, far.code AS station2,
-       m.path_km, one.period_s::float8, nullif(one.velocity, 'NaN') AS velocity_km_s,
+       m.path_km, one.period_s::numeric::float8, nullif(one.velocity, 'NaN') AS velocity_km_s,
        nullif(one.std, 'NaN') AS std_km_s, one.reason = '' AS accepted,
        nullif(one.reason, '') AS reason, m.warning, m.id AS pair_id
 FROM core.current_result r
