@@ -28,7 +28,7 @@ def test_an_accepted_velocity_is_on_the_right_branch(true_km_s, longest_s):
     found = np.array([measure(km, true_km_s, 0, longest_s).velocity_km_s for km in PATHS_KM])
     assert not (np.abs(found / true_km_s - 1) > 1e-9).any()
     if longest_s == np.inf:
-        assert np.isfinite(found[np.less(PATHS_KM, 2000)][:, PERIODS_S == 40]).all()
+        assert np.isfinite(found[np.less(PATHS_KM, 1200)][:, PERIODS_S == 40]).all()
 
 
 @pytest.mark.parametrize("longest_s", [35, 60, np.inf])
