@@ -1,23 +1,26 @@
 """Options and ways of printing that the commands share. Data go to stdout, the rest to stderr."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import typer
 
 from rfdb.errors import UsageError
+from rfdb.redaction import redacted
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from rfdb.archive import Archive
     from rfdb.archive.queries import Table
+
+_MAX_NOTES = 30
 
 
 class TableFormat(StrEnum):
@@ -53,16 +56,19 @@ class Place:
 
     archive: Path | None
     scheduler: str | None
+    opened: ClassVar[Path | None] = None
+    """The folder in use, whose disk is looked at after a failure."""
 
 
-def open_archive(context: typer.Context) -> "Archive":
-    from rfdb.archive import Archive
+def open_archive(context: typer.Context, upgrade: bool = True) -> "Archive":
+    from rfdb.archive.database import Archive, archive_folder
 
-    return context.with_resource(Archive(context.obj.archive))
+    Place.opened = archive_folder(context.obj.archive)
+    return context.with_resource(Archive(Place.opened, upgrade=upgrade))
 
 
 def say(message: str, colour: str | None = None) -> None:
-    typer.secho(message.encode(errors="replace").decode(), err=True, fg=colour)
+    typer.secho(redacted(message).encode(errors="replace").decode(), err=True, fg=colour)
 
 
 def counted(count: int, noun: str) -> str:
@@ -93,6 +99,17 @@ def parse_periods(text: str) -> tuple[float, ...]:
     return tuple(periods)
 
 
+def parse_time(text: str, option: str) -> datetime:
+    """ISO 8601, in UTC unless it says otherwise."""
+    try:
+        time = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise UsageError(
+            f"{option} takes a time such as 2023-12-02 or 2023-12-02T17:40; got '{text}'."
+        ) from None
+    return time.replace(tzinfo=time.tzinfo or UTC)
+
+
 def parse_point(text: str | None) -> tuple[float, float]:
     try:
         latitude, longitude = map(float, (text or "").split(","))
@@ -120,6 +137,37 @@ def progress_bars() -> Iterator["Progress"]:
     finally:
         if bars.live.is_started:
             bars.stop()
+
+
+@contextmanager
+def progress_bar(noun: str) -> Iterator[Callable[[int, int], None]]:
+    """A function to tell how many are done, and of how many."""
+    with progress_bars() as bars:
+        task = bars.add_task(noun)
+
+        def advance(done: int, total: int) -> None:
+            bars.update(task, completed=done, total=total)
+            bars.start()
+
+        yield advance
+
+
+def say_notes(notes: Sequence[str]) -> None:
+    for note in notes[:_MAX_NOTES]:
+        say(f"Note: {note}.", "yellow")
+    if len(notes) > _MAX_NOTES:
+        say(f"... and {counted(len(notes) - _MAX_NOTES, 'more note')}.", "yellow")
+
+
+def print_view(
+    context: typer.Context, view: str, experiment: str | None, table_format: TableFormat
+) -> None:
+    from rfdb.archive import queries
+
+    with open_archive(context).engine.connect() as connection:
+        query = queries.select_from_view(connection, view, queries.Selection(experiment))
+        with queries.read_only(connection, query) as table:
+            print_table(table, table_format)
 
 
 def print_table(table: "Table", table_format: TableFormat = TableFormat.table) -> int:

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import Experiment, counted, open_archive, parse_periods, progress_bars, say
+from .common import Experiment, counted, open_archive, parse_periods, progress_bar, say, say_notes
 
 if TYPE_CHECKING:
     from rfdb.archive import Archive
     from rfdb.ingest import Options
-
-_MAX_NOTES = 30
 
 
 def ingest(
@@ -44,6 +42,9 @@ def ingest(
         str | None,
         typer.Option(metavar="LIST", help="Of a DSurfTomo file: 5,6,8 or FIRST:LAST:STEP."),
     ] = None,
+    reread: Annotated[
+        bool, typer.Option("--reread", help="Read files even if their size and time are unchanged.")
+    ] = False,
 ) -> None:
     """Add miniSEED, SAC, StationXML, QuakeML and dispersion tables to an experiment."""
     from rfdb.ingest import Options
@@ -57,7 +58,7 @@ def ingest(
         unit,
         parse_periods(periods) if periods else None,
     )
-    if not ingest_and_report(open_archive(context), paths, experiment, options):
+    if not ingest_and_report(open_archive(context), paths, experiment, options, reread):
         raise typer.Exit(1)
 
 
@@ -77,26 +78,21 @@ def forget(
 
 
 def ingest_and_report(
-    archive: "Archive", paths: Sequence[Path], experiment: str, options: "Options"
+    archive: "Archive",
+    paths: Sequence[Path],
+    experiment: str,
+    options: "Options",
+    reread: bool = False,
 ) -> bool:
     """Returns whether all went well."""
     from rfdb.archive.queries import experiment_id
     from rfdb.ingest import ingest
     from rfdb.queue.summary import missing_pieces
 
-    with progress_bars() as bars:
-        task = bars.add_task("files")
-
-        def advance(done: int, total: int) -> None:
-            bars.update(task, completed=done, total=total)
-            bars.start()
-
-        report = ingest(archive, paths, experiment, options, advance)
-
-    for note in report.notes[:_MAX_NOTES]:
-        say(f"Note: {note}.", "yellow")
-    if len(report.notes) > _MAX_NOTES:
-        say(f"... and {counted(len(report.notes) - _MAX_NOTES, 'more note')}.", "yellow")
+    with progress_bar("files") as advance:
+        report = ingest(archive, paths, experiment, options, advance, reread=reread)
+    say_notes(report.notes)
+    say_notes([f"{path} was indexed in place and has vanished" for path in report.vanished])
     for path, reason in report.skipped:
         say(f"Skipped {path}: {reason}.")
     for path, reason in report.failed:

@@ -1,10 +1,10 @@
 """The entry point: the commands, the options that they share, and errors as messages."""
 
-import errno
 import io
 import os
 import signal
 import sys
+import traceback
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +12,20 @@ import typer
 
 from rfdb.errors import RfdbError
 
-from . import database, demo, forward, ingest, jobs, outputs, query, run
+from . import (
+    audit,
+    database,
+    demo,
+    fetch,
+    forward,
+    ingest,
+    jobs,
+    outputs,
+    query,
+    review,
+    run,
+    serve,
+)
 from .common import Place, say
 
 app = typer.Typer(
@@ -27,14 +40,20 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(ingest.ingest)
 app.command()(ingest.forget)
+app.command()(fetch.fetch)
 app.command(add_help_option=False)(run.run)
 app.command()(run.update)
+app.command()(serve.serve)
 app.command()(query.status)
+app.command()(audit.check)
+app.command()(audit.why)
 app.command("list")(query.list_view)
 app.command()(query.sql)
 app.command()(outputs.plot)
 app.command()(outputs.export)
 app.add_typer(jobs.app, name="jobs")
+app.add_typer(review.app, name="review")
+app.add_typer(serve.app, name="schedule")
 app.add_typer(forward.app, name="forward")
 app.add_typer(database.app, name="db")
 
@@ -86,34 +105,22 @@ def _shared_options_first(arguments: list[str]) -> list[str]:
     return shared + rest
 
 
-def _explain(error: Exception) -> str | None:
-    """A message for a failure of the surroundings; None for a fault of ours."""
-    cause = getattr(error, "orig", None) or error
-    state = getattr(cause, "sqlstate", "") or ""
-    if state == "53100" or getattr(cause, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
-        return "The disk is full. Free some space and run the command again; nothing is lost."
-    if type(cause).__module__.startswith("psycopg"):
-        step = "Run the command again; finished work is kept."
-        if state == "42501":
-            step = "Connect as the role that owns the database."
-        return f"The database reported: {str(cause).splitlines()[0]}. {step}"
-    if isinstance(cause, OSError):
-        return f"{cause.filename or 'A file'}: {cause.strerror or cause}. Check its permissions."
-    return None
-
-
 def main() -> None:
     # Stopping as on Ctrl-C hands claimed jobs back and shuts the workers down.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = _shared_options_first(sys.argv[1:])
     try:
-        app(_shared_options_first(sys.argv[1:]), prog_name="rfdb")
-    except RfdbError as error:
-        say(f"Error: {error}", "red")
-        sys.exit(error.exit_status)
+        app(arguments, prog_name="rfdb")
     except Exception as error:
-        if os.environ.get("RFDB_TRACEBACK") or (message := _explain(error)) is None:
-            raise
-        say(f"Error: {message}", "red")
-        sys.exit(1)
+        from rfdb.archive.failures import explain
+
+        message = explain(error, Place.opened)
+        if message is None or (
+            os.environ.get("RFDB_TRACEBACK") and not isinstance(error, RfdbError)
+        ):
+            say("".join(traceback.format_exception(error)))
+        else:
+            say(f"Error: {message}", "red")
+        sys.exit(getattr(error, "exit_status", 1))

@@ -57,7 +57,8 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
                 summary = summarise(connection, plan.order)
                 print(
                     f"  {plan.order.title}: {counted(summary.n_passed, 'result')}, "
-                    f"{summary.n_units - summary.n_passed:,} rejected; {describe_plan(plan)}"
+                    f"{summary.n_units - summary.n_passed:,} rejected; "
+                    + describe_plan(archive, plan)
                 )
 
 

@@ -13,7 +13,10 @@ from .common import AnyExperiment, Label, Stations, Workers, counted, open_archi
 from .progress import run_and_report
 
 if TYPE_CHECKING:
+    from rfdb.archive import Archive
     from rfdb.queue.planner import Plan
+
+_MAX_STATIONS_NAMED = 6
 
 
 def run(
@@ -46,7 +49,7 @@ def run(
     ] = None,
     workers: Workers = None,
     detach: Annotated[
-        bool, typer.Option("--detach", help="Only queue the jobs, for `rfdb update` to run.")
+        bool, typer.Option("--detach", help="Only queue the jobs, for `update` or `serve`.")
     ] = False,
     show_help: Annotated[
         bool, typer.Option("--help", "-h", help="Show this message, or a kind's parameters.")
@@ -74,7 +77,7 @@ def run(
         say(note, "yellow")
     if detach:
         n_jobs = sum(plan.n_jobs for plan in queue_jobs(archive, recorded.order_ids, revive=True))
-        say(f"{counted(n_jobs, 'job')} queued. `rfdb update` runs them.")
+        say(f"{counted(n_jobs, 'job')} queued. `rfdb update` or `rfdb serve` runs them.")
     else:
         run_and_report(archive, recorded.order_ids, workers, context.obj.scheduler, asked=True)
 
@@ -98,26 +101,32 @@ def update(
         say("There are no standing orders. Make one with `rfdb run KIND -e EXPERIMENT`.")
     elif dry_run:
         for plan in queue_jobs(archive, order_ids, dry_run=True):
-            print(f"{plan.order.experiment} {plan.order.title}: {describe_plan(plan)}")
+            print(f"{plan.order.experiment} {plan.order.title}: {describe_plan(archive, plan)}")
     else:
         run_and_report(archive, order_ids, workers, context.obj.scheduler, asked=False)
 
 
-def describe_plan(plan: "Plan") -> str:
+def describe_plan(archive: "Archive", plan: "Plan") -> str:
+    """What is due, where, and why."""
+    from rfdb.archive.queries import station_codes
+    from rfdb.queue.causes import causes_of_staleness
+
     if not plan.job_ids:
         return "up to date"
-    reasons = [
-        f"{counted(count, plan.order.kind.unit_name)} {state}"
-        for count, state in (
-            (plan.n_missing, "new"),
-            (plan.n_stale, "with changed inputs or parameters"),
-            (plan.n_unwanted, "no longer ordered"),
-        )
-        if count
-    ]
+    with archive.engine.connect() as connection:
+        causes = causes_of_staleness(connection, plan.order) if plan.n_stale else {}
+        codes = station_codes(connection, [key.station_id for key in plan.job_ids])
+    counts = {"new": plan.n_missing, "no longer ordered": plan.n_unwanted}
+    counts |= {f"with changed {cause}": count for cause, count in sorted(causes.items())}
+    unit = plan.order.kind.unit_name
+    reasons = [f"{counted(count, unit)} {state}" for state, count in counts.items() if count]
+    if plan.awaited:
+        reasons.append(f"its inputs will change with {' and '.join(o.title for o in plan.awaited)}")
+    where = ", ".join(codes[:_MAX_STATIONS_NAMED]) + ", ..." * (len(codes) > _MAX_STATIONS_NAMED)
     stopped = len(plan.job_ids) - plan.n_jobs
     return (
-        f"{counted(plan.n_jobs, 'job')} due ({', '.join(reasons) or 'its inputs will change'})"
+        f"{counted(plan.n_jobs, 'job')} due{f' at {where}' if where else ''} "
+        f"({'; '.join(reasons) or 'to check its inputs'})"
         + (f", {stopped:,} failed or cancelled" if stopped else "")
     )
 

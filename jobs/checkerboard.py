@@ -27,6 +27,7 @@ class Checkerboard(Kind[CheckerboardParameters, StoredMap]):
     version = 1
     needs = ("phase-map",)
     unit_name = "period"
+    input_names = ("the map",)
     has_parts = True
     parameters = CheckerboardParameters
 

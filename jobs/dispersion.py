@@ -18,10 +18,12 @@ from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Un
 from rfdb.surface.pairs import Pairs, aligned_pairs
 from rfdb.surface.two_station import REASONS, Ridges, TwoStationSettings, Verdict, average_events
 
-from .records import STATION_DIGEST_SQL
+from .records import SPAN_VERDICTS_SQL, STATION_DIGEST_SQL, read_events, sources_of
 from .verticals import LONGEST_RECORD_S, Vertical, load_verticals, response_warning
 
 _MEASURED = "core.result WHERE order_id = %(order_id)s AND superseded_at IS NULL AND part <> ''"
+_VERDICTS = """core.review WHERE experiment_id = %(experiment_id)s AND subject = 'curve'
+                 AND event_id IS NOT NULL AND withdrawn_at IS NULL"""
 
 
 class DispersionParameters(AcrossExperiments, TwoStationSettings):
@@ -62,6 +64,7 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
 
     version = 2
     unit_name = "event"
+    input_names = ("event origin", "waveforms", "station metadata", "review verdicts")
     has_parts = pools_parts = True
     parameters = DispersionParameters
 
@@ -72,8 +75,10 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
                 FROM core.station s JOIN core.experiment_station m ON m.station_id = s.id
                 WHERE s.id = ANY(%(station_ids)s) AND m.experiment_id = ANY(%(experiment_ids)s)
             ), event AS MATERIALIZED (
-                SELECT e.id, concat_ws('|', e.origin_time, e.latitude, e.longitude, e.depth_km,
-                           e.magnitude, sum(hashtextextended(s.digest, w.digest))) AS inputs
+                SELECT e.id, concat_ws('|',
+                           (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude),
+                           sum(w.digest), sum(DISTINCT hashtextextended(s.digest, 0)),
+                           {SPAN_VERDICTS_SQL}) AS inputs
                 FROM station s
                 JOIN core.waveform w ON w.replaced_by IS NULL
                  AND (w.experiment_id, w.network, w.station) = (s.experiment_id, s.network, s.code)
@@ -85,8 +90,9 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
             )
             SELECT NULL::bigint AS station_id, id AS event_id, id::text AS part, inputs FROM event
             UNION ALL
-            SELECT NULL, NULL, '', concat_ws('|', count(*), (
-                SELECT sum(hashtextextended(fingerprint, 0)) FROM {_MEASURED}))
+            SELECT NULL, NULL, '', concat_ws('|', count(*),
+                (SELECT sum(hashtextextended(fingerprint, 0)) FROM {_MEASURED}),
+                (SELECT array_agg(id ORDER BY id) FROM {_VERDICTS}))
             FROM event HAVING count(*) > 0
         """
 
@@ -100,13 +106,14 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
         (unit,) = units
         if unit.event_id is None:
             return [_load_measurements(connection, scope)]
-        (event,) = fetch(connection, "SELECT * FROM core.event WHERE id = %(id)s", id=unit.event_id)
+        (event,) = read_events(connection, [unit.event_id])
         try:
             inputs = _load_earthquake(connection, store, scope, event)
         except Rejected as rejection:
-            return [Loaded(rejection.with_traceback(None), exact_inputs=rejection.reason)]
+            return [Loaded(rejection.with_traceback(None), sources_of([], event), rejection.reason)]
         used = [inputs.verticals[i] for i in np.union1d(inputs.pairs.near, inputs.pairs.far)]
-        sources = {"waveform": [i for vertical in used for i in vertical.waveform_ids]}
+        channels = [v.channel for v in used if not isinstance(v.channel, Rejected)]
+        sources = sources_of(channels, event)
         return [Loaded(inputs, sources, "".join(vertical.exact_inputs() for vertical in used))]
 
     def compute(
@@ -218,14 +225,21 @@ def _load_measurements(
         connection,
         f"""SELECT m.result_id, m.period_s, m.velocity_km_s, m.std_km_s, m.warning,
                    near.code AS code1, near.latitude AS lat1, near.longitude AS lon1,
-                   far.code AS code2, far.latitude AS lat2, far.longitude AS lon2
+                   far.code AS code2, far.latitude AS lat2, far.longitude AS lon2,
+                   CASE WHEN r.event_id IN (SELECT event_id FROM {_VERDICTS}) THEN ARRAY(
+                       SELECT core.path_is_rejected(%(experiment_id)s, near.code, far.code, NULL,
+                                                    r.event_id, period::numeric::float8)
+                       FROM unnest(m.period_s) AS period) END AS rejected
             FROM core.pair_measurement m JOIN core.result r ON r.id = m.result_id
             JOIN core.station near ON near.id = m.near_station_id
             JOIN core.station far ON far.id = m.far_station_id
             WHERE m.reason IS NULL AND m.result_id IN (SELECT id FROM {_MEASURED})
             ORDER BY r.fingerprint, m.id""",
-        order_id=scope.order_id,
+        **scope.values,
     )
+    for row in rows:
+        if row.rejected:
+            row.velocity_km_s[row.rejected] = np.nan
     return Loaded(
         Measurements(scope.experiment_id, rows), {"result": sorted({row.result_id for row in rows})}
     )

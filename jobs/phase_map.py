@@ -22,7 +22,7 @@ _STATIONS = "FROM core.station WHERE id = ANY(%(station_ids)s)"
 # Imports, and what the upstream order and other experiments' orders of its label have measured.
 # Those may also serve wider maps, so only paths between this one's stations count.
 _ROWS = f"""
-    FROM core.path_velocity p LEFT JOIN core.result r ON r.id = p.result_id
+    FROM core.accepted_path_velocity p LEFT JOIN core.result r ON r.id = p.result_id
     WHERE p.experiment_id = ANY(%(experiment_ids)s) AND r.superseded_at IS NULL
       AND CASE WHEN p.file_id IS NOT NULL
           THEN %(has_all_stations)s OR (p.station1 IN (SELECT code {_STATIONS})
@@ -57,6 +57,7 @@ class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
     needs = ("dispersion",)
     unit_name = "period"
     has_parts = True
+    input_names = ("period", "path velocities", "the stations")
     part_parameter = "periods_s"
     parameters = PhaseMapParameters
 

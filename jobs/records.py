@@ -1,22 +1,21 @@
 """Records: the three channels that a station recorded of an event, with their metadata."""
 
-import hashlib
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch, span_s, to_datetime, to_seconds
-from rfdb.archive.store import FileStore
+from rfdb.archive.store import FileStore, in_place_problem
 from rfdb.earth.sphere import separation_km
 from rfdb.errors import Rejected, RfdbError
-from rfdb.formats.records import SAME_SITE_KM, ChannelId, Segment
+from rfdb.formats.records import SAME_SITE_KM, ChannelId, Segment, digest_of
 from rfdb.formats.waveforms import StoredSegment, best_run, read_run
 from rfdb.numerics import Floats
 from rfdb.receiver.preprocessing import Component
@@ -25,6 +24,7 @@ from rfdb.receiver.preprocessing import Component
 _LATEST_ONSET_S = 1800
 # Events this close may be one earthquake that two sets of headers disagree about.
 _TWIN_EVENTS_S = 60
+_LONGEST_CUT_RECORD_S = 1800
 _NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
 
 # Of the position and all the metadata of a station `s`.
@@ -34,6 +34,14 @@ STATION_DIGEST_SQL = """md5(concat_ws('|', s.latitude, s.longitude,
      FROM core.channel_epoch WHERE station_id = s.id),
     (SELECT string_agg((start_time, end_time, latitude, longitude)::text, '' ORDER BY start_time)
      FROM core.station_epoch WHERE station_id = s.id)))"""
+
+# The verdicts on spans that an event `e` may fall in.
+SPAN_VERDICTS_SQL = """(
+    SELECT array_agg(v.id ORDER BY v.id) FROM core.review v
+    WHERE v.experiment_id = ANY(%(experiment_ids)s) AND v.subject = 'span'
+      AND v.station_id = ANY(%(station_ids)s) AND v.withdrawn_at IS NULL
+      AND tstzrange(v.start_time - interval '3 h', v.end_time) @> e.origin_time)"""
+RECORD_INPUT_NAMES = ("station metadata", "event origin", "waveforms")
 
 
 def records_sql(window_s: tuple[float, float]) -> str:
@@ -96,10 +104,18 @@ class Channel:
     """Its azimuth is taken from the last letter of its code."""
     response: Floats | None
     derivative: int | None
+    file_ids: list[int]
+    """Of its samples and its metadata."""
+    samples_key: list[int]
+    """Changes with the samples that are used."""
 
     @property
     def id(self) -> ChannelId:
         return self.run[0].segment.id
+
+    @property
+    def described_azimuth_deg(self) -> float | None:
+        return None if self.assumed or math.isnan(self.azimuth_deg) else self.azimuth_deg
 
     def read(self, onset_s: float, window_s: tuple[float, float], gain: float) -> Component:
         trace = read_run(self.run, onset_s + window_s[0], onset_s + window_s[1])
@@ -107,8 +123,23 @@ class Channel:
         return Component(self.id.channel, trace, self.azimuth_deg, self.dip_deg)
 
     def exact_inputs(self) -> str:
-        digests = [stored.segment.digest for stored in self.run]
-        return repr((digests, self.azimuth_deg, self.dip_deg, self.sensitivity, self.assumed))
+        facts = (self.samples_key, self.azimuth_deg, self.dip_deg, self.sensitivity, self.assumed)
+        return repr(facts)
+
+
+def read_events(connection: sa.Connection, event_ids: Sequence[int | None]) -> list[Any]:
+    """Their rows, each with the file of its preferred origin."""
+    query = """SELECT e.*, (SELECT file_id FROM core.origin WHERE event_id = e.id
+                            ORDER BY from_header, id DESC LIMIT 1)
+               FROM core.event e WHERE id = ANY(%(ids)s)"""
+    return fetch(connection, query, ids=list(event_ids))
+
+
+def sources_of(channels: Sequence[Channel], event: Any) -> dict[str, list[int]]:
+    """Files are named too, because a waveform's row goes when its file grows or is forgotten."""
+    file_ids = {event.file_id, *(i for channel in channels for i in channel.file_ids)}
+    waveform_ids = [i for channel in channels for i in channel.waveform_ids]
+    return {"waveform": waveform_ids, "file": sorted(file_ids - {None})}
 
 
 class StationData:
@@ -131,6 +162,14 @@ class StationData:
         self._orientations = defaultdict(list)
         for epoch in fetch(connection, epochs.format("channel_epoch"), **keys):
             self._orientations[epoch.location, epoch.channel].append(epoch)
+
+        self._spans = fetch(
+            connection,
+            """SELECT * FROM core.review WHERE (station_id, subject) = (%(id)s, 'span')
+               AND experiment_id = %(experiment)s AND withdrawn_at IS NULL ORDER BY id DESC""",
+            experiment=experiment_id,
+            **keys,
+        )
 
         times_s = [event.origin_time.timestamp() for event in events if event.origin_time]
         self._waveforms = fetch(
@@ -161,6 +200,11 @@ class StationData:
     def is_another_deployment(self, time_s: float) -> bool:
         """Whether StationXML describes the station, but not at this time."""
         return bool(self._places) and _in_force(self._places, time_s) is None
+
+    def check_review(self, time_s: float) -> None:
+        if (verdict := _in_force(self._spans, time_s)) and not verdict.accepted:
+            note = f": {verdict.note}" if verdict.note else ""
+            raise Rejected("review", f"this time is rejected in review {verdict.id}{note}")
 
     def picked_onset_s(self, event_id: int) -> float | None:
         """The P pick in the headers of the event's own files, the vertical's if it has one."""
@@ -197,11 +241,22 @@ class StationData:
         return [sensors[key] for key in sorted(sensors)]
 
     def channel(
-        self, rows: list[Any], onset_s: float, wanted_s: tuple[float, float], assume_azimuth: bool
+        self,
+        rows: list[Any],
+        onset_s: float,
+        wanted_s: tuple[float, float],
+        assume_azimuth: bool,
+        *,
+        needs_azimuth: bool = True,
+        read_s: tuple[float, float] | None = None,
     ) -> Channel:
-        """The best run of one channel's waveforms, oriented as it was at the onset."""
+        """The best run of one channel's waveforms, oriented as it was at the onset.
+
+        An unknown azimuth that is not needed is NaN. `read_s` is what will be read, if that is
+        more than `wanted_s`.
+        """
         by_segment = {self._stored(row): row for row in rows}
-        run = best_run(list(by_segment), onset_s, wanted_s)
+        run = best_run(list(by_segment), onset_s, wanted_s, read_s)
         header = by_segment[run[0]]
         self._check_position(header, onset_s)
         epoch = _in_force(self._orientations[header.location, header.channel], onset_s)
@@ -219,13 +274,15 @@ class StationData:
         assumed = azimuth_deg is None and assume_azimuth
         if assumed:
             azimuth_deg = _NOMINAL_AZIMUTHS_DEG.get(letter)
+        if azimuth_deg is None and not needs_azimuth:
+            azimuth_deg = math.nan
         if azimuth_deg is None or dip_deg is None:
             places = {
                 place
                 for (place, code), own in self._orientations.items()
                 if own and code == header.channel
             }
-            step = "ingest StationXML that does"
+            step = "ingest StationXML that does, or set use_orient"
             if places and header.location not in places:
                 step = f"the data have location '{header.location}' and StationXML '{min(places)}'"
             raise Rejected(
@@ -234,33 +291,22 @@ class StationData:
                 "assume_north_east" if letter in _NOMINAL_AZIMUTHS_DEG else None,
             )
         sensitivity = epoch.sensitivity if epoch and header.derivative is None else None
-        waveform_ids = [by_segment[stored].id for stored in run]
+        used = [by_segment[stored] for stored in run]
+        described_by = (epoch, _in_force(self._places, onset_s))
+        for row in used:
+            _check_file(row)
         return Channel(
             run,
-            waveform_ids,
+            [row.id for row in used],
             azimuth_deg,
             dip_deg,
             sensitivity,
             assumed,
             epoch and epoch.response,
             header.derivative,
+            [row.file_id for row in (*used, *described_by) if row],
+            _samples_key(run, read_s or wanted_s),
         )
-
-    def check_files(self, channels: Sequence[Channel], rows: Sequence[Any]) -> None:
-        """Fail if a file that was indexed in place is no longer what it was."""
-        used = {waveform_id for channel in channels for waveform_id in channel.waveform_ids}
-        for row in rows:
-            if row.in_place and row.id in used:
-                path = Path(row.source_path)
-                status = path.stat() if path.is_file() else None
-                stamp = status and (status.st_size, status.st_mtime_ns)
-                if stamp != (row.size_bytes, row.modified_ns) and (
-                    stamp is None or _sha256(path, stamp) != row.sha256
-                ):
-                    raise RfdbError(
-                        f"{path} has {'changed' if stamp else 'gone'} since it was indexed in "
-                        "place. Ingest it again from where it is now, then `rfdb jobs retry`."
-                    )
 
     def _check_position(self, header: Any, onset_s: float) -> None:
         claim = _in_force(self._places, onset_s) or header
@@ -291,10 +337,26 @@ class StationData:
         return StoredSegment(segment, path)
 
 
-@lru_cache(maxsize=4096)
-def _sha256(path: Path, stamp: tuple[int, int]) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _samples_key(run: list[StoredSegment], span_s: tuple[float, float]) -> list[int]:
+    """Continuous data count only within the span, so that a file may grow without effect."""
+    first, last = run[0].segment, run[-1].segment
+    is_continuous = last.end_s - first.start_s > _LONGEST_CUT_RECORD_S or len(run) > 1
+    if not (is_continuous and first.start_s < span_s[1] and span_s[0] < last.end_s):
+        return [stored.segment.digest for stored in run]
+    trace = read_run(run, *span_s)
+    return [digest_of(trace.samples, first.id, round(trace.start_s, 5), trace.dt_s)]
+
+
+def _check_file(row: Any) -> None:
+    if row.in_place and (
+        problem := in_place_problem(
+            Path(row.source_path), row.size_bytes, row.modified_ns, row.sha256
+        )
+    ):
+        raise RfdbError(
+            f"{row.source_path} has {problem} since it was indexed in place. Ingest it again from "
+            "where it is now, or `rfdb forget` it; then `rfdb jobs retry`."
+        )
 
 
 def _in_force(epochs: Sequence[Any], time_s: float) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from rfdb.archive.bulk import fetch, to_datetime
+from rfdb.archive.bulk import to_datetime
 from rfdb.archive.store import FileStore
 from rfdb.earth.models import ReferenceModel
 from rfdb.earth.sphere import distance_and_back_azimuth
@@ -17,10 +17,11 @@ from rfdb.parameters import Interval, OneOrMore, Parameters
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
 from rfdb.receiver.preprocessing import Component
 
-from .records import Channel, StationData, records_sql
+from .records import RECORD_INPUT_NAMES, Channel, StationData, read_events, records_sql, sources_of
+from .reorientation import DIGESTS_SQL, read_epochs, reoriented
 
 
-class RecordParameters(Parameters):
+class SensorParameters(Parameters):
     min_magnitude: float = 5.5
     """Smaller events are rejected; one of unknown magnitude is used."""
     distance_deg: Interval = (30.0, 90.0)
@@ -31,10 +32,17 @@ class RecordParameters(Parameters):
     """Channel patterns in order of preference. The first sensor that covers a record is used."""
     locations: OneOrMore[str] = ("*",)
     """Location-code patterns in order of preference."""
-    assume_north_east: bool = False
-    """Where metadata give no azimuth, trust channel codes that end in N and E."""
     apply_sensitivity: bool = True
     """Divide each channel by its StationXML sensitivity. Turn off for data already corrected."""
+
+
+class RecordParameters(SensorParameters):
+    assume_north_east: bool = False
+    """Where metadata give no azimuth, trust channel codes that end in N and E."""
+    use_orient: bool = False
+    """Take azimuths from kind `orient` where metadata give none, or one that it refutes."""
+    orient_label: str | None = None
+    """The orient order to use. Default: the one with this order's label, or else `default`."""
 
 
 P = TypeVar("P", bound=RecordParameters)
@@ -52,6 +60,8 @@ class Cut:
     required_s: tuple[float, float]
     check_coverage: Callable[[str, float, float], None]
     """Given a channel's name, start and end, raises `Rejected` if that is too short."""
+    skips_rejected_spans: bool = False
+    """For results that, unlike receiver functions, cannot be marked with a verdict later."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,7 @@ class Record:
     columns: dict[str, Any]
     """What each of its receiver functions is stored with."""
 
-    def read(self, cut: Cut, parameters: RecordParameters) -> tuple[list[Component], list[str]]:
+    def read(self, cut: Cut, parameters: SensorParameters) -> tuple[list[Component], list[str]]:
         """Its three channels, with the onset as time zero, and warnings."""
         gains = [channel.sensitivity or 0.0 for channel in self.channels]
         warnings = []
@@ -86,12 +96,24 @@ class FromRecords(Kind[P, Record]):
     """A kind with a result for each station and event."""
 
     unit_name = "record"
+    needs = ("orient",)
+    input_names = (*RECORD_INPUT_NAMES, "orientations")
+    neutral_parameters = ("use_orient", "orient_label")
+
+    def needed(self, parameters: P) -> tuple[str, ...]:
+        return self.needs if parameters.use_orient else ()
 
     @abstractmethod
     def cut(self, parameters: P) -> Cut: ...
 
     def plan(self, scope: Scope[P]) -> str:
-        return records_sql(self.cut(scope.parameters).read_s)
+        records = records_sql(self.cut(scope.parameters).read_s)
+        if not scope.parameters.use_orient:
+            return records
+        return f"""
+            SELECT station_id, event_id, concat_ws('|', inputs, found.digest) AS inputs
+            FROM ({records}) record LEFT JOIN ({DIGESTS_SQL}) found USING (station_id)
+        """
 
     def load(
         self, connection: sa.Connection, store: FileStore, scope: Scope[P], units: list[Unit]
@@ -108,16 +130,18 @@ def load_records(
     cut: Cut,
 ) -> list[Loaded[Record]]:
     """The records of the scope's one station."""
-    query = "SELECT * FROM core.event WHERE id = ANY(%(ids)s)"
-    events = {row.id: row for row in fetch(connection, query, ids=list(event_ids))}
+    events = {row.id: row for row in read_events(connection, event_ids)}
     (station_id,) = scope.station_ids
     data = StationData(
         connection, store, scope.experiment_id, station_id, list(events.values()), cut.read_s
     )
-    return [_load_record(data, events[event_id], scope, cut) for event_id in event_ids]
+    epochs = read_epochs(connection, scope) if scope.upstream_order_ids.get("orient") else None
+    return [_load_record(data, events[event_id], scope, cut, epochs) for event_id in event_ids]
 
 
-def _load_record(data: StationData, event: Any, scope: Scope[Any], cut: Cut) -> Loaded[Record]:
+def _load_record(
+    data: StationData, event: Any, scope: Scope[Any], cut: Cut, epochs: list[Any] | None
+) -> Loaded[Record]:
     parameters, station = scope.parameters, data.station
     try:
         if station.latitude is None:
@@ -130,9 +154,13 @@ def _load_record(data: StationData, event: Any, scope: Scope[Any], cut: Cut) -> 
         predicted_s = event.origin_time.timestamp() + arrival.time_s if event.origin_time else None
         if (onset_s := predicted_s or picked_s) is None:
             raise Rejected("no onset", "there is neither an origin time nor a P pick; set o or a")
+        if cut.skips_rejected_spans:
+            data.check_review(onset_s)
         channels = _first_usable_sensor(data, event, onset_s, cut, parameters)
+        if epochs is not None:
+            channels = reoriented(channels, epochs, onset_s)
     except Rejected as rejection:
-        return Loaded(rejection.with_traceback(None), exact_inputs=rejection.reason)
+        return Loaded(rejection.with_traceback(None), sources_of([], event), rejection.reason)
 
     sensor = channels[0].id
     columns = {
@@ -148,12 +176,12 @@ def _load_record(data: StationData, event: Any, scope: Scope[Any], cut: Cut) -> 
     geometry = repr((onset_s, picked_s, arrival, distance_deg, back_azimuth_deg))
     return Loaded(
         Record(channels, onset_s, arrival, back_azimuth_deg, columns),
-        {"waveform": [i for channel in channels for i in channel.waveform_ids]},
+        sources_of(channels, event) | ({"result": [epochs[0].result_id]} if epochs else {}),
         geometry + "".join(channel.exact_inputs() for channel in channels),
     )
 
 
-def _select(event: Any, distance_deg: float, phase: str, parameters: RecordParameters) -> Arrival:
+def _select(event: Any, distance_deg: float, phase: str, parameters: SensorParameters) -> Arrival:
     if event.magnitude is not None and event.magnitude < parameters.min_magnitude:
         reason = f"magnitude {event.magnitude:g} is below {parameters.min_magnitude:g}"
         raise Rejected("magnitude", reason, "min_magnitude")
@@ -171,7 +199,7 @@ def _select(event: Any, distance_deg: float, phase: str, parameters: RecordParam
 
 
 def _first_usable_sensor(
-    data: StationData, event: Any, onset_s: float, cut: Cut, parameters: RecordParameters
+    data: StationData, event: Any, onset_s: float, cut: Cut, parameters: SensorParameters
 ) -> list[Channel]:
     cut_s = (onset_s + cut.read_s[0], onset_s + cut.read_s[1])
     problems = []
@@ -188,7 +216,7 @@ def _three_channels(
     sensor: dict[str, list[Any]],
     onset_s: float,
     cut: Cut,
-    parameters: RecordParameters,
+    parameters: SensorParameters,
 ) -> list[Channel]:
     by_letter = {name[-1:].upper(): name for name in sensor}
     # A folder may hold rotated copies beside the channels as they were recorded.
@@ -197,9 +225,15 @@ def _three_channels(
     if len(names) != 3:
         raise Rejected("components", f"three channels are needed; there are {', '.join(names)}")
     wanted_s = (onset_s + cut.used_s[0], onset_s + cut.used_s[1])
+    read_s = (onset_s + cut.read_s[0], onset_s + cut.read_s[1])
+    assumes, orients = False, True
+    if isinstance(parameters, RecordParameters):
+        assumes, orients = parameters.assume_north_east, parameters.use_orient
     channels = []
     for name in names:
-        channel = data.channel(sensor[name], onset_s, wanted_s, parameters.assume_north_east)
+        channel = data.channel(
+            sensor[name], onset_s, wanted_s, assumes, needs_azimuth=not orients, read_s=read_s
+        )
         start_s = channel.run[0].segment.start_s - onset_s
         end_s = channel.run[-1].segment.end_s - onset_s
         try:
@@ -209,7 +243,6 @@ def _three_channels(
                 raise Rejected("gap", f"a gap: {short.reason}", short.parameter) from None
             raise
         channels.append(channel)
-    data.check_files(channels, [row for name in names for row in sensor[name]])
     return channels
 
 

@@ -32,10 +32,6 @@ class Vertical:
     response: Floats | None
     """What is divided out to give displacement; None if that is not known."""
 
-    @property
-    def waveform_ids(self) -> list[int]:
-        return [] if isinstance(self.channel, Rejected) else self.channel.waveform_ids
-
     def exact_inputs(self) -> str:
         place = (
             self.station.code,
@@ -132,6 +128,7 @@ def load_verticals(
             continue
         channel: Channel | Rejected
         try:
+            data.check_review(origin_s + distance_km / 3.6)
             channel = _vertical(
                 data,
                 event,
@@ -176,7 +173,6 @@ def _vertical(
             if abs(channel.dip_deg) < 85:
                 continue
             if channel.run[0].segment.start_s <= arrival_s <= channel.run[-1].segment.end_s:
-                data.check_files([channel], rows)
                 return channel
             problem = Rejected("not covered", f"{name} has no data when the surface waves arrive")
     raise problem

@@ -17,6 +17,14 @@ class BadFileError(RfdbError):
     """A file is damaged, or lacks something that it cannot be used without."""
 
 
+class DatabaseUnreachableError(RfdbError):
+    """The server does not answer, or will not start."""
+
+
+class DiskFullError(RfdbError):
+    """No job can succeed until there is space, so none is held to have failed."""
+
+
 class Rejected(Exception):
     """Data that cannot give a result. This is an outcome to store, and no failure.
 

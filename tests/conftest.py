@@ -9,6 +9,7 @@ from rfdb.archive import Archive
 from rfdb.archive.server import EmbeddedServer
 from rfdb.queue.cluster import Cluster
 from tests.helpers import SHARED, Lab
+from tests.recordings import write_array
 
 
 def pytest_configure():
@@ -42,6 +43,17 @@ def _lab(folder, template, cluster):
 @pytest.fixture
 def lab(tmp_path, template, cluster):
     yield from _lab(tmp_path, template, cluster)
+
+
+@pytest.fixture
+def array(lab):
+    lab.ingest(write_array(lab.folder / "data"))
+    return lab
+
+
+@pytest.fixture
+def other_lab(tmp_path, template, cluster):
+    yield from _lab(tmp_path / "other", template, cluster)
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
+from rfdb.archive.queries import view_columns
 from rfdb.ingest import Options, ingest
 from rfdb.queue import dispatch
 from rfdb.queue.cluster import Cluster
@@ -27,6 +29,14 @@ def rfdb(*arguments, status=0, cwd=None, env=None, program=RFDB):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
+
+
+def wait_for(condition, patience_s=120):
+    deadline = time.monotonic() + patience_s
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.02)
+    return found
 
 
 def correlation(first, second):
@@ -60,6 +70,30 @@ class Lab:
             order_ids = order_ids_of(connection, None)
         return dispatch.update(self.archive, order_ids, self.cluster)
 
+    def recomputed(self):
+        """(kind, station, how many results) of what an update computes."""
+        (last,) = self.column("SELECT coalesce(max(id), 0) FROM core.result")
+        assert not self.update().unfinished
+        query = """SELECT kind, station, count(*) FROM core.current_result
+                   WHERE result_id > %(last)s GROUP BY 1, 2"""
+        return {tuple(row) for row in self.sql(query, last=last)}
+
+    def science(self, *views):
+        """The views' rows without their ids, which depend on the order of events."""
+        ids = "ARRAY['job_id', 'rf_id', 'station_id', 'event_id']"
+        query = f"SELECT md5((to_jsonb(v) - {ids})::text) FROM {{}} v ORDER BY 1"
+        return {view: self.column(query.format(view)) for view in views}
+
+    def start(self, *arguments, **options):
+        """A command in the background, which logs to a file."""
+        command = [RFDB, "--archive", self.archive.folder, *map(str, arguments)]
+        with (self.folder / "background.log").open("a") as log:
+            return subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, **options)
+
+    @property
+    def log(self):
+        return (self.folder / "background.log").read_text()
+
     def sql(self, query, **values):
         with self.archive.engine.begin() as connection:
             return fetch(connection, query, **values)
@@ -72,3 +106,11 @@ class Lab:
 
     def rfdb(self, *arguments, **options):
         return rfdb("--archive", self.archive.folder, *arguments, cwd=self.folder, **options)
+
+
+def all_views(archive):
+    with archive.engine.connect() as connection:
+        return {
+            view: fetch(connection, f"SELECT md5(v::text) AS row FROM public.{view} v ORDER BY 1")
+            for view in view_columns(connection)
+        }

@@ -9,10 +9,13 @@ import platformdirs
 import psycopg
 import sqlalchemy as sa
 
+from rfdb.archive.failures import full_disk
+from rfdb.archive.launcher import installed_binaries
 from rfdb.archive.server import EmbeddedServer
 from rfdb.archive.store import FileStore
 from rfdb.archive.upgrade import ensure_current
-from rfdb.errors import RfdbError, UsageError
+from rfdb.errors import DatabaseUnreachableError, RfdbError, UsageError
+from rfdb.redaction import keep_secret
 
 URL_VARIABLE = "RFDB_DATABASE_URL"
 
@@ -30,12 +33,18 @@ class Archive:
     names an outside server. Ingested files are in the folder either way.
     """
 
-    def __init__(self, folder: Path | str | None = None, database_url: str | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path | str | None = None,
+        database_url: str | None = None,
+        *,
+        upgrade: bool = True,
+    ) -> None:
         self.folder = archive_folder(folder)
         try:
             self.store = FileStore(self.folder / "store")
         except OSError as error:
-            raise RfdbError(
+            raise full_disk(error, None) or RfdbError(
                 f"Cannot create the archive at {self.folder}: {error.strerror}. "
                 "Choose another folder with --archive."
             ) from error
@@ -44,19 +53,40 @@ class Archive:
         self.engine = sa.create_engine(
             "postgresql+psycopg://", creator=self._connect, pool_size=2, pool_pre_ping=True
         )
-        ensure_current(self.engine)
+        if upgrade:
+            ensure_current(self.engine)
 
     def connection_settings(self) -> dict[str, Any]:
         """libpq's keywords for this database, with the password."""
         if self.outside_url is None:
             return EmbeddedServer(self.folder).connection_settings()
         try:
-            return psycopg.conninfo.conninfo_to_dict(self.outside_url)
+            settings = psycopg.conninfo.conninfo_to_dict(self.outside_url)
         except psycopg.Error:
-            # libpq's message would repeat the URL, password and all.
+            settings = None
+        # libpq's message would repeat the URL, or the part of a password that it took for a host.
+        if settings is None or any(
+            "@" in str(settings.get(name, ""))[1:] for name in ("host", "port", "dbname")
+        ):
             raise UsageError(
-                f"{URL_VARIABLE} is not of the form postgresql://user:password@host/database."
-            ) from None
+                f"{URL_VARIABLE} is not of the form postgresql://user:password@host/database. "
+                "In a password, write @ as %40, / as %2F and % as %25."
+            )
+        keep_secret(settings.get("password") or os.environ.get("PGPASSWORD"))
+        return settings
+
+    def client_call(self, program: str) -> tuple[list[str], dict[str, str]]:
+        """The command and environment with which one of PostgreSQL's programs connects."""
+        self.engine.connect().close()
+        settings = self.connection_settings()
+        # A command line can be read by every user of the machine; an environment cannot.
+        password = {"PGPASSWORD": settings.pop("password")} if "password" in settings else {}
+        command = [
+            str(installed_binaries() / program),
+            "-d",
+            psycopg.conninfo.make_conninfo(**settings),
+        ]
+        return command, os.environ | password
 
     def _connect(self) -> psycopg.Connection[Any]:
         if self.outside_url is None:
@@ -66,7 +96,7 @@ class Archive:
             try:
                 connection = psycopg.connect(**settings)
             except psycopg.Error as error:
-                raise RfdbError(
+                raise DatabaseUnreachableError(
                     f"Cannot reach the database: {str(error).splitlines()[0]}. Check "
                     f"{URL_VARIABLE} and that the server runs, or unset it for the embedded one."
                 ) from None

@@ -15,6 +15,7 @@ from rfdb.errors import RfdbError, UsageError, unknown_name
 
 _KIND_VIEWS = {
     "prf": "receiver_functions",
+    "orient": "orientations",
     "stack": "stacks",
     "hk": "crust",
     "ccp": "sections",
@@ -24,9 +25,10 @@ _KIND_VIEWS = {
     "checkerboard": "checkerboards",
 }
 _SORT_COLUMNS = """
-    experiment label station1 station2 path_key period_s origin_time network station location
-    channel start_time event_id gauss_a component back_azimuth_deg distance_km depth_km layer seed
-    iteration slowness_s_km job_id latitude longitude
+    experiment review_id schedule label subject request station1 station2 path_key period_s
+    origin_time network station location channel first_onset start_time event_id gauss_a component
+    back_azimuth_deg distance_km depth_km layer seed iteration slowness_s_km job_id latitude
+    longitude
 """.split()  # noqa: SIM905
 
 
@@ -70,6 +72,20 @@ def station_ids(connection: sa.Connection, experiment: int, globs: Sequence[str]
         id=experiment,
     )
     return [row.id for row in rows if matches_station(row.network, row.code, globs)]
+
+
+def station_codes(connection: sa.Connection, ids: Sequence[int | None]) -> list[str]:
+    query = "SELECT DISTINCT code FROM core.station WHERE id = ANY(%(ids)s::bigint[]) ORDER BY 1"
+    return [row.code for row in fetch(connection, query, ids=list(ids))]
+
+
+def check_globs(connection: sa.Connection, experiment: str, globs: Sequence[str]) -> None:
+    for glob in globs:
+        if not station_ids(connection, experiment_id(connection, experiment), [glob]):
+            raise UsageError(
+                f"No station of {experiment} matches '{glob}'. "
+                f"See `rfdb list stations -e {experiment}`."
+            )
 
 
 def view_columns(connection: sa.Connection) -> dict[str, list[str]]:

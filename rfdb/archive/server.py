@@ -16,7 +16,8 @@ import psycopg
 from psycopg import sql
 
 from rfdb.archive.launcher import Launcher, private_folder
-from rfdb.errors import RfdbError
+from rfdb.errors import DatabaseUnreachableError, RfdbError
+from rfdb.redaction import keep_secret
 
 _ROLE = _DATABASE = "rfdb"
 _PATIENCE_S = 60.0
@@ -52,7 +53,7 @@ class EmbeddedServer:
                 except (psycopg.OperationalError, OSError, IndexError) as error:
                     # A killed server's helpers take a moment to go, and recovery takes longer.
                     if time.monotonic() > deadline:
-                        raise RfdbError(
+                        raise DatabaseUnreachableError(
                             f"The archive's database is running but does not answer ({error}). "
                             "Stop it with `rfdb db stop` on the host that started it."
                         ) from error
@@ -158,18 +159,34 @@ class EmbeddedServer:
             if launcher.run(program, arguments, data, log, inherited):
                 return
         last_lines = "\n".join(self._log.read_text(errors="replace").splitlines()[-6:])
-        raise RfdbError(f"The archive's database could not start. From {self._log}:\n{last_lines}")
+        raise DatabaseUnreachableError(
+            f"The archive's database could not start. From {self._log}:\n{last_lines}"
+        )
+
+    def connect_as_administrator(self) -> psycopg.Connection[Any]:
+        settings: dict[str, Any] = self.connection_settings()
+        return psycopg.connect(
+            **settings | {"user": "postgres", "dbname": "postgres"}, autocommit=True
+        )
 
     def _connect_or_create_database(self) -> psycopg.Connection[Any]:
         settings: dict[str, Any] = self.connection_settings()
+        keep_secret(settings["password"])
         with suppress(psycopg.OperationalError):
             return psycopg.connect(**settings)
         # rfdb works as an ordinary role, so that no query reaches beyond the database.
-        as_admin = settings | {"user": "postgres", "dbname": "postgres"}
-        with psycopg.connect(**as_admin, autocommit=True) as admin:
-            role = sql.SQL("CREATE ROLE {} LOGIN CREATEDB PASSWORD {}")
+        with self.connect_as_administrator() as admin:
             with suppress(psycopg.errors.DuplicateObject):
-                admin.execute(role.format(sql.Identifier(_ROLE), settings["password"]))
+                create_login(admin, _ROLE, settings["password"], "CREATEDB")
             with suppress(psycopg.errors.DuplicateDatabase):
                 admin.execute(f"CREATE DATABASE {_DATABASE} OWNER {_ROLE}")
         return psycopg.connect(**settings)
+
+
+def create_login(
+    admin: psycopg.Connection[Any], role: str, password: str, options: str = ""
+) -> None:
+    # Only its hash is sent, because the server logs a statement that fails.
+    hashed = admin.pgconn.encrypt_password(password.encode(), role.encode(), b"scram-sha-256")
+    statement = sql.SQL(f"CREATE ROLE {{}} LOGIN {options} PASSWORD {{}}")
+    admin.execute(statement.format(sql.Identifier(role), hashed.decode()))

@@ -1,18 +1,20 @@
 """The content-addressed store: each ingested file once, under its SHA-256, never altered."""
 
+import hashlib
 import os
 import tempfile
+from functools import lru_cache
 from pathlib import Path
 
 
 class FileStore:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder = folder
+        self.folder = folder
         self._unsynced: set[Path] = set()
 
     def path(self, sha256: str) -> Path:
-        return self._folder / sha256[:2] / sha256
+        return self.folder / sha256[:2] / sha256
 
     def put(self, sha256: str, data: bytes) -> None:
         """Store a file. It survives a power cut only after `sync`."""
@@ -29,13 +31,43 @@ class FileStore:
         except BaseException:
             Path(draft).unlink(missing_ok=True)
             raise
-        self._unsynced |= {path, path.parent, self._folder}
+        self._unsynced |= {path, path.parent, self.folder}
 
     def sync(self) -> None:
         """Put the new files on disk, before the database refers to them."""
         while self._unsynced:
-            descriptor = os.open(self._unsynced.pop(), os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+            sync_to_disk(self._unsynced.pop())
+
+
+def sync_to_disk(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def sha256_of(path: Path, n_bytes: int | None = None) -> str:
+    """Of a file, or of its first bytes."""
+    digest, n_left = hashlib.sha256(), path.stat().st_size if n_bytes is None else n_bytes
+    with path.open("rb") as file:
+        while block := file.read(min(n_left, 2**20)):
+            digest.update(block)
+            n_left -= len(block)
+    return digest.hexdigest()
+
+
+@lru_cache(maxsize=4096)
+def _remembered_sha256(path: Path, n_bytes: int, stamp: tuple[int, int]) -> str:
+    return sha256_of(path, n_bytes)
+
+
+def in_place_problem(path: Path, size_bytes: int, modified_ns: int, sha256: str) -> str | None:
+    """'gone' or 'changed', unless a file indexed in place is the same or has only grown."""
+    if not path.is_file():
+        return "gone"
+    status = path.stat()
+    stamp = (status.st_size, status.st_mtime_ns)
+    if stamp == (size_bytes, modified_ns) or _remembered_sha256(path, size_bytes, stamp) == sha256:
+        return None
+    return "changed"

@@ -22,18 +22,22 @@ def current_revision(connection: sa.Connection) -> str | None:
     return revision
 
 
-def ensure_current(engine: sa.Engine) -> None:
-    """Create or migrate the schema, all in one transaction."""
+def refuse_if_newer(revision: str | None, holder: str = "archive") -> None:
     revisions = known_revisions()
-    with engine.begin() as connection:
-        revision = current_revision(connection)
-    if revision == revisions[-1]:
-        return
     if revision is not None and revision not in revisions:
         raise RfdbError(
-            f"The archive has schema {revision}, and this rfdb knows up to {revisions[-1]}. "
+            f"The {holder} has schema {revision}, and this rfdb knows up to {revisions[-1]}. "
             "Upgrade rfdb to open it."
         )
+
+
+def ensure_current(engine: sa.Engine) -> None:
+    """Create or migrate the schema, all in one transaction."""
+    with engine.begin() as connection:
+        revision = current_revision(connection)
+    if revision == known_revisions()[-1]:
+        return
+    refuse_if_newer(revision)
     if (engine.dialect.server_version_info or ()) < _MIN_SERVER_VERSION:
         raise RfdbError("rfdb needs PostgreSQL 15 or later; upgrade the server.")
     with engine.begin() as connection:

@@ -1,9 +1,11 @@
 """miniSEED 2 and 3, through libmseed."""
 
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import numpy as np
 import pymseed
@@ -14,6 +16,7 @@ from rfdb.receiver.traces import Trace
 
 _RECORD_START = re.compile(rb"[\d \x00]{6}[DRQM][ \x00]|MS\x03")
 _NS = 1e-9
+_LONGEST_RECORD_BYTES = 8192
 
 
 def is_miniseed(data: bytes) -> bool:
@@ -70,6 +73,34 @@ def index_miniseed(data: bytes) -> Contents:
                     )
                 )
     return contents
+
+
+def records_around(
+    file: BinaryIO, segment: Segment, start_s: float, end_s: float
+) -> tuple[int, int]:
+    """The part of a segment's bytes that should hold a span, found by bisection.
+
+    It is the whole where the records differ in length or channel.
+    """
+
+    def header(offset: int) -> Any:
+        file.seek(offset)
+        return pymseed.MS3Record.parse(file.read(_LONGEST_RECORD_BYTES))
+
+    def start_of(offset: int) -> float:
+        record = header(offset)
+        if (record.sourceid, record.reclen) != (segment.encoding, length):
+            raise ValueError("the records are mixed")
+        return float(record.starttime * _NS)
+
+    try:
+        with _decoding():
+            length = header(segment.byte_start).reclen
+            offsets = range(segment.byte_start, segment.byte_end, length)
+            first, last = (bisect_right(offsets, t, key=start_of) for t in (start_s, end_s))
+    except BadFileError:
+        return segment.byte_start, segment.byte_end
+    return offsets[max(first - 1, 0)], min(offsets[max(last - 1, 0)] + length, segment.byte_end)
 
 
 def decode_window(data: bytes, segment: Segment, start_s: float, end_s: float) -> Trace:

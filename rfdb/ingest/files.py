@@ -1,68 +1,22 @@
-"""Ingesting files in batches. Each batch is one transaction, so an interruption loses nothing."""
+"""Going through files and folders, and gathering what is new into batches."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+import time
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-
-import sqlalchemy as sa
+from typing import Any
 
 from rfdb.archive import Archive
-from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
-from rfdb.archive.schema.catalogue import ExperimentFile, File
+from rfdb.archive.bulk import fetch
 from rfdb.errors import BadFileError, UsageError
-from rfdb.formats.dialects import NotImported
-from rfdb.formats.records import Contents
-from rfdb.formats.sac import Sac
-from rfdb.ingest.contents import FileContents, register_contents
-from rfdb.ingest.corrections import drop_unsupported, lock_catalogue, overwritten, withdraw
-from rfdb.ingest.reading import Options, Reader, find_files, load
+from rfdb.ingest.batch import LoadedFile, Report, ingest_batch
+from rfdb.ingest.reading import Options, Reader, find_files, is_readable, load
+from rfdb.ingest.sightings import Sighting, Stamp, remember, unchanged, vanished
+
+__all__ = ["Report", "check_experiment_name", "ingest", "ingest_download"]
 
 _BATCH_FILES = 1000
 _BATCH_BYTES = 256 * 10**6
-
-
-@dataclass
-class Report:
-    n_ingested: int = 0
-    n_known: int = 0
-    """Files that the experiment already held."""
-    added: Counter[str] = field(default_factory=Counter)
-    skipped: list[tuple[Path, str]] = field(default_factory=list)
-    """Files of no use to the archive, with the reason."""
-    failed: list[tuple[Path, str]] = field(default_factory=list)
-    """Damaged or incomplete files, with the reason."""
-    notes: list[str] = field(default_factory=list)
-
-    @contextmanager
-    def guarding(self, path: Path) -> Iterator[None]:
-        """Whatever goes wrong in reading this file costs no other."""
-        try:
-            yield
-        except NotImported as reason:
-            self.skipped.append((path, str(reason)))
-        except BadFileError as error:
-            self.failed.append((path, str(error)))
-        except OSError as error:
-            self.failed.append((path, f"cannot be read: {error.strerror}"))
-        except (ValueError, OverflowError) as error:
-            self.failed.append((path, f"damaged ({error}); repair it or get it again"))
-
-
-@dataclass(frozen=True)
-class _Loaded:
-    path: Path
-    data: bytes
-    sha256: str
-    modified_ns: int
-    sac: Sac | None
-
-    @cached_property
-    def source_path(self) -> str:
-        return str(self.path.resolve()).encode(errors="replace").decode()
 
 
 def ingest(
@@ -71,176 +25,129 @@ def ingest(
     experiment: str,
     options: Options | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
+    *,
+    reread: bool = False,
+    settle_s: float | None = None,
 ) -> Report:
-    """Add files and folders to an experiment, which is created with its first file."""
-    if not experiment.strip() or not experiment.isprintable():
-        raise UsageError("An experiment needs a printable name; give one with -e.")
+    """Add files and folders to an experiment, which is created with its first file.
+
+    A file that it holds is not read again while its size and time stay, unless `reread` is set.
+    `settle_s` is for watching: newer files are left for later, and unchanged ones stay as they
+    are even if they had failed or were forgotten.
+    """
+    check_experiment_name(experiment)
     for path in paths:
         if not Path(path).exists():
             raise UsageError(f"{path} does not exist; check the path. Nothing was ingested.")
-    options, report = options or Options(), Report()
-    reader = Reader(options)
+    run = _Ingest(archive, experiment, options or Options())
     found = list(find_files(map(Path, paths), archive.folder))
-    with archive.engine.connect() as connection:
-        ((last_rf_id,),) = fetch(
-            connection, "SELECT coalesce(max(id), 0) AS id FROM core.receiver_function"
-        )
-    batch: dict[str, _Loaded] = {}
-    batch_bytes = 0
-    for done, path in enumerate(found, 1):
-        with report.guarding(path):
-            modified_ns = path.stat().st_mtime_ns
-            data = load(path)
-            sha256 = hashlib.sha256(data).hexdigest()
-            loaded = _Loaded(path, data, sha256, modified_ns, reader.preview(data))
-            if options.in_place and loaded.source_path != str(path.resolve()):
+    for start in range(0, len(found), _BATCH_FILES):
+        stamps = []
+        for path in found[start : start + _BATCH_FILES]:
+            with run.report.guarding(path):
+                stamps.append(Stamp.of(path))
+        known = {}
+        if not reread:
+            known = unchanged(archive, experiment, stamps, run.options, settle_s is not None)
+        for done, stamp in enumerate(stamps, start + 1):
+            if stamp.source_path in known:
+                run.recall(known[stamp.source_path])
+            elif settle_s and abs(time.time() - stamp.modified_ns / 1e9) < settle_s:
+                run.report.unsettled.append(stamp.path)
+            else:
+                run.add(stamp)
+            on_progress(done, len(found))
+        run.commit()
+    run.report.vanished = vanished(archive, experiment, paths, found)
+    return run.finish()
+
+
+def ingest_download(archive: Archive, data: bytes, source: str, experiment: str) -> Report:
+    """Add what a service has sent. `source` stands in for its path."""
+    run = _Ingest(archive, experiment, Options())
+    with run.report.guarding(Path(source)):
+        if not is_readable(data):
+            raise BadFileError("it is not miniSEED, StationXML or QuakeML")
+        run.add_bytes(Path(source), data, time.time_ns(), source)
+    run.commit()
+    return run.finish()
+
+
+def check_experiment_name(experiment: str) -> None:
+    if not experiment.strip() or not experiment.isprintable():
+        raise UsageError("An experiment needs a printable name; give one with -e.")
+
+
+class _Ingest:
+    """Gathers files into batches."""
+
+    def __init__(self, archive: Archive, experiment: str, options: Options) -> None:
+        self._archive, self._experiment, self.options = archive, experiment, options
+        self.report, self._reader = Report(), Reader(options)
+        self._batch: dict[str, LoadedFile] = {}
+        self._batch_bytes = 0
+        self._looked_at: list[tuple[Stamp, LoadedFile | None]] = []
+        with archive.engine.connect() as connection:
+            query = "SELECT coalesce(max(id), 0) AS id FROM core.receiver_function"
+            ((self._last_rf_id,),) = fetch(connection, query)
+
+    def recall(self, seen: Any) -> None:
+        self.report.n_known += seen.sha256 is not None
+        self._reader.count_vote(seen.depth_vote)
+
+    def add(self, stamp: Stamp) -> None:
+        loaded = None
+        with self.report.guarding(stamp.path):
+            data = load(stamp.path)
+            if self.options.in_place and stamp.source_path != str(stamp.path.resolve()):
                 raise BadFileError("its name is not UTF-8; rename it, or leave out --in-place")
-            report.n_known += batch.setdefault(sha256, loaded) is not loaded
-            batch_bytes += len(data)
-        if batch and (
-            len(batch) >= _BATCH_FILES or batch_bytes > _BATCH_BYTES or done == len(found)
-        ):
-            _ingest_batch(archive, experiment, batch, reader, options, report, last_rf_id)
-            batch, batch_bytes = {}, 0
-        on_progress(done, len(found))
-    if report.added.total() > 100:
-        # Plans made before autovacuum has noticed the new rows would be very slow.
-        with archive.engine.begin() as connection:
-            fetch(
-                connection,
-                "ANALYZE core.waveform, core.event, core.experiment_event, core.path_velocity",
-            )
-    return report
+            loaded = self.add_bytes(stamp.path, data, stamp.modified_ns, stamp.source_path)
+        self._looked_at.append((stamp, loaded))
+        if self._batch_bytes > _BATCH_BYTES:
+            self.commit()
 
-
-def _ingest_batch(
-    archive: Archive,
-    experiment: str,
-    batch: dict[str, _Loaded],
-    reader: Reader,
-    options: Options,
-    report: Report,
-    last_rf_id: int,
-) -> None:
-    with archive.engine.connect() as connection:
-        held = _held_files(connection, experiment, list(batch), options)
-    read: dict[str, Contents] = {}
-    for sha256, loaded in batch.items():
-        if sha256 not in held:
-            with report.guarding(loaded.path):
-                read[sha256] = reader.read(loaded.path, loaded.data, loaded.sac)
-    kept = {sha256: batch[sha256] for sha256 in (*held, *read)}
-    if not options.in_place:
-        for loaded in kept.values():
-            archive.store.put(loaded.sha256, loaded.data)
-        archive.store.sync()
-
-    with archive.engine.begin() as connection:
-        lock_catalogue(connection)
-        for sha256 in _held_files(connection, experiment, list(read), options):
-            del read[sha256]
-        report.n_known += len(kept) - len(read)
-        report.n_ingested += len(read)
-        file_ids, new = _register_files(connection, kept, read, options.in_place)
-        if not read:
-            return
-        experiment_id = _experiment_id(connection, experiment)
-        before = _counts(connection, experiment_id)
-        ids = [file_ids[sha256] for sha256 in read]
-        withdrawn = withdraw(connection, experiment_id, ids + overwritten(connection, ids))
-        files = [
-            FileContents(i, batch[sha256].path.name, sha256 in new or i in withdrawn, contents)
-            for i, (sha256, contents) in zip(ids, read.items(), strict=True)
-        ]
-        links = [
-            {
-                "experiment_id": experiment_id,
-                "file_id": i,
-                "source_path": batch[sha256].source_path,
-                "options": options.signature,
-            }
-            for i, sha256 in zip(ids, read, strict=True)
-        ]
-        copy_rows(connection, ExperimentFile, links)
-        report.notes += register_contents(connection, experiment_id, files, last_rf_id)
-        if withdrawn:
-            drop_unsupported(connection, experiment_id)
-        report.added += _counts(connection, experiment_id) - before
-        report.added["waveforms"] += sum(len(file.contents.segments) for file in files)
-        report.added["velocities"] += sum(
-            len(f.contents.paths) + len(f.contents.curve) for f in files
+    def add_bytes(self, path: Path, data: bytes, modified_ns: int, source_path: str) -> LoadedFile:
+        sha256 = hashlib.sha256(data).hexdigest()
+        loaded = LoadedFile(
+            path, data, sha256, modified_ns, self._reader.preview(data), source_path
         )
-        report.added["receiver functions"] += sum(file.contents.rf is not None for file in files)
+        self.report.n_known += self._batch.setdefault(sha256, loaded) is not loaded
+        self._batch_bytes += len(data)
+        return loaded
 
+    def commit(self) -> None:
+        kept: Collection[str] = ()
+        if self._batch:
+            kept = ingest_batch(
+                self._archive,
+                self._experiment,
+                self._batch,
+                self._reader,
+                self.options,
+                self.report,
+                self._last_rf_id,
+            )
+        failures = dict(self.report.failed)
+        sightings = [
+            Sighting(
+                stamp,
+                loaded.sha256 if loaded and loaded.sha256 in kept else None,
+                failures.get(stamp.path),
+                self._reader.vote_of(loaded.sac if loaded else None),
+            )
+            for stamp, loaded in self._looked_at
+        ]
+        remember(self._archive, self._experiment, sightings)
+        self._batch, self._batch_bytes, self._looked_at = {}, 0, []
 
-def _held_files(
-    connection: sa.Connection, experiment: str, hashes: list[str], options: Options
-) -> list[str]:
-    """Those that the experiment holds, unless new options ask for another reading."""
-    rows = fetch(
-        connection,
-        """SELECT f.sha256 FROM core.file f
-           JOIN core.experiment_file m ON m.file_id = f.id
-           JOIN core.experiment x ON x.id = m.experiment_id
-           WHERE x.name = %(experiment)s AND f.sha256 = ANY(%(hashes)s)
-             AND (%(options)s IN ('', m.options)
-                  OR f.format IN ('stationxml', 'quakeml', 'paths'))""",
-        experiment=experiment,
-        hashes=hashes,
-        options=options.signature,
-    )
-    return [row.sha256 for row in rows]
-
-
-def _experiment_id(connection: sa.Connection, name: str) -> int:
-    rows = fetch(connection, "SELECT id FROM core.experiment WHERE name = %(name)s", name=name)
-    insert = "INSERT INTO core.experiment (name) VALUES (%(name)s) RETURNING id"
-    return int((rows or fetch(connection, insert, name=name))[0].id)
-
-
-def _register_files(
-    connection: sa.Connection, kept: dict[str, _Loaded], read: dict[str, Contents], in_place: bool
-) -> tuple[dict[str, int], set[str]]:
-    """The files' ids by hash, and the hashes that are new to the archive."""
-    # A file that was indexed in place may have moved, or now have a copy in the store.
-    fetch(
-        connection,
-        """UPDATE core.file f
-           SET source_path = now.path, modified_ns = now.modified_ns, in_place = %(in_place)s
-           FROM unnest(%(hashes)s::text[], %(paths)s::text[], %(times)s::bigint[])
-                AS now (sha256, path, modified_ns)
-           WHERE f.sha256 = now.sha256 AND f.in_place""",
-        in_place=in_place,
-        hashes=list(kept),
-        paths=[loaded.source_path for loaded in kept.values()],
-        times=[loaded.modified_ns for loaded in kept.values()],
-    )
-    query = "SELECT sha256, id FROM core.file WHERE sha256 = ANY(%(hashes)s)"
-    file_ids: dict[str, int] = dict(fetch(connection, query, hashes=list(read)))
-    new = [sha256 for sha256 in read if sha256 not in file_ids]
-    file_ids.update(zip(new, reserve_ids(connection, File, len(new)), strict=True))
-    rows = [
-        {
-            "id": file_ids[sha256],
-            "sha256": sha256,
-            "size_bytes": len(kept[sha256].data),
-            "format": read[sha256].format,
-            "source_path": kept[sha256].source_path,
-            "modified_ns": kept[sha256].modified_ns,
-            "in_place": in_place,
-        }
-        for sha256 in new
-    ]
-    copy_rows(connection, File, rows)
-    return file_ids, set(new)
-
-
-def _counts(connection: sa.Connection, experiment_id: int) -> Counter[str]:
-    (row,) = fetch(
-        connection,
-        """SELECT
-           (SELECT count(*) FROM core.experiment_station WHERE experiment_id = %(id)s) AS stations,
-           (SELECT count(*) FROM core.experiment_event WHERE experiment_id = %(id)s) AS events""",
-        id=experiment_id,
-    )
-    return Counter(row._asdict())
+    def finish(self) -> Report:
+        if self.report.added.total() > 100:
+            # Plans made before autovacuum has noticed the new rows would be very slow.
+            with self._archive.engine.begin() as connection:
+                fetch(
+                    connection,
+                    """ANALYZE (SKIP_LOCKED) core.event, core.experiment_event, core.path_velocity,
+                       core.waveform (experiment_id, file_id, network, station, start_time,
+                                      end_time, samples_digest, replaced_by, event_id)""",
+                )
+        return self.report

@@ -77,13 +77,18 @@ def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
         yield from (Path(error.filename) for error in errors)
 
 
+def is_readable(data: bytes) -> bool:
+    head = data[:8192]
+    return bool(xml_root(head) or is_miniseed(head) or is_sac(head) or table_format(head))
+
+
 def load(path: Path) -> bytes:
     """The bytes of a file in a format that we read."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise NotImported("not a regular file")
     with path.open("rb") as file:
         head = file.read(8192)
-        if xml_root(head) or is_miniseed(head) or is_sac(head) or table_format(head):
+        if is_readable(head):
             if path.stat().st_size > MAX_FILE_BYTES:
                 raise BadFileError(f"it is over {MAX_FILE_BYTES // 10**9} GB; split it")
             return head + file.read()
@@ -102,15 +107,25 @@ class Reader:
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._depth_units: dict[str, Counter[DepthUnit]] = defaultdict(Counter)
+        self._depth_units: dict[str, Counter[str]] = defaultdict(Counter)
 
     def preview(self, data: bytes) -> Sac | None:
         if xml_root(data) or is_miniseed(data) or not is_sac(data):
             return None
         sac = Sac.parse(data)
-        if self._options.depth_unit is None and sac.numbers.get("evdp"):
-            self._depth_units[sac.texts.get("kstnm", "")][sac.evident_depth_unit() or "km"] += 1
+        self.count_vote(self.vote_of(sac))
         return sac
+
+    @staticmethod
+    def vote_of(sac: Sac | None) -> list[str] | None:
+        """A SAC file's station, and the unit that its depth suggests."""
+        if sac is None or not sac.numbers.get("evdp"):
+            return None
+        return [sac.texts.get("kstnm", ""), sac.evident_depth_unit() or "km"]
+
+    def count_vote(self, vote: list[str] | None) -> None:
+        if vote:
+            self._depth_units[vote[0]][vote[1]] += 1
 
     def read(self, path: Path, data: bytes, sac: Sac | None) -> Contents:
         if sac is not None:

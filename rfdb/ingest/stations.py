@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from rfdb.archive.bulk import copy_rows, fetch, span_s, to_datetime
 from rfdb.archive.schema import catalogue
+from rfdb.archive.schema.upkeep import EpochConflict
 from rfdb.earth.sphere import separation_km
 from rfdb.formats.records import SAME_SITE_KM, Header, Position, StationEpoch
 from rfdb.ingest.epochs import Epoch, overlay
@@ -220,7 +221,18 @@ class StationCatalogue:
                 for e in merged
             ]
             copy_rows(self._connection, model, rows)
-        return [_describe_conflict(name, columns, old, new) for old, new in conflicts]
+        notes = [_describe_conflict(name, columns, old, new) for old, new in conflicts]
+        own = {"station_id": keys["station_id"], "name": name}
+        if stored:
+            delete = """DELETE FROM core.epoch_conflict
+                        WHERE (station_id, name) = (%(station_id)s, %(name)s)"""
+            fetch(self._connection, delete, **own)
+        rows = [
+            own | {"description": note, "is_correction": old.file_id != new.file_id}
+            for note, (old, new) in zip(notes, conflicts, strict=True)
+        ]
+        copy_rows(self._connection, EpochConflict, rows)
+        return notes
 
 
 def settle_positions(connection: sa.Connection, station_ids: Iterable[int]) -> list[str]:

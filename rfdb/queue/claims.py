@@ -59,6 +59,12 @@ def ready_and_running(connection: sa.Connection, order_ids: Sequence[int]) -> tu
     return row.ready, row.running
 
 
+def experiments_with_ready_jobs(connection: sa.Connection) -> list[str]:
+    query = f"""SELECT DISTINCT experiment FROM public.orders
+                WHERE order_id IN (SELECT order_id FROM core.job j WHERE {_READY})"""
+    return [row.experiment for row in fetch(connection, query)]
+
+
 def renew(connection: sa.Connection, claims: Collection[Claim]) -> None:
     fetch(
         connection,

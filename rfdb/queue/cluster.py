@@ -32,10 +32,11 @@ class Cluster:
 
             try:
                 client = Client(self._scheduler or self._start(), timeout=20, set_as_default=False)
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
                 raise RfdbError(
-                    f"Cannot reach the Dask scheduler ({error}). Check --scheduler, or leave it "
-                    "out to compute here. The jobs stay queued for `rfdb update`."
+                    f"Cannot reach the Dask scheduler ({error}). Check --scheduler and Dask's "
+                    "TLS settings, or leave it out to compute here. The jobs "
+                    "stay queued for `rfdb update`."
                 ) from error
             self._client = self._resources.enter_context(client)
         return self._client
@@ -52,6 +53,9 @@ class Cluster:
             "distributed.worker.multiprocessing-method": "spawn",
             # The scheduler would serve web pages even with its dashboard off.
             "distributed.scheduler.http.routes": [],
+            # A site's settings for its cluster have no certificates for this one.
+            "distributed.comm.require-encryption": False,
+            "distributed.comm.default-scheme": "tcp",
         }
         self._resources.enter_context(dask.config.set(settings))
         scratch = tempfile.TemporaryDirectory(prefix="rfdb-dask-", ignore_cleanup_errors=True)

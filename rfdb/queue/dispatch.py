@@ -9,12 +9,15 @@ from typing import Any, Protocol
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
+from rfdb.archive.failures import full_disk, is_lost_connection
+from rfdb.errors import DiskFullError
 from rfdb.queue import claims
 from rfdb.queue.claims import Claim
 from rfdb.queue.cluster import Cluster
 from rfdb.queue.orders import Order, read_orders
 from rfdb.queue.planner import Plan, plan
 from rfdb.queue.worker import record_failure, run_task
+from rfdb.version import code_version
 
 _POLL_S = 0.5
 _HEARTBEAT_S = claims.LEASE_S / 6
@@ -22,6 +25,7 @@ _PROGRESS_S = 0.2
 # Data that keep arriving are left for the next update.
 _MAX_ROUNDS = 5
 _ANALYZE_AFTER_JOBS = 20
+_DATABASE_PATIENCE_S = 120.0
 
 
 class Observer(Protocol):
@@ -66,18 +70,19 @@ def update(
 ) -> Update:
     """Run jobs until the orders are current, or only jobs that cannot run are left."""
     job_ids: set[int] = set()
-    for _ in range(_MAX_ROUNDS):
-        plans = queue_jobs(archive, order_ids, revive=revive)
+    plans = all_plans = queue_jobs(archive, order_ids, revive=revive)
+    for n_rounds in range(1, _MAX_ROUNDS + 1):
         job_ids.update(job_id for p in plans for job_id in p.job_ids.values())
-        revive = False
-        if not any(p.n_jobs for p in plans):
+        busy = {p.order.experiment_id for p in plans if p.n_jobs}
+        if not busy or not _Dispatcher(archive, cluster, plans, observer or Silent()).work_off():
             break
-        if not _Dispatcher(archive, cluster, plans, observer or Silent()).work_off():
-            break
+        if n_rounds < _MAX_ROUNDS:
+            affected = [p.order.id for p in all_plans if busy.intersection(p.experiment_ids)]
+            plans = queue_jobs(archive, affected)
     with archive.engine.connect() as connection:
         query = "SELECT * FROM public.jobs WHERE job_id = ANY(%(ids)s) AND state <> 'done'"
         unfinished = fetch(connection, query + " ORDER BY job_id", ids=list(job_ids))
-    return Update([p.order for p in plans], len(job_ids) - len(unfinished), unfinished)
+    return Update([p.order for p in all_plans], len(job_ids) - len(unfinished), unfinished)
 
 
 class _Dispatcher:
@@ -90,31 +95,48 @@ class _Dispatcher:
         self._running: dict[Any, Claim] = {}
         self._ended: SimpleQueue[Any] = SimpleQueue()
         self._n_ended = 0
+        self._has_waited = False
         self._next_heartbeat = self._next_progress = 0.0
 
     def work_off(self) -> bool:
         """Returns whether any job ran, here or elsewhere."""
-        waited = False
+        give_up_at = None
         try:
             while True:
-                self._keep_leases()
-                ready, running = True, True
-                if not self._running:
-                    with self._archive.engine.connect() as connection:
-                        ready, running = claims.ready_and_running(connection, self._order_ids)
-                self._report_progress(force=not (ready or running))
-                if ready:
-                    self._submit_ready_jobs()
-                elif running:
-                    waited = True
-                    self._observer.waiting("Waiting for jobs that another process has claimed.")
-                else:
-                    return waited or self._n_ended > 0
-                self._collect()
+                try:
+                    if not self._step():
+                        return self._has_waited or self._n_ended > 0
+                    give_up_at = None
+                except Exception as error:
+                    if full := full_disk(error, self._archive.folder):
+                        raise full from None
+                    give_up_at = give_up_at or time.monotonic() + _DATABASE_PATIENCE_S
+                    if not is_lost_connection(error) or time.monotonic() > give_up_at:
+                        raise
+                    self._observer.waiting("Waiting for the database to come back.")
+                    time.sleep(_POLL_S)
         finally:
             if self._running:
                 with suppress(Exception), self._archive.engine.begin() as connection:
                     claims.release(connection, self._running.values())
+
+    def _step(self) -> bool:
+        """Returns whether there is more to do."""
+        self._keep_leases()
+        ready, running = True, True
+        if not self._running:
+            with self._archive.engine.connect() as connection:
+                ready, running = claims.ready_and_running(connection, self._order_ids)
+        self._report_progress(force=not (ready or running))
+        if ready:
+            self._submit_ready_jobs()
+        elif running:
+            self._has_waited = True
+            self._observer.waiting("Waiting for jobs that another process has claimed.")
+        else:
+            return False
+        self._collect()
+        return True
 
     def _keep_leases(self) -> None:
         if time.monotonic() >= self._next_heartbeat:
@@ -134,7 +156,7 @@ class _Dispatcher:
             taken = claims.claim(connection, self._order_ids, max(n_wanted, 0))
         folder, outside = str(self._archive.folder), self._archive.outside_url is not None
         for held in taken:
-            future = client.submit(run_task, folder, outside, held, pure=False)
+            future = client.submit(run_task, folder, outside, held, code_version(), pure=False)
             self._running[future] = held
             future.add_done_callback(self._ended.put)
 
@@ -142,12 +164,15 @@ class _Dispatcher:
         with suppress(Empty):
             future = self._ended.get(timeout=_POLL_S)
             while True:
+                error = future.exception() if future.status == "error" else None
+                if isinstance(error, DiskFullError):
+                    raise error
+                # If the database is away too, the job comes back when its lease runs out.
+                held = self._running.pop(future)
                 if future.status != "finished":
                     # The job could not record its own failure: its worker died, say.
-                    error = future.exception() if future.status == "error" else None
                     lost = ConnectionError("Dask dropped the task")
-                    record_failure(self._archive, self._running[future], error or lost)
-                del self._running[future]
+                    record_failure(self._archive, held, error or lost)
                 self._n_ended += 1
                 self._refresh_statistics()
                 future = self._ended.get_nowait()

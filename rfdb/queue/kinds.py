@@ -99,6 +99,8 @@ class Kind(ABC, Generic[P, Inputs]):
     """A list of the parts, which can grow without making the others stale."""
     pools_parts: ClassVar[bool] = False
     """The unit whose part is empty waits for the others, and is the result that users see."""
+    input_names: ClassVar[tuple[str, ...]] = ("inputs",)
+    """What the fields of `plan`'s inputs are about, between its bars; the last names the rest."""
     neutral_parameters: ClassVar[tuple[str, ...]] = ()
     """Left out of fingerprints at their defaults, so a kind can gain one and keep its results."""
     parameters: type[P]

@@ -133,12 +133,7 @@ def record_orders(
     if not label.strip() or not label.isprintable():
         raise UsageError("A label needs printable text.")
     experiment_id = queries.experiment_id(connection, experiment)
-    for glob in stations:
-        if not queries.station_ids(connection, experiment_id, [glob]):
-            raise UsageError(
-                f"No station of {experiment} matches '{glob}'. "
-                f"See `rfdb list stations -e {experiment}`."
-            )
+    queries.check_globs(connection, experiment, stations)
     lock_planning(connection)
     order_ids, notes = [], []
     for request in requests:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch
-from rfdb.queue.kinds import Scope
+from rfdb.parameters import Parameters
+from rfdb.queue.kinds import Kind, Scope
 from rfdb.queue.orders import Order, lock_planning, scope_of
 
 MAX_ATTEMPTS = 3
@@ -19,8 +20,8 @@ _DUE_UNITS = """
     SELECT coalesce(wanted.station_id, r.station_id) AS station_id,
            coalesce(wanted.event_id, r.event_id) AS event_id,
            coalesce(wanted.part, r.part) AS part,
-           wanted.plan_fingerprint, r.id AS result_id, r.fingerprint
-    FROM (SELECT station_id::bigint, event_id::bigint, {part}::text AS part,
+           wanted.plan_fingerprint, wanted.inputs, r.id AS result_id, r.fingerprint
+    FROM (SELECT station_id::bigint, event_id::bigint, {part}::text AS part, inputs,
                  encode(sha256(convert_to(%(method)s || inputs, 'UTF8')), 'hex') AS plan_fingerprint
           FROM ({plan}) planned) wanted
     FULL JOIN (SELECT * FROM core.result
@@ -29,6 +30,7 @@ _DUE_UNITS = """
      AND coalesce(wanted.event_id, 0) = coalesce(r.event_id, 0) AND wanted.part = r.part
     WHERE wanted.plan_fingerprint IS DISTINCT FROM r.plan_fingerprint
 """
+INPUT_DIGESTS = "ARRAY(SELECT hashtext(field) FROM string_to_table(due.inputs, '|') AS field)"
 # Of all the work that is due for one job.
 _WORK_FINGERPRINT = "sum(hashtextextended(coalesce(plan_fingerprint, fingerprint), 0))"
 
@@ -40,17 +42,22 @@ class JobKey(NamedTuple):
     part: str = ""
 
 
+def method_parameters(kind: Kind[Any, Any], parameters: Parameters) -> dict[str, Any]:
+    """Those that a result depends on."""
+    changed = parameters.model_dump(exclude_defaults=True)
+    left_out = {name for name in kind.neutral_parameters if name not in changed}
+    return parameters.model_dump(mode="json", exclude=left_out | {kind.part_parameter or ""})
+
+
 def method_fingerprint(order: Order) -> str:
     """Of the kind, its algorithm version and its parameters, but for the list of its parts."""
-    changed = order.parameters.model_dump(exclude_defaults=True)
-    left_out = {name for name in order.kind.neutral_parameters if name not in changed}
-    left_out.add(order.kind.part_parameter or "")
-    parameters = order.parameters.model_dump(mode="json", exclude=left_out)
-    method = [order.kind_name, order.kind.version, parameters]
+    method = [order.kind_name, order.kind.version, method_parameters(order.kind, order.parameters)]
     return hashlib.sha256(json.dumps(method, sort_keys=True).encode()).hexdigest()
 
 
-def _due(order: Order, scope: Scope[Any], station_id: int | None) -> tuple[str, dict[str, Any]]:
+def due_query(
+    order: Order, scope: Scope[Any], station_id: int | None
+) -> tuple[str, dict[str, Any]]:
     stations = "true" if station_id is None else "station_id = %(only_station_id)s"
     values = {"method": method_fingerprint(order), "only_station_id": station_id}
     part = "part" if order.kind.has_parts else "''"
@@ -62,11 +69,12 @@ def _due(order: Order, scope: Scope[Any], station_id: int | None) -> tuple[str, 
 
 def due_units(connection: sa.Connection, order: Order, scope: Scope[Any], job: JobKey) -> list[Any]:
     """The rows of `_DUE_UNITS` for one job, each with the job's `work` fingerprint."""
-    query, values = _due(order, scope, job.station_id)
+    query, values = due_query(order, scope, job.station_id)
     return fetch(
         connection,
-        f"""SELECT *, ({_WORK_FINGERPRINT} OVER ())::text AS work FROM ({query}) due
-            WHERE part = %(only_part)s ORDER BY 1, 2""",
+        f"""SELECT station_id, event_id, part, plan_fingerprint, result_id, fingerprint,
+                   {INPUT_DIGESTS} AS input_digests, ({_WORK_FINGERPRINT} OVER ())::text AS work
+            FROM ({query}) due WHERE part = %(only_part)s ORDER BY 1, 2""",
         only_part=job.part,
         **values,
     )
@@ -84,6 +92,10 @@ class Plan:
     """Jobs that will run."""
     job_ids: dict[JobKey, int] = field(default_factory=dict)
     """Its unfinished jobs."""
+    experiment_ids: list[int] = field(default_factory=list)
+    """Those that it draws on."""
+    awaited: list[Order] = field(default_factory=list)
+    """Orders with unfinished jobs that it needs."""
 
     @property
     def last_job_ids(self) -> dict[JobKey, int]:
@@ -110,7 +122,7 @@ def plan(connection: sa.Connection, orders: Sequence[Order], revive: bool = Fals
 def _plan_order(
     connection: sa.Connection, order: Order, scope: Scope[Any], upstream: list[Plan], revive: bool
 ) -> Plan:
-    query, values = _due(order, scope, None)
+    query, values = due_query(order, scope, None)
     due = fetch(
         connection,
         f"""SELECT station_id, part, {_WORK_FINGERPRINT}::text AS work,
@@ -148,6 +160,8 @@ def _plan_order(
         sum(row.n_unwanted for row in counted),
         sum(job.state in ("queued", "running") for job in jobs),
         job_ids,
+        scope.experiment_ids,
+        [plan.order for plan in upstream if plan.job_ids],
     )
 
 

@@ -76,7 +76,7 @@ def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] 
     """Files that parameters name are looked for in `folders`, and then in the current one."""
     model: type[Parameters] = load_kind(kind).parameters
     for name in values.keys() - model.model_fields.keys():
-        for other in prerequisites(kind):
+        for other in reversed(prerequisites(kind)):
             if name in load_kind(other).parameters.model_fields:
                 raise UsageError(f"{name} is a parameter of {other}; write {other}.{name}.")
         raise unknown_name(f"{kind} parameter", name, list(model.model_fields))

@@ -26,7 +26,9 @@ def summarise(connection: sa.Connection, order: Order) -> Summary:
                   count(*) FILTER (WHERE coalesce(c.warning, s.warning, i.warning) IS NOT NULL
                                    OR EXISTS (
                       SELECT FROM core.receiver_function f
-                      WHERE f.result_id = r.id AND f.warning IS NOT NULL)) AS n_warned
+                      WHERE f.result_id = r.id AND f.warning IS NOT NULL
+                      UNION ALL SELECT FROM core.orientation o
+                      WHERE o.result_id = r.id AND o.warning IS NOT NULL)) AS n_warned
            FROM core.result r
            LEFT JOIN core.rejection j ON j.result_id = r.id
            LEFT JOIN core.crust c ON c.result_id = r.id

@@ -1,13 +1,13 @@
 """Running one job: read in one snapshot, compute with no transaction open, commit in one go."""
 
 import hashlib
+import json
 import os
 import socket
 import traceback
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from rfdb.archive import Archive
 from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
 from rfdb.archive.database import URL_VARIABLE
+from rfdb.archive.failures import full_disk
 from rfdb.archive.schema import Base
 from rfdb.archive.schema.queue import Rejection, Result
 from rfdb.errors import Rejected, RfdbError
@@ -26,6 +27,8 @@ from rfdb.queue.claims import Claim
 from rfdb.queue.kinds import Loaded, Outcome, Unit
 from rfdb.queue.orders import Order, read_orders, scope_of
 from rfdb.queue.planner import JobKey, due_units, method_fingerprint
+from rfdb.redaction import redacted
+from rfdb.version import code_version
 
 
 @dataclass
@@ -35,14 +38,19 @@ class _Work:
     order: Order
     fingerprint: str = ""
     superseded: list[int] = field(default_factory=list)
-    unchanged: dict[int, str] = field(default_factory=dict)
-    """Results whose real inputs are the same, and their new plan fingerprints."""
+    unchanged: list[dict[str, Any]] = field(default_factory=list)
+    """The new columns of results whose real inputs are the same."""
     to_compute: list[tuple[dict[str, Any], Loaded[Any]]] = field(default_factory=list)
     """The columns of each new result, and its inputs."""
 
 
-def run_task(folder: str, outside_database: bool, held: Claim) -> None:
+def run_task(folder: str, outside_database: bool, held: Claim, code: str | None = None) -> None:
     """What Dask runs. A worker finds an outside database in its own environment."""
+    if code not in (None, code_version()):
+        raise RfdbError(
+            f"A worker on {socket.gethostname()} runs rfdb {code_version()}, and this command "
+            f"{code}. Install the same on both, and restart the workers and `rfdb serve`."
+        )
     if outside_database != bool(os.environ.get(URL_VARIABLE)):
         raise RfdbError(f"Set {URL_VARIABLE} on the workers as it is set for rfdb itself.")
     if not (Path(folder) / "store").is_dir():
@@ -61,11 +69,6 @@ def _thread_pools(kind_name: str) -> Any:
     return ThreadpoolController()
 
 
-@cache
-def _code_version() -> str:
-    return version("rfdb")
-
-
 def run_job(archive: Archive, held: Claim) -> None:
     """Complete a claimed job, or record why it failed."""
     try:
@@ -79,13 +82,16 @@ def run_job(archive: Archive, held: Claim) -> None:
             if claims.finish(connection, held):
                 _commit(connection, held, work, outcomes)
     except Exception as error:
+        if full := full_disk(error, archive.folder):
+            raise full from None
         record_failure(archive, held, error)
 
 
 def record_failure(archive: Archive, held: Claim, error: BaseException) -> None:
     message = str(error) if isinstance(error, RfdbError) else f"{type(error).__name__}: {error}"
+    trace = "".join(traceback.format_exception(error))
     with archive.engine.begin() as connection:
-        claims.fail(connection, held, message[:2000], "".join(traceback.format_exception(error)))
+        claims.fail(connection, held, redacted(message)[:2000], redacted(trace))
 
 
 def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Work | None:
@@ -115,19 +121,20 @@ def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Wor
         fingerprint = row.plan_fingerprint
         if loaded.exact_inputs is not None:
             fingerprint = hashlib.sha256((method + loaded.exact_inputs).encode()).hexdigest()
-        if fingerprint == row.fingerprint:
-            work.unchanged[row.result_id] = row.plan_fingerprint
-            continue
-        if row.result_id is not None:
-            work.superseded.append(row.result_id)
         columns = {
             "station_id": row.station_id,
             "event_id": row.event_id,
             "part": row.part,
             "plan_fingerprint": row.plan_fingerprint,
             "fingerprint": fingerprint,
+            "input_digests": row.input_digests,
             "sources": loaded.sources,
         }
+        if fingerprint == row.fingerprint:
+            work.unchanged.append({"id": row.result_id, **columns})
+            continue
+        if row.result_id is not None:
+            work.superseded.append(row.result_id)
         work.to_compute.append((columns, loaded))
     return work
 
@@ -142,7 +149,7 @@ def _record_start(connection: sa.Connection, held: Claim, work: _Work) -> None:
         parameters=Jsonb(work.order.parameters.model_dump(mode="json")),
         host=f"{socket.gethostname()}:{os.getpid()}",
         algorithm=work.order.kind.version,
-        code=_code_version(),
+        code=code_version(),
         id=held.job_id,
         attempt=held.attempt,
     )
@@ -166,11 +173,11 @@ def _commit(connection: sa.Connection, held: Claim, work: _Work, outcomes: list[
     if work.unchanged:
         fetch(
             connection,
-            """UPDATE core.result r SET plan_fingerprint = seen.fingerprint
-               FROM unnest(%(ids)s::bigint[], %(fingerprints)s::text[]) AS seen (id, fingerprint)
+            """UPDATE core.result r SET (plan_fingerprint, input_digests, sources)
+                   = (seen.plan_fingerprint, seen.input_digests, seen.sources)
+               FROM json_populate_recordset(NULL::core.result, %(rows)s::json) seen
                WHERE r.id = seen.id""",
-            ids=list(work.unchanged),
-            fingerprints=list(work.unchanged.values()),
+            rows=json.dumps(work.unchanged),
         )
     rows: dict[type[Base], list[dict[str, Any]]] = defaultdict(list)
     result_ids = reserve_ids(connection, Result, len(outcomes))

@@ -14,21 +14,6 @@ from tests import recordings as made
 from tests.recordings import QUAKE, QUAKES, SITE, SITES, ZNE, Quake
 
 
-@pytest.fixture
-def array(lab):
-    lab.ingest(made.write_array(lab.folder / "data"))
-    return lab
-
-
-def recomputed_by_update(lab):
-    """(kind, station, how many results) of what an update computes."""
-    (last,) = lab.column("SELECT coalesce(max(id), 0) FROM core.result")
-    assert not lab.update().unfinished
-    query = """SELECT kind, station, count(*) FROM core.current_result WHERE result_id > %(last)s
-               GROUP BY 1, 2"""
-    return {tuple(row) for row in lab.sql(query, last=last)}
-
-
 def take(lab, order_ids, limit=1):
     with lab.archive.engine.begin() as connection:
         return claims.claim(connection, order_ids, limit)
@@ -46,21 +31,21 @@ def test_only_what_depends_on_a_change_is_recomputed(array):
 
     new = Quake(9, 20, 90)
     array.ingest(made.write_quakeml(array.folder / "new.xml", [new], first_id=9))
-    assert recomputed_by_update(array) == {("prf", "AAA", 1), ("prf", "BBB", 1)}
+    assert array.recomputed() == {("prf", "AAA", 1), ("prf", "BBB", 1)}
     array.ingest(made.write_miniseed(array.folder / "new", made.record(SITES[1], new)))
-    assert recomputed_by_update(array) == {("prf", "BBB", 1), *downstream}
+    assert array.recomputed() == {("prf", "BBB", 1), *downstream}
 
     array.ingest(made.write_stationxml(array.folder / "same.xml", SITES))
     assert array.update().n_done == 0
     turned = ZNE | {"BHN": (5, 0), "BHE": (95, 0)}
     epochs = [(QUAKES[3].time, None, turned)]
     array.ingest(made.write_stationxml(array.folder / "turned.xml", SITES[1:], epochs=epochs))
-    assert recomputed_by_update(array) == {("prf", "BBB", 2), *downstream}
+    assert array.recomputed() == {("prf", "BBB", 2), *downstream}
 
     array.ingest(
         made.write_quakeml(array.folder / "moved.xml", [replace(new, latitude=20.1)], first_id=9)
     )
-    assert recomputed_by_update(array) == {("prf", "BBB", 1), *downstream}
+    assert array.recomputed() == {("prf", "BBB", 1), *downstream}
     assert array.update().n_done == 0
 
 
@@ -102,7 +87,7 @@ def test_an_earthquake_counts_once_when_it_is_also_imported(array):
     export(array.archive, "prf", Selection("x"), array.folder / "sac", dialect="cps")
     array.ingest(array.folder / "sac")
     assert array.count("receiver_functions") == 64
-    assert recomputed_by_update(array) == set()
+    assert array.recomputed() == set()
     assert array.column("SELECT n_traces FROM crust") == [4, 4]
 
 

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import obspy
 import pytest
 
 from rfdb.archive.receiver_functions import trace_of
@@ -52,3 +53,30 @@ def test_default_parameters_show_the_moho(qaidam):
         found = np.median([depth for distance, depth in picks if start <= distance <= end])
         print(f"{start}-{end} km: {found} km")
         assert found == pytest.approx(np.mean(depths), abs=3)
+
+
+def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam, lab, shared):
+    folder = shared("data/qaidam-line-raw-p")
+    files = sorted((folder / "mseed").iterdir())
+    lab.ingest(folder / "stations.xml", folder / "events.xml")
+    lab.order("crust")
+    for instalment in (files[0::3], files[2::3], files[1::3]):
+        lab.ingest(*instalment)
+        assert not lab.update().unfinished
+    qaidam.run("crust")
+    views = ("receiver_functions", "rejections", "stacks", "crust", "sections", "section_moho")
+    views = [f"(SELECT * FROM {view} WHERE label = 'default')" for view in views]
+    assert lab.science(*views) == qaidam.science(*views)
+    assert lab.count("core.receiver_function") == lab.count("receiver_functions") > 4000
+
+    inventory = obspy.read_inventory(folder / "stations.xml")
+    for channel in inventory.select(station="QB31", channel="DP[NE]")[0][0]:
+        channel.azimuth = channel.azimuth + 12
+    inventory.write(lab.folder / "corrected.xml", "STATIONXML")
+    lab.ingest(lab.folder / "corrected.xml")
+    assert {(kind, station) for kind, station, _ in lab.recomputed()} == {
+        ("prf", "QB31"),
+        ("stack", "QB31"),
+        ("hk", "QB31"),
+        ("ccp", None),
+    }

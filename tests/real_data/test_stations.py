@@ -83,8 +83,23 @@ def test_bbsr_is_refused_until_stationxml_orients_it(lab, shared):
     path.write_text(path.read_text().replace('locationCode=""', 'locationCode="00"'))
     lab.ingest(path)
     assert not lab.update().unfinished
+    check_against_bbsr_reference(lab, folder)
+
+
+def check_against_bbsr_reference(lab, folder):
     reference = np.loadtxt(folder / "reference/prf_radial_seispy.csv", delimiter=",", skiprows=1)
     rows = lab.sql("SELECT * FROM receiver_functions WHERE accepted AND component = 'R'")
     mean = np.mean([trace_of(row).at(reference[:, 0]) for row in rows], axis=0)
     print(f"{len(rows)} traces, correlation {correlation(mean, reference[:, 1:].mean(axis=1)):.3f}")
     assert correlation(mean, reference[:, 1:].mean(axis=1)) >= 0.9
+
+
+def test_bbsr_is_oriented_from_its_p_waves(lab, shared):
+    folder = shared("data/bbsr-raw-p-s")
+    lab.ingest(folder)
+    lab.run("prf", "gauss_a=2", "highpass_hz=0.05", "use_orient=true")
+    epochs = lab.sql("SELECT * FROM orientations ORDER BY first_onset")
+    for e in epochs:
+        print(f"{e.first_onset:%F} to {e.last_onset:%F}: {e.azimuth1_deg:.1f} ± {e.std_deg:.1f}°")
+    assert [epoch.azimuth1_deg for epoch in epochs] == pytest.approx([114, 220, 39], abs=10)
+    check_against_bbsr_reference(lab, folder)

@@ -100,6 +100,8 @@ class Result(Base):
     """Of everything that it might depend on, as the planner sees it in SQL."""
     fingerprint: Mapped[str]
     """Of what it does depend on."""
+    input_digests: Mapped[list[int] | None]
+    """Of each field of the planner's inputs, to say later which has changed."""
     sources: Mapped[dict[str, Any]]
     """The ids of its input rows, by table."""
     superseded_at: Mapped[datetime | None]

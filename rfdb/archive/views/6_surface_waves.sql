@@ -8,7 +8,7 @@ SELECT x.name AS experiment, coalesce(o.label, 'default') AS label, max(r.job_id
        (sum(p.n_events * p.velocity_km_s::numeric) / sum(p.n_events))::float8 AS velocity_km_s,
        max(p.std_km_s) AS std_km_s, sum(p.n_events)::bigint AS n_measurements,
        max(p.warning) AS warning, p.path_key
-FROM core.path_velocity p
+FROM core.accepted_path_velocity p
 JOIN core.experiment x ON x.id = p.experiment_id
 LEFT JOIN core.result r ON r.id = p.result_id
 LEFT JOIN core.standing_order o ON o.id = r.order_id
@@ -20,22 +20,26 @@ COMMENT ON VIEW public.dispersion IS
 CREATE OR REPLACE VIEW public.dispersion_measurements AS
 SELECT r.experiment, r.label, r.job_id, r.event_id, near.code AS station1, far.code AS station2,
        m.path_km, one.period_s::numeric::float8, nullif(one.velocity, 'NaN') AS velocity_km_s,
-       nullif(one.std, 'NaN') AS std_km_s, one.reason = '' AS accepted,
-       nullif(one.reason, '') AS reason, m.warning, m.id AS pair_id
+       nullif(one.std, 'NaN') AS std_km_s, why.reason IS NULL AS accepted,
+       why.reason, m.warning, m.id AS pair_id
 FROM core.current_result r
 JOIN core.standing_order o ON o.id = r.order_id
 JOIN core.pair_measurement m USING (result_id)
 JOIN core.station near ON near.id = m.near_station_id
 JOIN core.station far ON far.id = m.far_station_id,
-unnest(m.period_s, m.velocity_km_s, m.std_km_s, m.reasons) AS one (period_s, velocity, std, reason)
+unnest(m.period_s, m.velocity_km_s, m.std_km_s, m.reasons) AS one (period_s, velocity, std, reason),
+LATERAL (SELECT CASE WHEN one.reason <> '' THEN one.reason
+                     WHEN core.path_is_rejected(r.experiment_id, near.code, far.code, NULL, r.event_id,
+                                                one.period_s::numeric::float8)
+                     THEN 'rejected in review' END) AS why (reason)
 WHERE one.period_s IN (SELECT jsonb_array_elements_text(o.parameters -> 'periods_s')::real);
 COMMENT ON VIEW public.dispersion_measurements IS
     'Each earthquake at each pair and period, before averaging. station1 is the nearer.';
 
 CREATE OR REPLACE VIEW public.station_dispersion AS
 SELECT x.name AS experiment, 'default' AS label, NULL::bigint AS job_id, s.network,
-       s.code AS station, v.wave, v.type, v.period_s, v.velocity_km_s, v.std_km_s
-FROM core.station_velocity v
+       s.code AS station, v.wave, v.type, v.period_s, v.velocity_km_s, v.std_km_s, v.station_id
+FROM core.accepted_station_velocity v
 JOIN core.experiment x ON x.id = v.experiment_id
 JOIN core.station s ON s.id = v.station_id;
 COMMENT ON VIEW public.station_dispersion IS 'Imported fundamental-mode curves of single stations.';

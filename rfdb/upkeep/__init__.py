@@ -1,0 +1,1 @@
+"""Looking after an archive: schedules, reviews, checks, provenance and backups."""
