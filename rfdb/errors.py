@@ -21,8 +21,12 @@ class DatabaseUnreachableError(RfdbError):
     """The server does not answer, or will not start."""
 
 
-class DiskFullError(RfdbError):
-    """No job can succeed until there is space, so none is held to have failed."""
+class SetUpError(RfdbError):
+    """No job can succeed until this is mended, so none is held to have failed."""
+
+
+class DiskFullError(SetUpError):
+    pass
 
 
 class Rejected(Exception):

@@ -30,13 +30,14 @@ class Cluster:
         if self._client is None:
             from distributed import Client
 
+            if self._scheduler:
+                _check_certificates(self._scheduler)
             try:
                 client = Client(self._scheduler or self._start(), timeout=20, set_as_default=False)
-            except (OSError, ValueError, TypeError, RuntimeError) as error:
+            except (OSError, ValueError) as error:
                 raise RfdbError(
-                    f"Cannot reach the Dask scheduler ({error}). Check --scheduler and Dask's "
-                    "TLS settings, or leave it out to compute here. The jobs "
-                    "stay queued for `rfdb update`."
+                    f"Cannot reach the Dask scheduler ({error}). Check --scheduler, or leave it "
+                    "out to compute here. The jobs stay queued for `rfdb update`."
                 ) from error
             self._client = self._resources.enter_context(client)
         return self._client
@@ -80,6 +81,21 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
         self._client = None
+
+
+def _check_certificates(address: str) -> None:
+    """Dask's client would fail on these too, but slowly and with a traceback."""
+    from distributed import Security
+
+    try:
+        security = Security()
+        has_certificates = security.get_connection_args("client")["ssl_context"] is not None
+    except (OSError, ValueError) as error:
+        raise RfdbError(f"Dask's TLS files cannot be used ({error}). Check DASK_CONFIG.") from None
+    if address.startswith("tls://") and not has_certificates:
+        raise RfdbError("That scheduler needs TLS. Set DASK_CONFIG to the cluster's dask.yaml.")
+    if address.startswith("tcp://") and security.require_encryption:
+        raise RfdbError("Dask's settings require TLS, so --scheduler must start with tls://.")
 
 
 def _usable_cores() -> int:

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.archive.failures import full_disk, is_lost_connection
-from rfdb.errors import DiskFullError
+from rfdb.errors import SetUpError
 from rfdb.queue import claims
 from rfdb.queue.claims import Claim
 from rfdb.queue.cluster import Cluster
@@ -165,7 +165,7 @@ class _Dispatcher:
             future = self._ended.get(timeout=_POLL_S)
             while True:
                 error = future.exception() if future.status == "error" else None
-                if isinstance(error, DiskFullError):
+                if isinstance(error, SetUpError):
                     raise error
                 # If the database is away too, the job comes back when its lease runs out.
                 held = self._running.pop(future)

@@ -21,7 +21,7 @@ from rfdb.archive.database import URL_VARIABLE
 from rfdb.archive.failures import full_disk
 from rfdb.archive.schema import Base
 from rfdb.archive.schema.queue import Rejection, Result
-from rfdb.errors import Rejected, RfdbError
+from rfdb.errors import Rejected, RfdbError, SetUpError
 from rfdb.queue import claims
 from rfdb.queue.claims import Claim
 from rfdb.queue.kinds import Loaded, Outcome, Unit
@@ -47,14 +47,14 @@ class _Work:
 def run_task(folder: str, outside_database: bool, held: Claim, code: str | None = None) -> None:
     """What Dask runs. A worker finds an outside database in its own environment."""
     if code not in (None, code_version()):
-        raise RfdbError(
+        raise SetUpError(
             f"A worker on {socket.gethostname()} runs rfdb {code_version()}, and this command "
             f"{code}. Install the same on both, and restart the workers and `rfdb serve`."
         )
     if outside_database != bool(os.environ.get(URL_VARIABLE)):
-        raise RfdbError(f"Set {URL_VARIABLE} on the workers as it is set for rfdb itself.")
+        raise SetUpError(f"Set {URL_VARIABLE} on the workers as it is set for rfdb itself.")
     if not (Path(folder) / "store").is_dir():
-        raise RfdbError(f"The workers cannot see the archive at {folder}; mount it there.")
+        raise SetUpError(f"The workers cannot see the archive at {folder}; mount it there.")
     run_job(_archive(folder), Claim(*held))
 
 

@@ -16,7 +16,7 @@ from rfdb.receiver.preprocessing import Component, bandpass, detrend, to_zrt
 _OUTLIER_DEG = 25.0
 # In outliers: what a further epoch must explain, and what a change of handedness must.
 _EPOCH_COST, _MIRROR_COST = 2.2, 1.9
-_LEAST_SCATTER_DEG = 4.0
+_LEAST_SCATTER_DEG, _CLEAR_PREFERENCE_DEG = 4.0, 12.0
 _CANDIDATES_DEG = np.arange(0.0, 360.0, 2.0)
 _LEAST_NOISE_S = 20.0
 AGREES = "agrees"
@@ -106,7 +106,7 @@ def turn_deg(angle_deg: Floats | float) -> Floats:
 class Epoch:
     first: int
     last: int
-    """The indices of the first and last records that agree with it."""
+    """The indices of the first and last records that surely belong to it."""
     azimuth_deg: float
     """Of channel 1."""
     handedness: int
@@ -170,7 +170,31 @@ def find_epochs(
             )
         end = start
     # Among many random directions, a few in a row will agree.
-    return epochs[::-1] if 2 * sum(epoch.n_events for epoch in epochs) > len(costs) else []
+    if 2 * sum(epoch.n_events for epoch in epochs) <= len(costs):
+        return []
+    return _without_doubtful_ends(epochs[::-1], back_azimuth_deg, motion_deg)
+
+
+def _without_doubtful_ends(
+    epochs: list[Epoch], back_azimuth_deg: Floats, motion_deg: Floats
+) -> list[Epoch]:
+    """A record that fits the epochs on both sides of a change does not date it."""
+
+    def misfit_deg(epoch: Epoch) -> Floats:
+        return np.abs(
+            turn_deg(back_azimuth_deg + 180 - epoch.handedness * motion_deg - epoch.azimuth_deg)
+        )
+
+    for i in range(len(epochs) - 1):
+        before, after = epochs[i : i + 2]
+        preference_deg = misfit_deg(after) - misfit_deg(before)
+        last, first = before.last, after.first
+        while last > before.first and preference_deg[last] < _CLEAR_PREFERENCE_DEG:
+            last -= 1
+        while first < after.last and preference_deg[first] > -_CLEAR_PREFERENCE_DEG:
+            first += 1
+        epochs[i : i + 2] = replace(before, last=last), replace(after, first=first)
+    return epochs
 
 
 def _mean_over_sectors(offsets_deg: Floats, back_azimuth_deg: Floats) -> tuple[float, float]:

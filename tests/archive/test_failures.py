@@ -93,7 +93,6 @@ def test_sigterm_hands_running_jobs_back(array):
     queue_jobs(array.archive, array.order("prf"))
     with caught_writing(array, "result", "serve", "--workers", 1) as service:
         service.terminate()
-        wait_for(lambda: array.count("jobs WHERE state = 'queued'") or service.poll() is not None)
     assert service.wait(60) == 0
     assert array.count("jobs WHERE state = 'running'") == 0
     assert (array.update().unfinished, array.count("core.result")) == ([], 8)

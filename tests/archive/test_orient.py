@@ -30,9 +30,11 @@ def test_prf_takes_the_azimuths_of_each_epoch(lab):
     findings = lab.column("SELECT finding FROM orientations ORDER BY first_onset")
     assert findings == ["agrees", "channel 2 is reversed"]
     assert "channel 2 is reversed" in lab.rfdb("check").stdout
+    # The waves from due north and south, just before the change, would fit either.
+    assert lab.count("rejections WHERE reason ~ 'may have been turned'") == 2
     rows = lab.sql("SELECT * FROM receiver_functions WHERE gauss_a = 2.5 AND component = 'R'")
     assert [trace_of(row).at(np.zeros(1))[0] for row in rows] == pytest.approx(
-        [0.45] * 14, abs=0.01
+        [0.45] * 12, abs=0.01
     )
 
     write(lab, "later", QUAKES[15:], wrong)
@@ -46,4 +48,4 @@ def test_prf_takes_the_azimuths_of_each_epoch(lab):
     write(lab, "between", QUAKES[5:6], wrong)
     lab.update()
     steps = lab.sql("SELECT kind, step FROM rejections ORDER BY 1")
-    assert steps == [("orient", "review"), ("prf", "orientation")]
+    assert steps == [("orient", "review"), *[("prf", "orientation")] * 3]

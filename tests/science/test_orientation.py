@@ -28,7 +28,7 @@ def observe(sensors, n_each=15, seed=0, back_azimuths=(0, 360), outliers=0.1):
 )
 def test_a_change_is_found_and_named(sensor, finding):
     before, after = find_epochs(*observe([(70, 160), sensor]))
-    assert (before.last, after.first) == pytest.approx((14, 15), abs=1)
+    assert 11 <= before.last < 15 <= after.first <= 18
     assert abs((after.azimuth_deg - sensor[0] + 180) % 360 - 180) < 5
     assert after.handedness_is_known
     assert compare_with_metadata(after, (0, 90), 10).startswith(finding)
