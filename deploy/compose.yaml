@@ -1,5 +1,4 @@
 # PostgreSQL, a Dask scheduler, workers and the service. docs/deployment.md has the steps.
-name: rfdb
 
 x-rfdb: &rfdb
   build: {context: .., dockerfile: deploy/Dockerfile}

@@ -36,9 +36,12 @@ def main() -> int:
         parser.error("set RFDB_DATABASE_URL: the nodes cannot reach an embedded database")
 
     security = Security.temporary()
+    # The workers' certificates lie here while the cluster runs.
+    shared = Path.home() / ".rfdb-slurm"
+    shared.mkdir(mode=0o700, exist_ok=True)
     # sbatch passes the environment on, so that no password is written into a job's script.
     with (
-        tempfile.TemporaryDirectory(prefix=".rfdb-slurm-", dir=Path.home()) as shared,
+        tempfile.TemporaryDirectory() as private,
         SLURMCluster(
             queue=options.partition,
             account=options.account,
@@ -48,13 +51,17 @@ def main() -> int:
             walltime=options.walltime,
             protocol="tls://",
             security=security,
-            shared_temp_directory=shared,
+            shared_temp_directory=str(shared),
             worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
             scheduler_options={"host": options.host, "dashboard_address": "127.0.0.1:0"},
         ) as cluster,
     ):
+        # Dask would only log a refusal, and wait for ever.
+        trial = subprocess.run(["sbatch", "--test-only"], input=cluster.job_script(), text=True)
+        if trial.returncode:
+            return trial.returncode
         cluster.scale(jobs=options.jobs)
-        config = _client_config(security, Path(shared))
+        config = _client_config(security, Path(private))
         rfdb = [Path(sys.executable).with_name("rfdb"), "--scheduler", cluster.scheduler_address]
         client = subprocess.Popen(
             [*rfdb, *options.command], env=os.environ | {"DASK_CONFIG": config}

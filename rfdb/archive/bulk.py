@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import psycopg
@@ -15,8 +15,10 @@ from psycopg.adapt import Dumper, Loader
 from psycopg.pq import Format
 from psycopg.rows import namedtuple_row
 
-from rfdb.archive.schema import Base
 from rfdb.numerics import Floats
+
+if TYPE_CHECKING:
+    from rfdb.archive.schema import Base
 
 _REAL = psycopg.postgres.types["float4"]
 # PostgreSQL's binary form of an array: this header, then each value after its length.
@@ -61,7 +63,7 @@ def fetch(connection: sa.Connection, query: str, **values: Any) -> list[Any]:
 
 
 def copy_rows(
-    connection: sa.Connection, model: type[Base], rows: Sequence[Mapping[str, Any]]
+    connection: sa.Connection, model: "type[Base]", rows: Sequence[Mapping[str, Any]]
 ) -> None:
     """Insert rows that all have the same keys."""
     if not rows:
@@ -92,7 +94,7 @@ def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def reserve_ids(connection: sa.Connection, model: type[Base], count: int) -> list[int]:
+def reserve_ids(connection: sa.Connection, model: "type[Base]", count: int) -> list[int]:
     """Ids for rows that go in by COPY and that other rows refer to."""
     rows = fetch(
         connection,
