@@ -103,6 +103,8 @@ def _print_provenance(found: "Provenance") -> None:
     print("\nFiles, by SHA-256")
     for file in found.files:
         print(f"  {file.sha256}  {file.format:<10}  {file.source_path}")
+    if any("+" not in job.code_version for job in found.jobs):
+        print("  Results of code versions with no digest do not name their StationXML and QuakeML.")
     if found.reviews:
         print("\nVerdicts in force there")
     for v in found.reviews:

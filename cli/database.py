@@ -124,7 +124,10 @@ def verify(
     if not problems:
         say(f"{counted(len(files), 'file')} verified.")
         return
-    step = "Copy each back from a backup, or `rfdb ingest --reread` its original."
+    step = (
+        "Copy each back from a backup, or `rfdb ingest --reread` its original. If it was fetched, "
+        "`rfdb forget` it and `rfdb fetch --refresh`."
+    )
     if folder:
         step = "Delete them, and run `rfdb db backup` again."
     say(f"Damaged or missing: {len(problems):,} of {counted(len(files), 'file')}. {step}", "red")

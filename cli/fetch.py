@@ -95,7 +95,8 @@ def fetch(
         say(
             f"{experiment}, from {source.settings.service}: added {' and '.join(added)}. Windows: "
             f"{windows['fetched']:,} fetched, {windows['held']:,} already there, "
-            f"{windows['no data']:,} with no data, {windows['failed']:,} failed."
+            f"{windows['partial']:,} in part, {windows['no data']:,} with no data, "
+            f"{windows['failed']:,} failed."
         )
         has_failed |= bool(fetched.errors)
     if has_failed:

@@ -18,7 +18,7 @@ from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Un
 from rfdb.surface.pairs import Pairs, aligned_pairs
 from rfdb.surface.two_station import REASONS, Ridges, TwoStationSettings, Verdict, average_events
 
-from .records import SPAN_VERDICTS_SQL, STATION_DIGEST_SQL, read_events, sources_of
+from .records import STATION_DIGEST_SQL, read_events, sources_of, span_verdicts_sql
 from .verticals import LONGEST_RECORD_S, Vertical, load_verticals, response_warning
 
 _MEASURED = "core.result WHERE order_id = %(order_id)s AND superseded_at IS NULL AND part <> ''"
@@ -78,7 +78,7 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
                 SELECT e.id, concat_ws('|',
                            (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude),
                            sum(w.digest), sum(DISTINCT hashtextextended(s.digest, 0)),
-                           {SPAN_VERDICTS_SQL}) AS inputs
+                           {span_verdicts_sql("%(station_ids)s")}) AS inputs
                 FROM station s
                 JOIN core.waveform w ON w.replaced_by IS NULL
                  AND (w.experiment_id, w.network, w.station) = (s.experiment_id, s.network, s.code)

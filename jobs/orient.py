@@ -16,7 +16,7 @@ from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
 from rfdb.receiver import orientation
 from rfdb.receiver.orientation import OrientationSettings
 
-from .records import SPAN_VERDICTS_SQL, records_sql
+from .records import records_sql, span_verdicts_sql
 from .three_components import Cut, Record, SensorParameters, load_records
 
 _RECORDS = "records"
@@ -45,7 +45,7 @@ class Orient(Kind[OrientParameters, Record | list[Any]]):
         return f"""
             WITH record AS MATERIALIZED ({records_sql(_cut(scope.parameters).read_s)})
             SELECT station_id, event_id, '{_RECORDS}' AS part,
-                   concat_ws('|', inputs, {SPAN_VERDICTS_SQL}) AS inputs
+                   concat_ws('|', inputs, {span_verdicts_sql("ARRAY[record.station_id]")}) AS inputs
             FROM record JOIN core.event e ON e.id = event_id
             UNION ALL
             SELECT station_id, NULL, '', coalesce(digest::text, '')

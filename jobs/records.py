@@ -35,13 +35,17 @@ STATION_DIGEST_SQL = """md5(concat_ws('|', s.latitude, s.longitude,
     (SELECT string_agg((start_time, end_time, latitude, longitude)::text, '' ORDER BY start_time)
      FROM core.station_epoch WHERE station_id = s.id)))"""
 
-# The verdicts on spans that an event `e` may fall in.
-SPAN_VERDICTS_SQL = """(
-    SELECT array_agg(v.id ORDER BY v.id) FROM core.review v
-    WHERE v.experiment_id = ANY(%(experiment_ids)s) AND v.subject = 'span'
-      AND v.station_id = ANY(%(station_ids)s) AND v.withdrawn_at IS NULL
-      AND tstzrange(v.start_time - interval '3 h', v.end_time) @> e.origin_time)"""
 RECORD_INPUT_NAMES = ("station metadata", "event origin", "waveforms")
+
+
+def span_verdicts_sql(station_ids: str) -> str:
+    """The verdicts on spans at some stations that the waves of an event `e` may fall in."""
+    return f"""(
+        SELECT array_agg(v.id ORDER BY v.id) FROM core.review v
+        WHERE v.experiment_id = ANY(%(experiment_ids)s) AND v.subject = 'span'
+          AND v.station_id = ANY({station_ids}) AND v.withdrawn_at IS NULL
+          AND tstzrange(v.start_time - interval '3 h', v.end_time + interval '1 h') @> e.origin_time
+    )"""
 
 
 def records_sql(window_s: tuple[float, float]) -> str:
@@ -201,10 +205,13 @@ class StationData:
         """Whether StationXML describes the station, but not at this time."""
         return bool(self._places) and _in_force(self._places, time_s) is None
 
-    def check_review(self, time_s: float) -> None:
-        if (verdict := _in_force(self._spans, time_s)) and not verdict.accepted:
-            note = f": {verdict.note}" if verdict.note else ""
-            raise Rejected("review", f"this time is rejected in review {verdict.id}{note}")
+    def check_review(self, start_s: float, end_s: float) -> None:
+        """Raise `Rejected` if any moment of a span is."""
+        edges_s = [s for row in self._spans for s in span_s(row.start_time, row.end_time)]
+        for time_s in [start_s] + [edge_s for edge_s in edges_s if start_s < edge_s < end_s]:
+            if (verdict := _in_force(self._spans, time_s)) and not verdict.accepted:
+                note = f": {verdict.note}" if verdict.note else ""
+                raise Rejected("review", f"this time is rejected in review {verdict.id}{note}")
 
     def picked_onset_s(self, event_id: int) -> float | None:
         """The P pick in the headers of the event's own files, the vertical's if it has one."""

@@ -155,7 +155,7 @@ def _load_record(
         if (onset_s := predicted_s or picked_s) is None:
             raise Rejected("no onset", "there is neither an origin time nor a P pick; set o or a")
         if cut.skips_rejected_spans:
-            data.check_review(onset_s)
+            data.check_review(onset_s + cut.used_s[0], onset_s + cut.used_s[1])
         channels = _first_usable_sensor(data, event, onset_s, cut, parameters)
         if epochs is not None:
             channels = reoriented(channels, epochs, onset_s)

@@ -128,7 +128,7 @@ def load_verticals(
             continue
         channel: Channel | Rejected
         try:
-            data.check_review(origin_s + distance_km / 3.6)
+            data.check_review(origin_s + window_s[0], origin_s + window_s[1])
             channel = _vertical(
                 data,
                 event,

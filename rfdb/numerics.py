@@ -14,14 +14,23 @@ Bools = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, **options: Any) -> _Function:
     """Compile a kernel. Sums may be reordered so that they vectorise; NaN keeps its meaning."""
     import numba  # slow to import, and many commands run no kernel
 
     jit = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        fastmath={"reassoc", "contract", "nsz", "arcp"},
+        **options,
     )
     return cast(_Function, jit(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a small kernel into its callers, which then count no references to its arrays."""
+    return compiled(function, forceinline=True, _nrt=False)
 
 
 def regular_axis(start: float, end: float, step: float) -> Floats:

@@ -9,6 +9,11 @@ from pathlib import Path
 
 @cache
 def code_version() -> str:
+    """Of the code that this process runs."""
+    return source_version()
+
+
+def source_version() -> str:
     """The release, and a digest of the source, which also tells edited checkouts apart."""
     library, jobs = (Path(str(files(name))) for name in ("rfdb", "rfdb.jobs"))
     # A wheel has these inside the package, and a checkout beside it.

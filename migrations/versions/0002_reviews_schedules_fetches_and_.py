@@ -84,7 +84,7 @@ def upgrade() -> None:
             "asked_at", sa.DateTime(timezone=True), server_default=sa.text("now()"), nullable=False
         ),
         sa.CheckConstraint(
-            "state IN ('fetched', 'no data', 'failed')", name=op.f("fetch_log_state")
+            "state IN ('fetched', 'partial', 'no data', 'failed')", name=op.f("fetch_log_state")
         ),
         sa.ForeignKeyConstraint(
             ["source_id"],

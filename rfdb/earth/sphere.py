@@ -62,12 +62,21 @@ def separation_km(first: tuple[float, float], second: tuple[float, float]) -> fl
     return float(arc_and_azimuth(*first, *second)[0]) * KM_PER_DEGREE
 
 
+def geocentric(latitude: ArrayLike) -> Floats:
+    tangent = (1 - _WGS84_FLATTENING) ** 2 * np.tan(np.radians(latitude))
+    return np.asarray(np.degrees(np.arctan(tangent)))
+
+
+def geographic(geocentric_latitude: ArrayLike) -> Floats:
+    tangent = np.tan(np.radians(geocentric_latitude)) / (1 - _WGS84_FLATTENING) ** 2
+    return np.asarray(np.degrees(np.arctan(tangent)))
+
+
 def distance_and_back_azimuth(
     station: tuple[float, float], event: tuple[float, float]
 ) -> tuple[float, float]:
     """Epicentral distance and back-azimuth, on the geocentric latitudes that travel times need."""
-    tangents = np.tan(np.radians([station[0], event[0]]))
-    lat1, lat2 = np.degrees(np.arctan((1 - _WGS84_FLATTENING) ** 2 * tangents))
+    lat1, lat2 = geocentric([station[0], event[0]])
     distance, back_azimuth = arc_and_azimuth(lat1, station[1], lat2, event[1])
     return float(distance), float(back_azimuth)
 

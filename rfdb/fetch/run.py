@@ -11,8 +11,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from typing import Any
+from xml.sax.saxutils import escape
 
 import obspy
 
@@ -47,7 +47,7 @@ _VOLATILE = re.compile(
 class Fetched:
     added: Counter[str] = field(default_factory=Counter)
     windows: Counter[str] = field(default_factory=Counter)
-    """By outcome: held, fetched, no data or failed."""
+    """By outcome: held, fetched, partial, no data or failed."""
     errors: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -168,15 +168,30 @@ class _Run:
         self, service: Service, method: str, subject: str, request: str, query: dict[str, Any]
     ) -> None:
         earlier = self._source.answers(self._archive, subject).get(request)
+        source = f"{service.address} {subject} {request}"
 
         def ingest_if_changed(data: bytes) -> str:
             digest = hashlib.sha256(_VOLATILE.sub(b"", data)).hexdigest()
             if not (earlier and earlier.digest == digest):
-                self._ingest(f"{service.address} {subject} {request}", data)
+                self._ingest(source, data)
+                self._note_withdrawn(source, data)
             return digest
 
-        digest = service.ask(method, ingest_if_changed, **query)
+        if not (digest := service.ask(method, ingest_if_changed, **query)):
+            self._note_withdrawn(source, b"")
         self._log(subject, [request], "fetched" if digest else "no data", digest=digest)
+
+    def _note_withdrawn(self, source: str, answer: bytes) -> None:
+        with self._archive.engine.connect() as connection:
+            query = """SELECT DISTINCT event_id, public_id FROM core.origin
+                       WHERE file_id IN (SELECT id FROM core.file WHERE source_path = %(source)s)"""
+            origins = fetch(connection, query, source=source)
+        self.fetched.notes += [
+            f"event {row.event_id} has left the catalogue, or fallen under --min-magnitude, and is "
+            f"still used; `rfdb review reject rf --event {row.event_id}` leaves it out"
+            for row in origins
+            if escape(row.public_id).encode() not in answer
+        ]
 
     def waveforms(self, codes: tuple[str, str]) -> None:
         settings = self._settings
@@ -215,14 +230,18 @@ class _Run:
             elif (
                 earlier and not self._refresh and _is_final(earlier, window.end_s + _DATA_SETTLE_S)
             ):
-                self.fetched.windows["held" if earlier.state == "fetched" else "no data"] += 1
+                self.fetched.windows["partial" if coverage.touches(window) else "no data"] += 1
             elif window.end_s < time.time():
                 missing.append(window)
         self._log(".".join(codes), mended, "fetched")
         for start in range(0, len(missing), _WINDOWS_PER_REQUEST):
+            n_failed = self.fetched.windows["failed"]
             self._download(stations[0], missing[start : start + _WINDOWS_PER_REQUEST])
+            # Or one station's bad data would pass for a service that is down, and block the rest.
+            if self.fetched.windows["failed"] > n_failed:
+                return
 
-    def _download(self, station: Any, windows: list[Window]) -> None:
+    def _download(self, station: Any, windows: list[Window], is_repeat: bool = False) -> None:
         name = f"{station.network}.{station.code}"
 
         def settle(own: list[Window], state: State) -> None:
@@ -239,7 +258,12 @@ class _Run:
             )
             for location, channel, *span, _ in windows
         ]
-        ingest = partial(self._ingest, f"{self._service.address} {name} waveforms")
+
+        def ingest(data: bytes) -> bool:
+            # Each under a name of its own: a file replaces what overlaps it from the same path.
+            own = hashlib.sha256(data).hexdigest()[:12]
+            return self._ingest(f"{self._service.address} {name} {own}", data)
+
         try:
             answered = self._service.ask("get_waveforms_bulk", ingest, bulk=bulk)
         except RequestFailedError as error:
@@ -255,10 +279,14 @@ class _Run:
             return
         # An answer that is cut between two records looks whole, so what it lacks is asked again.
         coverage = self._coverage(station, windows)
-        done = [w for w in windows if coverage.holds(w)] or list(filter(coverage.touches, windows))
-        settle(done or windows, "fetched" if done else "no data")
-        if done and (rest := [window for window in windows if window not in done]):
-            self._download(station, rest)
+        done = [window for window in windows if coverage.holds(window)]
+        settle(done, "fetched")
+        if not done and is_repeat:
+            done = [window for window in windows if coverage.touches(window)]
+            settle(done or windows, "partial" if done else "no data")
+        rest = [window for window in windows if window not in done]
+        if rest and (done or not is_repeat):
+            self._download(station, rest, is_repeat=not done)
 
     def _coverage(self, station: Any, windows: list[Window]) -> Coverage:
         with self._archive.engine.connect() as connection:

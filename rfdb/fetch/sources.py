@@ -17,7 +17,7 @@ from rfdb.parameters import Interval, OneOrMore, Parameters
 from rfdb.redaction import redacted
 
 Wave = Literal["p", "s", "surface"]
-State = Literal["fetched", "no data", "failed"]
+State = Literal["fetched", "partial", "no data", "failed"]
 
 
 def _check_service(service: str) -> str:

@@ -115,7 +115,9 @@ def ingest_batch(
             for i, sha256 in zip(ids, read, strict=True)
         ]
         copy_rows(connection, ExperimentFile, links)
-        report.notes += register_contents(connection, experiment_id, files, last_rf_id)
+        report.notes += register_contents(
+            connection, experiment_id, files, last_rf_id, options.keeps_corrections
+        )
         if withdrawn:
             drop_unsupported(connection, experiment_id)
         report.added += _counts(connection, experiment_id) - before

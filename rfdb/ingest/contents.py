@@ -31,10 +31,11 @@ def register_contents(
     experiment_id: int,
     files: list[FileContents],
     last_earlier_rf_id: int,
+    keeps_corrections: bool = False,
 ) -> list[str]:
     """Returns notes on what was changed, assumed or left out."""
     stations = StationCatalogue(connection, experiment_id)
-    events = EventCatalogue(connection, experiment_id)
+    events = EventCatalogue(connection, experiment_id, keeps_corrections)
     notes = []
     for file in files:
         file_notes = list(file.contents.notes)

@@ -165,9 +165,11 @@ def forget(archive: Archive, paths: Sequence[Path | str], experiment: str) -> in
                 """SELECT f.id FROM core.file f
                    JOIN core.experiment_file m ON m.file_id = f.id AND m.experiment_id = %(id)s
                    WHERE f.format NOT IN ('stationxml', 'quakeml')
-                     AND starts_with(m.source_path || '/', %(path)s || '/')""",
+                     AND (starts_with(m.source_path || '/', %(path)s || '/')
+                          OR replace(m.source_path, '//', '/') = %(fetched)s)""",
                 id=own_id,
                 path=str(Path(path).resolve()),
+                fetched=str(Path(path)),
             )
             if not rows:
                 raise UsageError(

@@ -42,7 +42,10 @@ def catalogue_of(public_id: str) -> str:
 
 
 class EventCatalogue:
-    def __init__(self, connection: sa.Connection, experiment_id: int) -> None:
+    def __init__(
+        self, connection: sa.Connection, experiment_id: int, keeps_corrections: bool = False
+    ) -> None:
+        self._keeps_corrections = keeps_corrections
         self._connection = connection
         self._experiment_id = experiment_id
         self.notes: list[str] = []
@@ -53,14 +56,22 @@ class EventCatalogue:
         groups = _group_repeats(entries)
         known = self._known_near(entries)
         event_ids = self._match(groups, known)
-        latest = {entry.event_id: entry.origin for entry in known if not entry.from_header}
+        earlier = defaultdict(list)
+        for entry in known:
+            if not entry.from_header:
+                earlier[entry.event_id].append(entry.origin)
+
+        def revises(origin: Origin, event_id: int) -> bool:
+            rivals = earlier[event_id][0 if self._keeps_corrections else -1 :]
+            return is_new and not any(_equal(rival, origin) for rival in rivals)
+
         added = [
             (group[-1], event_id)
             for group, event_id in zip(groups, event_ids, strict=True)
-            if event_id not in latest or (is_new and not _equal(latest[event_id], group[-1].origin))
+            if event_id not in earlier or revises(group[-1].origin, event_id)
         ]
         self._store(added, event_ids, catalogued=True)
-        if n_revised := sum(event_id in latest for _, event_id in added):
+        if n_revised := sum(event_id in earlier for _, event_id in added):
             self.notes.append(f"new QuakeML origins are now preferred for {n_revised} known events")
 
     def add_headers(self, origins: dict[int, Origin], revising: set[int]) -> dict[int, int]:

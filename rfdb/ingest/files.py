@@ -64,7 +64,7 @@ def ingest(
 
 def ingest_download(archive: Archive, data: bytes, source: str, experiment: str) -> Report:
     """Add what a service has sent. `source` stands in for its path."""
-    run = _Ingest(archive, experiment, Options())
+    run = _Ingest(archive, experiment, Options(keeps_corrections=True))
     with run.report.guarding(Path(source)):
         if not is_readable(data):
             raise BadFileError("it is not miniSEED, StationXML or QuakeML")

@@ -34,6 +34,8 @@ class Options:
     """The unit of SAC's evdp, which is otherwise inferred."""
     periods_s: tuple[float, ...] | None = None
     """The periods that a DSurfTomo file numbers."""
+    keeps_corrections: bool = False
+    """An origin that the archive has had before does not overrule a later one."""
 
     def __post_init__(self) -> None:
         if self.dialect is not None and self.dialect not in dialects.DIALECTS:
@@ -46,7 +48,7 @@ class Options:
     @property
     def signature(self) -> str:
         """The options that change what is read from a file."""
-        given = {k: v for k, v in vars(self).items() if v is not None and k != "in_place"}
+        given = {k: v for k, v in vars(self).items() if v is not None and not isinstance(v, bool)}
         return " ".join(f"{name}={value}" for name, value in given.items())
 
     def codes(self, network: str, station: str) -> tuple[str, str]:

@@ -19,6 +19,7 @@ from rfdb.queue.planner import Plan, plan
 from rfdb.queue.worker import record_failure, run_task
 from rfdb.version import code_version
 
+NO_WORKER = "Waiting for the Dask scheduler to get a worker."
 _POLL_S = 0.5
 _HEARTBEAT_S = claims.LEASE_S / 6
 _PROGRESS_S = 0.2
@@ -149,7 +150,7 @@ class _Dispatcher:
         # Started before any claim, so that no lease runs while it does.
         client = self._cluster.client()
         if not (n_threads := self._cluster.n_threads()):
-            self._observer.waiting("Waiting for the Dask scheduler to get a worker.")
+            self._observer.waiting(NO_WORKER)
         # One more than the workers can take, so that none idles while its next job is claimed.
         n_wanted = n_threads + max(n_threads // 2, 1) - len(self._running)
         with self._archive.engine.begin() as connection:

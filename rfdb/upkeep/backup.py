@@ -62,7 +62,8 @@ def back_up(archive: Archive, folder: Path) -> Copied:
             with _running([*command, *options], environment):
                 pass
         stored = [row.sha256 for row in rows if not row.in_place]
-        n_copied, damaged = _copy_files(stored, archive.store, FileStore(folder / "store"))
+        safe = read_manifest(folder)["files"] if (folder / _MANIFEST).exists() else []
+        n_copied, damaged = _copy_files(stored, archive.store, FileStore(folder / "store"), {*safe})
 
         # The manifest changes last, so that a backup which is cut short leaves the earlier whole.
         manifest |= {"created": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", "code": code_version()}
@@ -88,7 +89,9 @@ def restore(archive: Archive, folder: Path) -> Copied:
                 "The archive is not empty. Restore into a new one, with --archive or "
                 "RFDB_DATABASE_URL."
             )
-    n_copied, damaged = _copy_files(manifest["files"], FileStore(folder / "store"), archive.store)
+    n_copied, damaged = _copy_files(
+        manifest["files"], FileStore(folder / "store"), archive.store, set()
+    )
 
     command, environment = archive.client_call("psql")
     command += ["--quiet", "--no-psqlrc", "--set=ON_ERROR_STOP=1"]
@@ -147,12 +150,17 @@ def _dump_path(folder: Path, manifest: dict[str, Any]) -> Path:
     return folder / f"database-{manifest['dump'][:12]}.dump"
 
 
-def _copy_files(hashes: list[str], source: FileStore, target: FileStore) -> tuple[int, list[Path]]:
+def _copy_files(
+    hashes: list[str], source: FileStore, target: FileStore, safe: set[str]
+) -> tuple[int, list[Path]]:
     """Those that the target lacks. A damaged one is never copied."""
     n_copied, damaged = 0, []
     for sha256 in hashes:
         path = source.path(sha256)
-        if target.path(sha256).is_file():
+        # What a backup that was cut short has left may be only part of a file.
+        if (copy := target.path(sha256)).is_file() and (
+            sha256 in safe or sha256_of(copy) == sha256
+        ):
             continue
         data = path.read_bytes() if path.is_file() else b""
         if hashlib.sha256(data).hexdigest() == sha256:

@@ -1,5 +1,6 @@
 """Looking through an experiment for what spoils or thins its results."""
 
+import os
 from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
@@ -28,6 +29,8 @@ def check_experiment(connection: sa.Connection, experiment: str) -> Iterator[Fin
     for entry in text.split("\n-- check: ")[1:]:
         name, step, query = entry.split("\n", 2)
         for row in fetch(connection, query, **values):
+            if name == "unreadable file" and not os.path.lexists(row.subject):
+                continue
             severity = "problem" if row.is_problem else "note"
             yield Finding(experiment, severity, name, row.subject, row.detail, step[3:])
     indexed = """SELECT f.* FROM core.file f JOIN core.experiment_file m ON m.file_id = f.id

@@ -1,6 +1,7 @@
 """The service: it runs the schedules that are due, and works off queued jobs."""
 
 import logging
+import math
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -13,18 +14,21 @@ from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.archive.failures import explain
 from rfdb.archive.upgrade import current_revision, refuse_if_newer
+from rfdb.errors import RfdbError, SetUpError
 from rfdb.fetch import fetch_source, read_sources
 from rfdb.ingest import Options, ingest
 from rfdb.queue import claims, dispatch
 from rfdb.queue.cluster import Cluster
 from rfdb.redaction import redacted
 from rfdb.upkeep.schedules import next_time
+from rfdb.version import code_version, source_version
 
 _LOG = logging.getLogger("rfdb.serve")
 _POLL_S, _LONGEST_PAUSE_S = 2.0, 300.0
 # A file that grows all day, as in a live SDS tree, would bring a schedule back for ever.
 _MAX_WAITS = 5
 _MAX_LISTED = 10
+_WORKER_PATIENCE_S = 600.0
 
 
 @dataclass
@@ -34,24 +38,44 @@ class _Run:
     has_unsettled: bool = False
 
 
+class _Watch(dispatch.Silent):
+    """Logs waits, and ends one for workers that would hold up every schedule."""
+
+    def __init__(self) -> None:
+        self._waits_s: dict[str, tuple[float, float]] = {}
+
+    def waiting(self, reason: str) -> None:
+        now = time.monotonic()
+        began, last = self._waits_s.get(reason, (now, -math.inf))
+        if now - last > 60:
+            began = now
+            _LOG.warning(reason)
+        self._waits_s[reason] = began, now
+        if reason == dispatch.NO_WORKER and now - began > _WORKER_PATIENCE_S:
+            raise SetUpError("The Dask scheduler has no worker. Start some; the jobs stay queued.")
+
+
 class Service:
     def __init__(self, archive: Archive, cluster: Cluster) -> None:
         self._archive, self._cluster = archive, cluster
 
     def run_for_ever(self) -> None:
-        """Until it is interrupted, or a newer rfdb has migrated the archive."""
-        pause_s = _POLL_S
+        """Until it is interrupted, or rfdb or the archive's schema is upgraded."""
+        pause_s, started_as = _POLL_S, code_version()
         while True:
-            revision = None
+            revision, went_well = None, False
             try:
                 with self._archive.engine.connect() as connection:
                     revision = current_revision(connection)
-                self.run_once()
-                pause_s = _POLL_S
+                went_well, pause_s = self.run_once(), _POLL_S
             except Exception as error:
                 refuse_if_newer(revision)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
                 _LOG.error("%s Trying again in %.0f s.", self._describe(error), pause_s)
+            if not went_well and source_version() != started_as:
+                raise RfdbError(
+                    "rfdb has been upgraded since this service started. Start it again."
+                )
             time.sleep(pause_s)
 
     def run_once(self) -> bool:
@@ -145,7 +169,7 @@ class Service:
             order_ids = [row.order_id for row in fetch(connection, query, names=experiments)]
         # Local workers are ended after each update, so that an idle service holds little memory.
         with self._cluster:
-            result = dispatch.update(self._archive, order_ids, self._cluster)
+            result = dispatch.update(self._archive, order_ids, self._cluster, observer=_Watch())
         run.done.append(f"{result.n_done:,} jobs done")
         failed = [job for job in result.unfinished if job.state == "failed"]
         run.errors += _first_few([f"Job {job.job_id} has failed: {job.error}" for job in failed])

@@ -37,13 +37,13 @@ def test_the_command_fetches_once_and_keeps_no_data_apart(lab, centre):
     options = ("--service", centre.url, "--network", "NT", "--start", "2020-01-01")
     run = lab.rfdb("fetch", "-e", "x", *options, "--end", "2020-07-01")
     assert "2 stations and 4 events" in run.stderr
-    assert "15 fetched, 0 already there, 3 with no data, 0 failed" in run.stderr
+    assert "15 fetched, 0 already there, 0 in part, 3 with no data, 0 failed" in run.stderr
     lab.run("prf")
     assert lab.count("receiver_functions WHERE accepted AND gauss_a = 1 AND component = 'R'") == 5
 
     centre.requests.clear()
     n_files = lab.count("core.file")
-    assert "15 already there, 3 with no data" in lab.rfdb("fetch", "-e", "x").stderr
+    assert "15 already there, 0 in part, 3 with no data" in lab.rfdb("fetch", "-e", "x").stderr
     assert centre.asked("dataselect") == centre.asked("event") == []
     assert (lab.count("core.file"), lab.update().n_done) == (n_files, 0)
 
@@ -138,3 +138,34 @@ def test_wrong_requests_say_what_to_do(module_lab, centre, options, message):
     run = module_lab.rfdb("fetch", "-e", "x", *options.format(url=centre.url).split(), status=2)
     assert message in run.stderr
     assert "hunter22" not in run.stderr
+
+
+def test_an_aftershocks_window_leaves_the_main_shocks_whole(lab, centre):
+    fetch(lab, centre, station="AAA")
+    later = obspy.read_events(
+        made.write_quakeml(lab.folder / "a.xml", [Quake(shift_s=65)], first_id=9)
+    )
+    centre.catalogue += later
+    own = [replace(QUAKES[0], depth_km=60)]
+    lab.ingest(made.write_quakeml(lab.folder / "own.xml", own))
+    del centre.catalogue[1]
+    fetched = fetch(lab, centre, station="AAA", refresh=True)
+    assert (fetched.windows["fetched"], lab.count("waveforms")) == (3, 12)
+    assert lab.column("SELECT depth_km FROM events ORDER BY origin_time")[0] == 60
+    assert ["has left the catalogue" in note for note in fetched.notes] == [True]
+    lab.rfdb("forget", lab.column("SELECT source_path FROM waveforms")[0], "-e", "x")
+
+
+def test_one_stations_bad_data_hold_up_no_other(lab, centre, monkeypatch):
+    monkeypatch.setattr("rfdb.fetch.run._WINDOWS_PER_REQUEST", 1)
+    serve = centre.dataselect
+    centre.dataselect = lambda lines: 500 if " AAA " in lines[0] else serve(lines)
+    assert fetch(lab, centre, retries=0).windows["fetched"] == 6
+
+
+def test_a_short_window_is_asked_for_twice_and_called_partial(lab, centre):
+    centre.faults = {"dataselect": ["ends early"]}
+    one = {"station": "AAA", "channel": "BHZ", "end": "2020-01-02T00:00Z"}
+    assert +fetch(lab, centre, **one).windows == {"fetched": 1}
+    centre.stream.trim(endtime=made.geometry(SITES[0], QUAKES[0])[0] + 50)
+    assert +fetch(lab, centre, **one | {"channel": "BHN"}).windows == {"partial": 1}

@@ -52,14 +52,21 @@ def test_the_latest_verdict_counts_and_accepting_a_span_forces_nothing(array):
     array.run("hk")
     second, third = (quake.time.datetime.astimezone() for quake in QUAKES[1:3])
     judge(array, False, "on_span", ["AAA"], second, None)
+    judge(array, False, "on_records", ["AAA"], 4)
     judge(array, True, "on_span", ["AAA"], third, None)
     array.update()
-    assert n_traces(array) == [3, 4]
+    assert n_traces(array) == [2, 4]
     array.run("hk", "prf.min_fit_percent=100")
     assert n_traces(array) == []
     judge(array, True, "on_records", ["AAA"], 2)
     array.update()
     assert n_traces(array) == [1]
+
+
+def test_a_span_at_one_station_leaves_nothing_due_at_another(array):
+    judge(array, False, "on_span", ["AAA"], None, None)
+    array.run("orient")
+    assert array.update().n_done == 0
 
 
 def test_verdicts_on_curves_and_spans_reach_the_map(lab):

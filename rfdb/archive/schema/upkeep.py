@@ -114,7 +114,9 @@ class FetchLog(Base):
     """The last answer to each request."""
 
     __tablename__ = "fetch_log"
-    __table_args__ = (sa.CheckConstraint("state IN ('fetched', 'no data', 'failed')", "state"),)
+    __table_args__ = (
+        sa.CheckConstraint("state IN ('fetched', 'partial', 'no data', 'failed')", "state"),
+    )
 
     source_id: Mapped[int] = refers_to("fetch_source", owned=True, primary_key=True)
     subject: Mapped[str] = mapped_column(primary_key=True)

@@ -4,17 +4,21 @@ CREATE OR REPLACE FUNCTION core.verdict_on_rf(
     experiment bigint, station bigint, event bigint, wave text, gauss float8, samples bigint,
     onset timestamptz
 ) RETURNS TABLE (accepted boolean, reason text) LANGUAGE sql STABLE PARALLEL SAFE AS $$
-    SELECT CASE WHEN subject = 'rf' OR NOT accepted THEN accepted END,
+    SELECT accepted,
            CASE WHEN NOT accepted THEN concat_ws(': ', 'rejected in review ' || id, note) END
     FROM (SELECT * FROM core.review WHERE (station_id, subject, event_id) = (station, 'rf', event)
           UNION ALL
           SELECT * FROM core.review
           WHERE (station_id, subject) = (station, 'rf') AND event_id IS NULL AND digest = samples
           UNION ALL
-          SELECT * FROM core.review
-          WHERE (station_id, subject) = (station, 'span')
-            AND tstzrange(start_time, end_time) @> coalesce(
-                onset, (SELECT origin_time FROM core.event e WHERE e.id = event))) v
+          SELECT * FROM (
+              SELECT * FROM core.review
+              WHERE (station_id, subject, experiment_id) = (station, 'span', experiment)
+                AND withdrawn_at IS NULL
+                AND coalesce(tstzrange(start_time, end_time) @> coalesce(
+                                 onset, (SELECT origin_time FROM core.event e WHERE e.id = event)),
+                             start_time IS NULL AND end_time IS NULL)
+              ORDER BY id DESC LIMIT 1) span WHERE NOT accepted) v
     WHERE experiment_id = experiment AND withdrawn_at IS NULL
       AND coalesce(phase, wave) = wave AND (gauss_a IS NULL OR gauss_a = gauss)
     ORDER BY id DESC LIMIT 1

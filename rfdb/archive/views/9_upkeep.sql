@@ -19,7 +19,8 @@ CREATE OR REPLACE VIEW public.fetches AS
 SELECT s.experiment, s.label, l.subject, l.request, l.state, l.error, l.asked_at
 FROM core.fetch_log l
 JOIN core.fetch_source s ON s.id = l.source_id;
-COMMENT ON VIEW public.fetches IS 'The last answer to each FDSN request: fetched, no data or failed.';
+COMMENT ON VIEW public.fetches IS
+    'The last answer to each FDSN request: fetched, partial, no data or failed.';
 
 CREATE OR REPLACE VIEW public.orientations AS
 SELECT r.experiment, r.label, r.job_id, r.network, r.station, o.location, o.channel1, o.channel2,
