@@ -5,7 +5,17 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("deconvolution", "record", "hk", "synthetic", "phase_map", "alps", "inversion")
+NAMES = (
+    "deconvolution",
+    "record",
+    "hk",
+    "synthetic",
+    "phase_map",
+    "alps",
+    "inversion",
+    "eikonal",
+    "tomography",
+)
 
 
 def main() -> int:

@@ -42,12 +42,20 @@ def ingest(
         str | None,
         typer.Option(metavar="LIST", help="Of a DSurfTomo file: 5,6,8 or FIRST:LAST:STEP."),
     ] = None,
+    rename: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PART:OLD=NEW",
+            help="Mend a code in data files: network:XX=QB, channel:SH?=BH?.",
+        ),
+    ] = None,
     reread: Annotated[
         bool, typer.Option("--reread", help="Read files even if their size and time are unchanged.")
     ] = False,
 ) -> None:
-    """Add miniSEED, SAC, StationXML, QuakeML and dispersion tables to an experiment."""
+    """Add miniSEED, SAC, StationXML, QuakeML and tables to an experiment."""
     from rfdb.ingest import Options
+    from rfdb.ingest.renaming import Rename
 
     unit: Any = depth_unit
     options = Options(
@@ -57,6 +65,7 @@ def ingest(
         gauss,
         unit,
         parse_periods(periods) if periods else None,
+        tuple(map(Rename.parse, rename)) if rename else None,
     )
     if not ingest_and_report(open_archive(context), paths, experiment, options, reread):
         raise typer.Exit(1)
@@ -101,8 +110,8 @@ def ingest_and_report(
         counted(report.added[f"{noun}s"], noun)
         for noun in ("station", "event", "waveform", "receiver function")
     )
-    if report.added["velocities"]:
-        added += f", {counted(report.added['velocities'], 'dispersion value')}"
+    for key, noun in (("velocities", "dispersion value"), ("times", "travel time")):
+        added += f", {counted(report.added[key], noun)}" * bool(report.added[key])
     say(
         f"{experiment}: {counted(report.n_ingested, 'file')} ingested, {report.n_known:,} already "
         f"there, {len(report.skipped):,} skipped, {len(report.failed):,} failed.\nAdded {added}."

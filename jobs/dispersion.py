@@ -18,8 +18,14 @@ from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Un
 from rfdb.surface.pairs import Pairs, aligned_pairs
 from rfdb.surface.two_station import REASONS, Ridges, TwoStationSettings, Verdict, average_events
 
-from .records import STATION_DIGEST_SQL, read_events, sources_of, span_verdicts_sql
-from .verticals import LONGEST_RECORD_S, Vertical, load_verticals, response_warning
+from .records import read_events, sources_of
+from .verticals import (
+    EVENT_INPUT_NAMES,
+    Vertical,
+    event_inputs_sql,
+    load_verticals,
+    response_warning,
+)
 
 _MEASURED = "core.result WHERE order_id = %(order_id)s AND superseded_at IS NULL AND part <> ''"
 _VERDICTS = """core.review WHERE experiment_id = %(experiment_id)s AND subject = 'curve'
@@ -64,30 +70,13 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
 
     version = 2
     unit_name = "event"
-    input_names = ("event origin", "waveforms", "station metadata", "review verdicts")
+    input_names = EVENT_INPUT_NAMES
     has_parts = pools_parts = True
     parameters = DispersionParameters
 
     def plan(self, scope: Scope[DispersionParameters]) -> str:
         return f"""
-            WITH station AS MATERIALIZED (
-                SELECT s.network, s.code, m.experiment_id, {STATION_DIGEST_SQL} AS digest
-                FROM core.station s JOIN core.experiment_station m ON m.station_id = s.id
-                WHERE s.id = ANY(%(station_ids)s) AND m.experiment_id = ANY(%(experiment_ids)s)
-            ), event AS MATERIALIZED (
-                SELECT e.id, concat_ws('|',
-                           (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude),
-                           sum(w.digest), sum(DISTINCT hashtextextended(s.digest, 0)),
-                           {span_verdicts_sql("%(station_ids)s")}) AS inputs
-                FROM station s
-                JOIN core.waveform w ON w.replaced_by IS NULL
-                 AND (w.experiment_id, w.network, w.station) = (s.experiment_id, s.network, s.code)
-                JOIN core.event e ON e.origin_time
-                     BETWEEN w.start_time - interval '{LONGEST_RECORD_S} s' AND w.end_time
-                WHERE e.id IN (SELECT event_id FROM core.experiment_event
-                               WHERE experiment_id = ANY(%(experiment_ids)s))
-                GROUP BY e.id
-            )
+            WITH event AS MATERIALIZED ({event_inputs_sql()})
             SELECT NULL::bigint AS station_id, id AS event_id, id::text AS part, inputs FROM event
             UNION ALL
             SELECT NULL, NULL, '', concat_ws('|', count(*),

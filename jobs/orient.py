@@ -17,7 +17,7 @@ from rfdb.receiver import orientation
 from rfdb.receiver.orientation import OrientationSettings
 
 from .records import records_sql, span_verdicts_sql
-from .three_components import Cut, Record, SensorParameters, load_records
+from .three_components import Cut, Record, SensorParameters, check_span, load_records
 
 _RECORDS = "records"
 _MEASURED = """core.result r JOIN core.polarisation p ON p.result_id = r.id
@@ -103,16 +103,8 @@ class Orient(Kind[OrientParameters, Record | list[Any]]):
 def _cut(parameters: OrientParameters) -> Cut:
     used_s = (parameters.noise_window_s[0], parameters.required_s[1])
     read_s = (used_s[0] - _FILTER_MARGIN_S, used_s[1] + _FILTER_MARGIN_S)
-    check = partial(_check_coverage, parameters.required_s)
+    check = partial(check_span, parameters.required_s, "noise_window_s")
     return Cut("P", read_s, used_s, parameters.required_s, check, skips_rejected_spans=True)
-
-
-def _check_coverage(
-    required_s: tuple[float, float], name: str, start_s: float, end_s: float
-) -> None:
-    if start_s > required_s[0] or end_s < required_s[1]:
-        reason = f"{name} covers only {start_s:.1f} to {end_s:.1f} s around P"
-        raise Rejected("short record", reason, "noise_window_s")
 
 
 def _measure(parameters: OrientParameters, record: Record) -> dict[str, Any]:

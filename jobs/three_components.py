@@ -62,6 +62,16 @@ class Cut:
     """Given a channel's name, start and end, raises `Rejected` if that is too short."""
     skips_rejected_spans: bool = False
     """For results that, unlike receiver functions, cannot be marked with a verdict later."""
+    vertical_only: bool = False
+
+
+def check_span(
+    required_s: tuple[float, float], parameter: str, name: str, start_s: float, end_s: float
+) -> None:
+    """A `Cut.check_coverage`, once the span and the parameter that sets it are filled in."""
+    if start_s > required_s[0] or end_s < required_s[1]:
+        reason = f"{name} covers only {start_s:.1f} to {end_s:.1f} s around the onset"
+        raise Rejected("short record", reason, parameter)
 
 
 @dataclass(frozen=True)
@@ -157,7 +167,7 @@ def _load_record(
         if cut.skips_rejected_spans:
             data.check_review(onset_s + cut.used_s[0], onset_s + cut.used_s[1])
         channels = _first_usable_sensor(data, event, onset_s, cut, parameters)
-        if epochs is not None:
+        if epochs is not None and not cut.vertical_only:
             channels = reoriented(channels, epochs, onset_s)
     except Rejected as rejection:
         return Loaded(rejection.with_traceback(None), sources_of([], event), rejection.reason)
@@ -222,7 +232,11 @@ def _three_channels(
     # A folder may hold rotated copies beside the channels as they were recorded.
     trios = (letters for letters in ("Z12", "ZNE", "ZRT") if set(letters) <= by_letter.keys())
     names = [by_letter[letter] for letter in next(trios, sorted(by_letter))]
-    if len(names) != 3:
+    if cut.vertical_only:
+        if "Z" not in by_letter:
+            raise Rejected("components", f"there is no vertical among {', '.join(names)}")
+        names = [by_letter["Z"]]
+    elif len(names) != 3:
         raise Rejected("components", f"three channels are needed; there are {', '.join(names)}")
     wanted_s = (onset_s + cut.used_s[0], onset_s + cut.used_s[1])
     read_s = (onset_s + cut.read_s[0], onset_s + cut.read_s[1])

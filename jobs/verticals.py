@@ -16,10 +16,34 @@ from rfdb.queue.kinds import Scope
 from rfdb.surface.pairs import geodesics
 from rfdb.surface.phases import ModePhases, derivative_response, mode_phases
 
-from .records import Channel, StationData
+from .records import STATION_DIGEST_SQL, Channel, StationData, span_verdicts_sql
 
 LONGEST_RECORD_S = 9000
 _MARGIN_PERIODS = 8
+EVENT_INPUT_NAMES = ("event origin", "waveforms", "station metadata", "review verdicts")
+
+
+def event_inputs_sql() -> str:
+    """The `id` of each event that has data after it, with all that its result could depend on."""
+    return f"""
+        WITH station AS MATERIALIZED (
+            SELECT s.network, s.code, m.experiment_id, {STATION_DIGEST_SQL} AS digest
+            FROM core.station s JOIN core.experiment_station m ON m.station_id = s.id
+            WHERE s.id = ANY(%(station_ids)s) AND m.experiment_id = ANY(%(experiment_ids)s)
+        )
+        SELECT e.id, concat_ws('|',
+                   (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude),
+                   sum(w.digest), sum(DISTINCT hashtextextended(s.digest, 0)),
+                   {span_verdicts_sql("%(station_ids)s")}) AS inputs
+        FROM station s
+        JOIN core.waveform w ON w.replaced_by IS NULL
+         AND (w.experiment_id, w.network, w.station) = (s.experiment_id, s.network, s.code)
+        JOIN core.event e ON e.origin_time
+             BETWEEN w.start_time - interval '{LONGEST_RECORD_S} s' AND w.end_time
+        WHERE e.id IN (SELECT event_id FROM core.experiment_event
+                       WHERE experiment_id = ANY(%(experiment_ids)s))
+        GROUP BY e.id
+    """
 
 
 @dataclass(frozen=True)
@@ -87,12 +111,8 @@ def response_warning(first: Vertical, second: Vertical) -> str | None:
     return "a response is unknown, so the two instruments are taken to be alike"
 
 
-def load_verticals(
-    connection: sa.Connection, store: FileStore, scope: Scope[Any], event: Any
-) -> list[Vertical]:
-    """One for each station in range that has a waveform then, usable or not."""
-    parameters, origin_s = scope.parameters, event.origin_time.timestamp()
-    stations = fetch(
+def recording_stations(connection: sa.Connection, scope: Scope[Any], event: Any) -> list[Any]:
+    return fetch(
         connection,
         f"""SELECT DISTINCT ON (s.network, s.code, s.latitude, s.longitude) s.*, m.experiment_id
             FROM core.station s JOIN core.experiment_station m ON m.station_id = s.id
@@ -106,6 +126,14 @@ def load_verticals(
         time=event.origin_time,
         **scope.values,
     )
+
+
+def load_verticals(
+    connection: sa.Connection, store: FileStore, scope: Scope[Any], event: Any
+) -> list[Vertical]:
+    """One for each station in range that has a waveform then, usable or not."""
+    parameters, origin_s = scope.parameters, event.origin_time.timestamp()
+    stations = recording_stations(connection, scope, event)
     places = np.array([(station.latitude, station.longitude) for station in stations]).reshape(
         -1, 2
     )

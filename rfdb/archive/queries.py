@@ -20,12 +20,17 @@ _KIND_VIEWS = {
     "hk": "crust",
     "ccp": "sections",
     "invert-vs": "inversions",
+    "residuals": "residuals",
+    "tomography": "tomographies",
+    "tomography-checkerboard": "tomography_checkerboards",
+    "tomography-tradeoff": "tomography_tradeoffs",
     "dispersion": "dispersion",
     "phase-map": "phase_maps",
     "checkerboard": "checkerboards",
 }
 _SORT_COLUMNS = """
     experiment review_id schedule label subject request station1 station2 path_key period_s
+    tomography_id varied damping smoothing
     origin_time network station location channel first_onset start_time event_id gauss_a component
     back_azimuth_deg distance_km depth_km layer seed iteration slowness_s_km job_id latitude
     longitude
@@ -100,6 +105,8 @@ def kind_behind(view: str) -> str | None:
         return "invert-vs"
     if view == "phase_map_fits":
         return "phase-map"
+    if view in ("tomography_nodes", "tomography_fits", "station_terms", "relocations"):
+        return "tomography"
     return next((kind for kind, own in _KIND_VIEWS.items() if own == view), None)
 
 
@@ -131,7 +138,7 @@ def select_from_view(
     if selection.label is not None:
         imports = sql.SQL(
             "job_id IS NULL"
-            if view in ("receiver_functions", "dispersion", "station_dispersion")
+            if view in ("receiver_functions", "dispersion", "station_dispersion", "residuals")
             else "false"
         )
         labelled = sql.SQL("({} = {} OR {})").format(column("label"), selection.label, imports)
@@ -151,6 +158,16 @@ def select_from_view(
                 if code and matches_station("", code, selection.stations)
             ]
             conditions.append(sql.SQL("ARRAY[station1, station2] && {}::text[]").format(names))
+        elif view in ("residuals", "picks", "station_terms"):
+            # Imported times may name stations that are in no catalogue.
+            named = fetch(connection, f"SELECT DISTINCT network, station FROM public.{view}")
+            chosen = [
+                f"{network or ''}.{code}"
+                for network, code in named
+                if code and matches_station(network or "", code, selection.stations)
+            ]
+            test = "coalesce(network, '') || '.' || station = ANY({}::text[])"
+            conditions.append(sql.SQL(test).format(chosen))
         else:
             test = "network || '.' || {} = ANY({}::text[])"
             conditions.append(sql.SQL(test).format(column("station"), chosen))

@@ -72,38 +72,25 @@ def _add_path(
     )
 
 
-def _code(row: Row, column: str) -> str | None:
-    """Codes are ASCII, which reads the same in every code page."""
-    code = row.cells.get(column, "").strip("\0")
-    if not (code.isascii() and code.isprintable()):
-        raise BadFileError(
-            f"{row.place}: {column} must be a station code in plain letters and digits"
-        )
-    return code or None
-
-
 def read_paths(data: bytes) -> Contents:
     contents = Contents("paths")
-    try:
-        rows = parse_table(decode_text(data), "the table", _PATH_COLUMNS)
-        speed = "c_km_s" if not rows or "velocity_km_s" not in rows[0].cells else "velocity_km_s"
-        if not rows or speed not in rows[0].cells:
-            raise BadFileError("it has no rows under a column c_km_s or velocity_km_s")
-        for row in rows:
-            *ends, period_s = map(row.required, _PATH_COLUMNS)
-            if row.cells.get(speed, "").lower() in ("", "nan"):
-                contents.notes.append(f"{row.place}: left out, since it has no velocity")
-                continue
-            names = _code(row, "station1"), _code(row, "station2")
-            _add_path(
-                contents,
-                row.place,
-                ends,
-                (period_s, row.required(speed), row.number("std_km_s")),
-                names,
-            )
-    except UsageError as error:
-        raise BadFileError(str(error).rstrip(".")) from None
+    rows = parse_table(decode_text(data), "the table", _PATH_COLUMNS)
+    speed = "c_km_s" if not rows or "velocity_km_s" not in rows[0].cells else "velocity_km_s"
+    if not rows or speed not in rows[0].cells:
+        raise BadFileError("it has no rows under a column c_km_s or velocity_km_s")
+    for row in rows:
+        *ends, period_s = map(row.required, _PATH_COLUMNS)
+        if row.cells.get(speed, "").lower() in ("", "nan"):
+            contents.notes.append(f"{row.place}: left out, since it has no velocity")
+            continue
+        names = row.code("station1"), row.code("station2")
+        _add_path(
+            contents,
+            row.place,
+            ends,
+            (period_s, row.required(speed), row.number("std_km_s")),
+            names,
+        )
     return contents
 
 

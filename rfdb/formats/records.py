@@ -139,6 +139,26 @@ class PathPoint(NamedTuple):
     std_km_s: float | None
 
 
+class TimeEntry(NamedTuple):
+    """A body-wave time, whose ends are either given or named."""
+
+    type: str
+    phase: str
+    network: str | None
+    station: str | None
+    time_s: float
+    """A residual, or a time after the origin; with `public_id`, an absolute time."""
+    std_s: float | None = None
+    weight: float | None = None
+    public_id: str | None = None
+    """Of its event, among the file's origins."""
+    event_name: str | None = None
+    source: tuple[Position, float] | None = None
+    """With its depth in km."""
+    receiver: Position | None = None
+    band_hz: tuple[float | None, float | None] = (None, None)
+
+
 class CurvePoint(NamedTuple):
     wave: str
     type: str
@@ -158,6 +178,7 @@ class Contents:
     paths: list[PathPoint] = field(default_factory=list)
     curve: list[CurvePoint] = field(default_factory=list)
     """Of the header's station."""
+    times: list[TimeEntry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 

@@ -6,12 +6,14 @@ import io
 import math
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import KeysView, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from rfdb.errors import UsageError
+from rfdb.errors import BadFileError, UsageError
 
 _MAX_BYTES = 200_000_000
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are cells and no comments.
@@ -57,6 +59,10 @@ class Row:
     cells: dict[str, str]
     decimal_comma: bool
 
+    @property
+    def names(self) -> KeysView[str]:
+        return self.cells.keys()
+
     def number(self, column: str) -> float | None:
         """The cell's value; None if it is empty or the column absent."""
         if not (cell := self.cells.get(column, "")):
@@ -75,19 +81,57 @@ class Row:
             raise UsageError(f"{self.place}: {column} is empty; fill it in.")
         return value
 
+    def within(self, column: str, low: float, high: float, unit: str) -> float:
+        if not low <= (value := self.required(column)) <= high:
+            raise BadFileError(
+                f"{self.place}: {column} is {value:g}, and must be {low:g} to {high:g} ({unit})"
+            )
+        return value
+
+    def code(self, column: str) -> str | None:
+        """Codes are ASCII, which reads the same in every code page."""
+        code = self.cells.get(column, "").strip("\0")
+        if not (code.isascii() and code.isprintable()):
+            raise BadFileError(f"{self.place}: {column} must be a code in plain letters and digits")
+        return code or None
+
+
+def row_of(place: str, names: Sequence[str], words: Sequence[str]) -> Row:
+    """A line of a format that has no header."""
+    return Row(place, dict(zip(names, words, strict=False)), decimal_comma=True)
+
 
 def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     return parse_table(read_text(path), str(path), required)
 
 
-def parse_table(text: str, path: str, required: Sequence[str]) -> list[Row]:
+def header_names(
+    line: str, synonyms: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, list[str]]:
+    """By delimiter, the columns that a line would name. `synonyms` lists the others by our own."""
+    ours = {other: name for name, others in (synonyms or {}).items() for other in others}
+    found = {}
+    for delimiter in ",;\t| ":
+        with suppress(UsageError):
+            cells = split_cells([line.lstrip("# ")], delimiter, "")[0]
+            names = [re.sub(r"[\W_]+", "_", cell).strip("_").lower() for cell in cells]
+            found[delimiter] = [
+                name if ours.get(name) in names else ours.get(name, name) for name in names
+            ]
+    return found
+
+
+def parse_table(
+    text: str,
+    path: str,
+    required: Sequence[str],
+    synonyms: Mapping[str, Sequence[str]] | None = None,
+) -> list[Row]:
     """The rows under the first line that names the required columns, in any case and order."""
     lines = text.split("\n")
     nearest = list(required)
     for index, line in enumerate(lines[:50]):
-        for delimiter in ",;\t| ":
-            (cells,) = _split([line.lstrip("# ")], delimiter, path)
-            names = [re.sub(r"[\W_]+", "_", cell).strip("_").lower() for cell in cells]
+        for delimiter, names in header_names(line, synonyms).items():
             missing = [name for name in required if name not in names]
             if not missing:
                 return _rows(path, lines, index + 1, names, delimiter)
@@ -97,7 +141,7 @@ def parse_table(text: str, path: str, required: Sequence[str]) -> list[Row]:
     )
 
 
-def _split(lines: list[str], delimiter: str, path: str) -> list[list[str]]:
+def split_cells(lines: list[str], delimiter: str, path: str) -> list[list[str]]:
     if delimiter == " ":
         return [line.split() for line in lines]
     text = io.StringIO("\n".join(lines) + "\n")
@@ -112,7 +156,7 @@ def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: 
     if twice := {name for name in names if name and names.count(name) > 1}:
         raise UsageError(f"{path}, line {first}: {', '.join(twice)} is named twice; keep one.")
     rows = []
-    for number, cells in enumerate(_split(lines[first:], delimiter, path), first + 1):
+    for number, cells in enumerate(split_cells(lines[first:], delimiter, path), first + 1):
         if not any(cells) or _COMMENT.match(cells[0]):
             continue
         place = f"{path}, line {number}"
@@ -121,5 +165,9 @@ def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: 
                 f"{place} has {len(cells)} values under {len(names)} names. If commas are "
                 "decimal marks there, separate the columns with semicolons."
             )
-        rows.append(Row(place, dict(zip(names, cells, strict=False)), delimiter != ","))
+        rows.append(
+            Row(
+                place, dict(zip_longest(names, cells[: len(names)], fillvalue="")), delimiter != ","
+            )
+        )
     return rows

@@ -12,7 +12,7 @@ import obspy
 
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
-from rfdb.formats.records import ChannelEpoch, Contents, Origin, Position, StationEpoch
+from rfdb.formats.records import ChannelEpoch, Contents, Origin, Position, StationEpoch, TimeEntry
 from rfdb.surface.phases import RESPONSE_FREQUENCIES_HZ, sampled_response
 
 _ROOT = re.compile(rb"<(?:[\w.-]+:)?(FDSNStationXML|quakeml)[\s>]")
@@ -138,6 +138,7 @@ def read_quakeml(data: bytes) -> Contents:
         if depth_km is not None and not -10 <= depth_km <= MAX_SOURCE_DEPTH_KM:
             contents.notes.append(f"{name}: a depth of {depth_km:g} km is taken as unknown")
             depth_km = None
+        contents.times += _picks(event, origin, name)
         magnitude = _preferred(event.magnitudes, event.preferred_magnitude_id)
         contents.origins.append(
             Origin(
@@ -152,6 +153,28 @@ def read_quakeml(data: bytes) -> Contents:
     if len(depths_km) >= 3 and max(depths_km) < MAX_SOURCE_DEPTH_KM / 1000:
         contents.notes.append("every depth is under 800 m; QuakeML takes metres, not km")
     return contents
+
+
+def _picks(event: Any, origin: Any, public_id: str) -> list[TimeEntry]:
+    """Those that the origin uses, or if it lists none, all that name a phase."""
+    arrivals = {str(arrival.pick_id): arrival for arrival in origin.arrivals}
+    found = {}
+    # Where a station has several picks of a phase, one made by hand is kept.
+    for pick in sorted(event.picks, key=lambda pick: pick.evaluation_mode == "manual"):
+        arrival, codes = arrivals.get(str(pick.resource_id)), pick.waveform_id
+        phase = (arrival and arrival.phase) or pick.phase_hint or ""
+        is_used = arrival.time_weight != 0 if arrival else not arrivals
+        if not is_used or pick.evaluation_status == "rejected" or pick.time is None:
+            continue
+        if codes and codes.station_code and re.fullmatch(r"[PSps][\w*]*", phase):
+            errors = pick.time_errors or {}
+            sides = [errors.get(f"{side}_uncertainty") or 0.0 for side in ("lower", "upper")]
+            std_s = errors.get("uncertainty") or (sum(sides) / 2 if all(sides) else None)
+            key = str(phase), codes.network_code, codes.station_code
+            found[key] = TimeEntry(
+                "pick", *key, pick.time.timestamp, _number(std_s), public_id=public_id
+            )
+    return list(found.values())
 
 
 def _preferred(items: list[Any], preferred_id: Any) -> Any:

@@ -122,6 +122,7 @@ def ingest_batch(
             drop_unsupported(connection, experiment_id)
         report.added += _counts(connection, experiment_id) - before
         report.added["waveforms"] += sum(len(file.contents.segments) for file in files)
+        report.added["times"] += sum(len(file.contents.times) for file in files)
         report.added["velocities"] += sum(
             len(f.contents.paths) + len(f.contents.curve) for f in files
         )

@@ -10,8 +10,10 @@ from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema.catalogue import Waveform
 from rfdb.archive.schema.results import ReceiverFunction
 from rfdb.archive.schema.surface import PathVelocity, StationVelocity
+from rfdb.archive.schema.tomography import TravelTime
 from rfdb.archive.surface import path_columns
-from rfdb.formats.records import Contents, ImportedRf, PathPoint, Segment
+from rfdb.earth.sphere import distance_and_back_azimuth
+from rfdb.formats.records import Contents, ImportedRf, PathPoint, Segment, TimeEntry
 from rfdb.ingest.corrections import drop_unsupported, replace_corrected
 from rfdb.ingest.events import EventCatalogue
 from rfdb.ingest.stations import StationCatalogue, settle_positions
@@ -41,8 +43,13 @@ def register_contents(
         file_notes = list(file.contents.notes)
         if file.contents.stations:
             file_notes += stations.add_stationxml(file.id, file.is_new, file.contents.stations)
+        named = {}
         if file.contents.origins:
-            events.add_quakeml(file.id, file.is_new, file.contents.origins)
+            named = events.add_quakeml(file.id, file.is_new, file.contents.origins)
+        own = {"experiment_id": experiment_id, "file_id": file.id}
+        copy_rows(
+            connection, TravelTime, [own | _time_columns(t, named) for t in file.contents.times]
+        )
         notes += [f"{file.name}: {note}" for note in file_notes]
 
     headers = {
@@ -66,8 +73,8 @@ def register_contents(
             rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
         own = {"experiment_id": experiment_id, "file_id": file.id}
         copy_rows(connection, PathVelocity, [own | _path_columns(p) for p in file.contents.paths])
-        if file.contents.curve and (named := file.contents.header):
-            own["station_id"] = stations.named(named.network, named.station)
+        if file.contents.curve and (header := file.contents.header):
+            own["station_id"] = stations.named(header.network, header.station)
             copy_rows(connection, StationVelocity, [own | p._asdict() for p in file.contents.curve])
     copy_rows(connection, Waveform, waveforms)
     copy_rows(connection, ReceiverFunction, rfs)
@@ -88,6 +95,26 @@ def _waveform_columns(segment: Segment) -> dict[str, Any]:
         "p_pick_time": to_datetime(columns.pop("p_pick_s")),
         **columns,
     }
+
+
+def _time_columns(entry: TimeEntry, event_ids: dict[str, int]) -> dict[str, Any]:
+    columns: dict[str, Any] = dict(zip(("band_low_hz", "band_high_hz"), entry.band_hz, strict=True))
+    for name in ("type", "phase", "network", "station", "std_s", "weight", "event_name"):
+        columns[name] = getattr(entry, name)
+    if entry.source is None or entry.receiver is None:
+        return columns | {
+            "event_id": event_ids[entry.public_id or ""],
+            "arrival_time": to_datetime(entry.time_s),
+        }
+    source, depth_km = entry.source
+    bearing = distance_and_back_azimuth(entry.receiver.point, source.point)
+    return (
+        columns
+        | vars(entry.receiver)
+        | {"source_latitude": source.latitude, "source_longitude": source.longitude}
+        | {"source_depth_km": depth_km, "time_s": entry.time_s}
+        | dict(zip(("distance_deg", "back_azimuth_deg"), bearing, strict=True))
+    )
 
 
 def _path_columns(point: PathPoint) -> dict[str, Any]:

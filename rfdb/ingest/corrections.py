@@ -85,7 +85,8 @@ def overwritten(connection: sa.Connection, file_ids: list[int]) -> list[int]:
         """SELECT earlier.id FROM core.file later
            JOIN core.file earlier ON earlier.source_path = later.source_path
            WHERE later.id = ANY(%(files)s)
-             AND (earlier.in_place OR earlier.format IN ('paths', 'dsurftomo', 'surf96'))""",
+             AND (earlier.in_place
+                  OR earlier.format IN ('paths', 'dsurftomo', 'surf96', 'times', 'hypodd'))""",
         files=file_ids,
     )
     return [row.id for row in rows]
@@ -110,7 +111,7 @@ def withdraw(connection: sa.Connection, experiment: int, file_ids: list[int]) ->
             f"UPDATE {table} SET replaced_by = NULL {own} replaced_by = ANY(%(files)s)",
         ):
             fetch(connection, statement, experiment=experiment, files=held)
-    for table in ("core.path_velocity", "core.station_velocity"):
+    for table in ("core.path_velocity", "core.station_velocity", "core.travel_time"):
         statement = f"DELETE FROM {table} {own} file_id = ANY(%(files)s)"
         fetch(connection, statement, experiment=experiment, files=held)
     unused = """file_id = ANY(%(files)s)
@@ -164,7 +165,7 @@ def forget(archive: Archive, paths: Sequence[Path | str], experiment: str) -> in
                 connection,
                 """SELECT f.id FROM core.file f
                    JOIN core.experiment_file m ON m.file_id = f.id AND m.experiment_id = %(id)s
-                   WHERE f.format NOT IN ('stationxml', 'quakeml')
+                   WHERE f.format NOT IN ('stationxml', 'quakeml', 'stations', 'events')
                      AND (starts_with(m.source_path || '/', %(path)s || '/')
                           OR replace(m.source_path, '//', '/') = %(fetched)s)""",
                 id=own_id,

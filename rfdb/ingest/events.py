@@ -50,8 +50,8 @@ class EventCatalogue:
         self._experiment_id = experiment_id
         self.notes: list[str] = []
 
-    def add_quakeml(self, file_id: int, is_new: bool, origins: list[Origin]) -> None:
-        """No two entries of the file become one event, unless they are the same entry twice."""
+    def add_quakeml(self, file_id: int, is_new: bool, origins: list[Origin]) -> dict[str, int]:
+        """The events' ids by their public ones. Only repeats of one entry become one event."""
         entries = [_Entry(o, catalogue_of(o.public_id), False, file_id) for o in origins]
         groups = _group_repeats(entries)
         known = self._known_near(entries)
@@ -73,6 +73,7 @@ class EventCatalogue:
         self._store(added, event_ids, catalogued=True)
         if n_revised := sum(event_id in earlier for _, event_id in added):
             self.notes.append(f"new QuakeML origins are now preferred for {n_revised} known events")
+        return _by_public_id(groups, event_ids)
 
     def add_headers(self, origins: dict[int, Origin], revising: set[int]) -> dict[int, int]:
         """The id of the event of each SAC file, by the file's id.
@@ -97,11 +98,7 @@ class EventCatalogue:
         self._store(added, event_ids, catalogued=False)
         if n_revised:
             self.notes.append(f"new SAC headers revise {n_revised} events that headers had given")
-        by_public_id = {
-            entry.origin.public_id: event_id
-            for group, event_id in zip(groups, event_ids, strict=True)
-            for entry in group
-        }
+        by_public_id = _by_public_id(groups, event_ids)
         return {file_id: by_public_id[origin.public_id] for file_id, origin in origins.items()}
 
     def _known_near(self, entries: list[_Entry]) -> list[_Entry]:
@@ -197,6 +194,11 @@ class EventCatalogue:
             catalogued=catalogued,
         )
         prefer_origins(self._connection, event_ids)
+
+
+def _by_public_id(groups: list[list[_Entry]], event_ids: list[int]) -> dict[str, int]:
+    pairs = zip(groups, event_ids, strict=True)
+    return {entry.origin.public_id: event_id for group, event_id in pairs for entry in group}
 
 
 def prefer_origins(connection: sa.Connection, event_ids: list[int]) -> None:

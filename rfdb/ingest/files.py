@@ -9,9 +9,11 @@ from typing import Any
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.errors import BadFileError, UsageError
+from rfdb.formats.dialects import NotImported
 from rfdb.ingest.batch import LoadedFile, Report, ingest_batch
-from rfdb.ingest.reading import Options, Reader, find_files, is_readable, load
+from rfdb.ingest.reading import Options, Reader, find_files, is_readable, load, read_stream
 from rfdb.ingest.sightings import Sighting, Stamp, remember, unchanged, vanished
+from rfdb.ingest.unpacking import is_packed, members, unpacking
 
 __all__ = ["Report", "check_experiment_name", "ingest", "ingest_download"]
 
@@ -98,13 +100,33 @@ class _Ingest:
     def add(self, stamp: Stamp) -> None:
         loaded = None
         with self.report.guarding(stamp.path):
-            data = load(stamp.path)
-            if self.options.in_place and stamp.source_path != str(stamp.path.resolve()):
-                raise BadFileError("its name is not UTF-8; rename it, or leave out --in-place")
-            loaded = self.add_bytes(stamp.path, data, stamp.modified_ns, stamp.source_path)
+            if is_packed(stamp.path):
+                loaded = self._add_members(stamp)
+            else:
+                data = load(stamp.path)
+                if self.options.in_place and stamp.source_path != str(stamp.path.resolve()):
+                    raise BadFileError("its name is not UTF-8; rename it, or leave out --in-place")
+                loaded = self.add_bytes(stamp.path, data, stamp.modified_ns, stamp.source_path)
         self._looked_at.append((stamp, loaded))
         if self._batch_bytes > _BATCH_BYTES:
             self.commit()
+
+    def _add_members(self, stamp: Stamp) -> LoadedFile | None:
+        """They are named as if the archive were a folder. Returns a lone compressed file."""
+        if self.options.in_place:
+            raise NotImported("packed, so it cannot be indexed in place; leave out --in-place")
+        lone = None
+        with unpacking():
+            for name, stream in members(stamp.path):
+                own = f"/{name}".encode(errors="replace").decode().replace("\0", "") * bool(name)
+                path = Path(f"{stamp.path}{own}")
+                with self.report.guarding(path), unpacking():
+                    data = read_stream(stream, path if name else path.with_suffix(""))
+                    loaded = self.add_bytes(path, data, stamp.modified_ns, stamp.source_path + own)
+                    lone = None if name else loaded
+                if self._batch_bytes > _BATCH_BYTES or len(self._batch) > _BATCH_FILES:
+                    self.commit()
+        return lone
 
     def add_bytes(self, path: Path, data: bytes, modified_ns: int, source_path: str) -> LoadedFile:
         sha256 = hashlib.sha256(data).hexdigest()
@@ -147,6 +169,7 @@ class _Ingest:
                 fetch(
                     connection,
                     """ANALYZE (SKIP_LOCKED) core.event, core.experiment_event, core.path_velocity,
+                       core.travel_time, core.station, core.experiment_station,
                        core.waveform (experiment_id, file_id, network, station, start_time,
                                       end_time, samples_digest, replaced_by, event_id)""",
                 )

@@ -5,17 +5,24 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
+
+import numpy as np
 
 from rfdb.errors import BadFileError, UsageError, unknown_name
 from rfdb.formats import dialects
 from rfdb.formats.dialects import NotImported
-from rfdb.formats.dispersion import read_dsurftomo, read_paths, read_surf96, table_format
+from rfdb.formats.dispersion import read_dsurftomo, read_surf96
 from rfdb.formats.miniseed import index_miniseed, is_miniseed
-from rfdb.formats.records import Contents, Header
+from rfdb.formats.records import ChannelId, Contents, Header, Segment, digest_of
 from rfdb.formats.sac import DepthUnit, Sac, is_sac
+from rfdb.formats.tables import READERS, table_format
 from rfdb.formats.xml import read_quakeml, read_stationxml, xml_root
+from rfdb.ingest.renaming import Rename, renamed
 
 MAX_FILE_BYTES = 4 * 10**9
+# Parsed text takes many times its size.
+MAX_TEXT_BYTES = 5 * 10**8
 _SEISMIC_SUFFIXES = {".sac", ".mseed", ".miniseed", ".msd", ".ms", ".itr", ".itt", ".quakeml"}
 _COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
 
@@ -34,6 +41,8 @@ class Options:
     """The unit of SAC's evdp, which is otherwise inferred."""
     periods_s: tuple[float, ...] | None = None
     """The periods that a DSurfTomo file numbers."""
+    renames: tuple[Rename, ...] | None = None
+    """Of the codes in miniSEED and SAC files."""
     keeps_corrections: bool = False
     """An origin that the archive has had before does not overrule a later one."""
 
@@ -53,12 +62,21 @@ class Options:
 
     def codes(self, network: str, station: str) -> tuple[str, str]:
         """A file's network and station codes, with the missing ones filled in."""
+        network, station, *_ = renamed(ChannelId(network, station, "", ""), self.renames or ())
         given_network, _, given_station = (self.station or "").rpartition(".")
         if not (station or given_station):
             raise BadFileError("it names no station; give one with --station")
         if station in ("", given_station):
             return network or given_network, given_station
         return network, station
+
+    def recoded(self, segment: Segment, codes: tuple[str, str]) -> Segment:
+        """With these network and station codes, and its other codes renamed."""
+        own = renamed(segment.id, self.renames or ())._replace(network=codes[0], station=codes[1])
+        if own[2:] == segment.id[2:]:
+            return replace(segment, id=own)
+        # Or two channels that are swapped would leave their record's fingerprint as it was.
+        return replace(segment, id=own, digest=digest_of(np.array(segment.digest), own))
 
 
 def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
@@ -89,19 +107,30 @@ def load(path: Path) -> bytes:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise NotImported("not a regular file")
     with path.open("rb") as file:
-        head = file.read(8192)
-        if is_readable(head):
-            if path.stat().st_size > MAX_FILE_BYTES:
-                raise BadFileError(f"it is over {MAX_FILE_BYTES // 10**9} GB; split it")
-            return head + file.read()
+        return read_stream(file, path, path.stat().st_size)
+
+
+def read_stream(file: IO[bytes], path: Path, size_bytes: int = 0) -> bytes:
+    """`path` is for its name alone. A packed file does not tell its size beforehand."""
+    head = file.read(8192)
+    if is_readable(head):
+        is_text = not (is_miniseed(head) or is_sac(head))
+        limit = MAX_TEXT_BYTES if is_text else MAX_FILE_BYTES
+        blocks = [head]
+        while size_bytes <= limit and (block := file.read(2**24)):
+            blocks.append(block)
+            size_bytes = max(size_bytes, sum(map(len, blocks)))
+        if size_bytes > limit:
+            raise BadFileError(f"it is over {limit / 10**9:g} GB; split it")
+        return b"".join(blocks)
     if head.startswith(_COMPRESSED):
-        raise NotImported("compressed; unpack it first")
+        raise NotImported("an archive inside an archive; unpack the outer one")
     suffix = "" if path.name.startswith("._") else path.suffix.lower()
     other_xml = head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and len(head) > 200
     if suffix in _SEISMIC_SUFFIXES or (suffix == ".xml" and not other_xml):
         state = "does not start as that format does" if head else "is empty"
         raise BadFileError(f"damaged: it is named {suffix} but {state}; get the file again")
-    raise NotImported("not miniSEED, SAC, StationXML, QuakeML or a dispersion table")
+    raise NotImported("not miniSEED, SAC, StationXML, QuakeML, or a table that rfdb knows")
 
 
 class Reader:
@@ -139,18 +168,21 @@ class Reader:
         contents = index_miniseed(data)
         if not contents.segments:
             raise NotImported("miniSEED with no time series in it")
-        for i, segment in enumerate(contents.segments):
-            network, station = self._options.codes(*segment.id[:2])
-            renamed = segment.id._replace(network=network, station=station)
-            contents.segments[i] = replace(segment, id=renamed)
+        options = self._options
+        contents.segments = [
+            options.recoded(s, options.codes(*s.id[:2])) for s in contents.segments
+        ]
         return contents
 
     def _read_table(self, data: bytes) -> Contents:
-        match table_format(data[:8192]):
-            case "paths":
-                return read_paths(data)
-            case "dsurftomo":
-                return read_dsurftomo(data, self._options.periods_s)
+        name = table_format(data[:8192])
+        if name in READERS:
+            try:
+                return READERS[name](data)
+            except UsageError as error:
+                raise BadFileError(str(error).rstrip(".")) from None
+        if name == "dsurftomo":
+            return read_dsurftomo(data, self._options.periods_s)
         if not self._options.station:
             raise NotImported("a SURF96 curve names no station; give one with --station")
         contents = read_surf96(data)
@@ -182,5 +214,7 @@ class Reader:
         if dialect:
             contents.rf = dialects.read_rf(sac, dialect, contents.header, self._options.gauss_a)
         else:
-            contents.segments.append(sac.segment(network, station))
+            contents.segments.append(
+                self._options.recoded(sac.segment(network, station), (network, station))
+            )
         return contents

@@ -17,7 +17,8 @@ HELD_SQL = """
     JOIN core.experiment_file m ON m.file_id = f.id
     JOIN core.experiment x ON x.id = m.experiment_id
     WHERE x.name = %(experiment)s
-      AND (%(options)s IN ('', m.options) OR f.format IN ('stationxml', 'quakeml', 'paths'))
+      AND (%(options)s IN ('', m.options)
+           OR f.format NOT IN ('miniseed', 'sac', 'dsurftomo', 'surf96'))
 """
 
 

@@ -68,6 +68,7 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
                    WHERE experiment_id = %(id)s AND file_id IS NOT NULL
                    UNION ALL SELECT FROM core.path_velocity WHERE experiment_id = %(id)s
                    UNION ALL SELECT FROM core.station_velocity WHERE experiment_id = %(id)s
+                   UNION ALL SELECT FROM core.travel_time WHERE experiment_id = %(id)s
                    ) AS has_imports""",
         id=experiment_id,
     )

@@ -69,6 +69,9 @@ def sources_of_selection(connection: sa.Connection, what: str, selection: Select
     elif view == "station_dispersion":
         found["file"] = f"""SELECT file_id FROM core.station_velocity JOIN {chosen}
                             USING (station_id) WHERE experiment_id = %(experiment)s"""
+    elif view == "residuals":
+        found["file"] = """SELECT DISTINCT file_id FROM core.travel_time WHERE type = 'residual'
+                           AND experiment_id = %(experiment)s AND file_id IS NOT NULL"""
     kind = what if what in kind_names() else None
     sources = {
         table: {row[0] for row in fetch(connection, query, kind=kind, **values)}

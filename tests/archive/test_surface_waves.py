@@ -251,7 +251,7 @@ def test_a_changed_table_remaps_only_its_changed_period(table):
         ),
         ("lat1,lon1,lat2,lon2,period_s,c_km_s\n101,2,3,4,20,3.5\n", {}, "swapped"),
         ("lat1,lon1,lat2,lon2,period_s,speed\n1,2,3,4,20,3.5\n", {}, "c_km_s"),
-        ("lat1,lon1,lat2,lon2,period_s,c_km_s,station1\n1,2,3,4,20,3,A\0B\n", {}, "station code"),
+        ("lat1,lon1,lat2,lon2,period_s,c_km_s,station1\n1,2,3,4,20,3,A\0B\n", {}, "must be a code"),
         ("# 1 2 3 2 0\n3 4 3.5\n", {"periods_s": (5, 6)}, "--periods lists 2"),
         ("SURF96 R C X 0 20 3.5 0.1\nSURF96 R C X 0 30\n", {"station": "A"}, "line 2"),
     ],

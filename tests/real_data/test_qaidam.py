@@ -4,7 +4,9 @@ import numpy as np
 import obspy
 import pytest
 
+from rfdb.archive.queries import Selection
 from rfdb.archive.receiver_functions import trace_of
+from rfdb.plot import plot
 from tests.helpers import correlation
 
 # Kilometres along the line, and the range of Moho depths there, from the set's README.
@@ -80,3 +82,22 @@ def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam
         ("hk", "QB31"),
         ("ccp", None),
     }
+
+
+def test_one_command_goes_from_waveforms_to_a_section_of_the_mantle(qaidam):
+    qaidam.run("tomography")
+    (fit,) = qaidam.sql("SELECT * FROM tomographies")
+    print(fit)
+    assert fit.n_times > 1000
+    assert fit.rms_after_s < 0.5 * fit.rms_before_s
+    # Earthquakes in one source region must give each station the same residual.
+    (scatter_s,) = qaidam.column(
+        """SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY scatter_s)
+           FROM (SELECT stddev(residual_s) AS scatter_s FROM residuals
+                 WHERE accepted AND back_azimuth_deg BETWEEN 120 AND 140 AND distance_deg < 50
+                 GROUP BY station) stations"""
+    )
+    print(f"scatter between neighbouring earthquakes {scatter_s:.3f} s")
+    assert scatter_s < 0.12
+    plot(qaidam.archive, "tomography-section", Selection("x"), qaidam.folder / "section.svg")
+    assert "Vp anomaly" in (qaidam.folder / "section.svg").read_text()

@@ -1,6 +1,15 @@
 """The tables of schema `core`. Importing this package registers them all on `Base.metadata`."""
 
-from rfdb.archive.schema import catalogue, inversions, orientation, queue, results, surface, upkeep
+from rfdb.archive.schema import (
+    catalogue,
+    inversions,
+    orientation,
+    queue,
+    results,
+    surface,
+    tomography,
+    upkeep,
+)
 from rfdb.archive.schema.base import Base
 
 __all__ = [
@@ -11,5 +20,6 @@ __all__ = [
     "queue",
     "results",
     "surface",
+    "tomography",
     "upkeep",
 ]

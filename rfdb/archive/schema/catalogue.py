@@ -46,7 +46,7 @@ class Station(Base):
     """Stations at different sites, or of different deployments, may have the same codes."""
 
     __tablename__ = "station"
-    __table_args__ = (sa.Index(None, "network", "code"), on_the_earth())
+    __table_args__ = (sa.Index(None, "network", "code"), sa.Index(None, "code"), on_the_earth())
 
     id: Mapped[Id]
     network: Mapped[str]

@@ -1,0 +1,252 @@
+"""Travel times and tomographies"""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "relocation",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("gather", sa.BigInteger(), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=True),
+        sa.Column("event_name", sa.Text(), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("depth_km", sa.Double(), nullable=False),
+        sa.Column("time_shift_s", sa.Double(), nullable=False),
+        sa.Column("moved_km", sa.Double(), nullable=False),
+        sa.Column("n_picks", sa.BigInteger(), nullable=False),
+        sa.Column("rms_s", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["event_id"], ["core.event.id"], name=op.f("relocation_event_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("relocation_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "gather", name=op.f("relocation_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "station_term",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("network", sa.Text(), nullable=True),
+        sa.Column("station", sa.Text(), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=False),
+        sa.Column("longitude", sa.Double(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("is_teleseismic", sa.Boolean(), nullable=False),
+        sa.Column("delay_s", sa.Double(), nullable=False),
+        sa.Column("n_times", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("station_term_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("station_term_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("station_term_result_id_idx"),
+        "station_term",
+        ["result_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "tomography",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("n_times", sa.BigInteger(), nullable=False),
+        sa.Column("rms_before_s", sa.Double(), nullable=True),
+        sa.Column("rms_after_s", sa.Double(), nullable=True),
+        sa.Column("holdout_before_s", sa.Double(), nullable=True),
+        sa.Column("holdout_after_s", sa.Double(), nullable=True),
+        sa.Column("velocity_km_s", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("anomaly_percent", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("n_rays", postgresql.ARRAY(sa.Integer()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("tomography_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("tomography_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("tomography_result_id_idx"), "tomography", ["result_id"], unique=False, schema="core"
+    )
+    op.create_table(
+        "tomography_checkerboard",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("model_id", sa.BigInteger(), nullable=False),
+        sa.Column("cell_km", sa.Double(), nullable=False),
+        sa.Column("cell_depth_km", sa.Double(), nullable=False),
+        sa.Column("correlation", sa.Double(), nullable=True),
+        sa.Column("amplitude_ratio", sa.Double(), nullable=True),
+        sa.Column("truth_percent", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("found_percent", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["model_id"], ["core.result.id"], name=op.f("tomography_checkerboard_model_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("tomography_checkerboard_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "phase", name=op.f("tomography_checkerboard_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("tomography_checkerboard_model_id_idx"),
+        "tomography_checkerboard",
+        ["model_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "tomography_fit",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("type", sa.Text(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("n_times", sa.BigInteger(), nullable=False),
+        sa.Column("rms_before_s", sa.Double(), nullable=True),
+        sa.Column("rms_after_s", sa.Double(), nullable=True),
+        sa.Column("holdout_before_s", sa.Double(), nullable=True),
+        sa.Column("holdout_after_s", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("tomography_fit_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", "type", "phase", name=op.f("tomography_fit_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "tomography_grid",
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("latitude", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("longitude", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("depth_km", postgresql.ARRAY(sa.Double()), nullable=False),
+        sa.Column("interface_codes", postgresql.ARRAY(sa.Text()), nullable=False),
+        sa.Column("interfaces_km", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("unknowns", postgresql.ARRAY(sa.REAL()), nullable=False),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("tomography_grid_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("result_id", name=op.f("tomography_grid_pk")),
+        schema="core",
+    )
+    op.create_table(
+        "tomography_tradeoff",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=False),
+        sa.Column("varied", sa.Text(), nullable=False),
+        sa.Column("damping", sa.Double(), nullable=False),
+        sa.Column("smoothing", sa.Double(), nullable=False),
+        sa.Column("rms_s", sa.Double(), nullable=True),
+        sa.Column("holdout_rms_s", sa.Double(), nullable=True),
+        sa.Column("size_percent", sa.Double(), nullable=False),
+        sa.Column("roughness_percent", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("tomography_tradeoff_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("tomography_tradeoff_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("tomography_tradeoff_result_id_idx"),
+        "tomography_tradeoff",
+        ["result_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_table(
+        "travel_time",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("result_id", sa.BigInteger(), nullable=True),
+        sa.Column("file_id", sa.BigInteger(), nullable=True),
+        sa.Column("experiment_id", sa.BigInteger(), nullable=False),
+        sa.Column("type", sa.Text(), nullable=False),
+        sa.Column("phase", sa.Text(), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=True),
+        sa.Column("event_name", sa.Text(), nullable=True),
+        sa.Column("source_latitude", sa.Double(), nullable=True),
+        sa.Column("source_longitude", sa.Double(), nullable=True),
+        sa.Column("source_depth_km", sa.Double(), nullable=True),
+        sa.Column("network", sa.Text(), nullable=True),
+        sa.Column("station", sa.Text(), nullable=True),
+        sa.Column("latitude", sa.Double(), nullable=True),
+        sa.Column("longitude", sa.Double(), nullable=True),
+        sa.Column("elevation_m", sa.Double(), nullable=True),
+        sa.Column("time_s", sa.Double(), nullable=True),
+        sa.Column("arrival_time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("std_s", sa.Double(), nullable=True),
+        sa.Column("weight", sa.Double(), nullable=True),
+        sa.Column("band_low_hz", sa.Double(), nullable=True),
+        sa.Column("band_high_hz", sa.Double(), nullable=True),
+        sa.Column("distance_deg", sa.Double(), nullable=True),
+        sa.Column("back_azimuth_deg", sa.Double(), nullable=True),
+        sa.Column("elevation_s", sa.Double(), nullable=True),
+        sa.Column("crust_s", sa.Double(), nullable=True),
+        sa.Column("correlation", sa.Double(), nullable=True),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("warning", sa.Text(), nullable=True),
+        sa.CheckConstraint("type IN ('residual', 'pick', 'shot')", name=op.f("travel_time_type")),
+        sa.CheckConstraint(
+            "(result_id IS NULL) <> (file_id IS NULL)", name=op.f("travel_time_source")
+        ),
+        sa.ForeignKeyConstraint(
+            ["event_id"], ["core.event.id"], name=op.f("travel_time_event_id_fk")
+        ),
+        sa.ForeignKeyConstraint(
+            ["experiment_id"], ["core.experiment.id"], name=op.f("travel_time_experiment_id_fk")
+        ),
+        sa.ForeignKeyConstraint(["file_id"], ["core.file.id"], name=op.f("travel_time_file_id_fk")),
+        sa.ForeignKeyConstraint(
+            ["result_id"],
+            ["core.result.id"],
+            name=op.f("travel_time_result_id_fk"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("travel_time_pk")),
+        schema="core",
+    )
+    op.create_index(
+        op.f("travel_time_event_id_idx"), "travel_time", ["event_id"], unique=False, schema="core"
+    )
+    op.create_index(
+        op.f("travel_time_experiment_id_idx"),
+        "travel_time",
+        ["experiment_id"],
+        unique=False,
+        schema="core",
+    )
+    op.create_index(
+        op.f("travel_time_file_id_idx"), "travel_time", ["file_id"], unique=False, schema="core"
+    )
+    op.create_index(
+        op.f("travel_time_result_id_idx"), "travel_time", ["result_id"], unique=False, schema="core"
+    )
+    op.create_index(op.f("station_code_idx"), "station", ["code"], unique=False, schema="core")

@@ -1,0 +1,64 @@
+"""Telling the text formats apart."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from rfdb.formats import catalogues, dispersion, times
+from rfdb.formats.records import Contents
+from rfdb.formats.text import decode_text, header_names, split_cells
+
+READERS: dict[str, Callable[[bytes], Contents]] = {
+    "paths": dispersion.read_paths,
+    "times": times.read_times,
+    "hypodd": times.read_hypodd_phases,
+    "hypodd stations": catalogues.read_hypodd_stations,
+    "stations": catalogues.read_station_table,
+    "events": catalogues.read_event_table,
+}
+"""Those that need no option."""
+
+_NUMBER = re.compile(r"[-+−]?[\d.,]+\S{0,4}")
+# A list of results by station has these, and its positions are no metadata to overrule others.
+_RESULT_COLUMNS = {"job_id", "rf_id", "time_s", "residual_s", "phase", "origin_time"}
+
+
+def table_format(head: bytes) -> str | None:
+    """A key of `READERS`, 'dsurftomo' or 'surf96', from the start of a file."""
+    if found := dispersion.table_format(head):
+        return found
+    lines = [
+        line for line in decode_text(head[: len(head) // 2 * 2]).split("\n")[:50] if line.strip()
+    ]
+    if any(map(times.HYPODD_EVENT.match, lines[:5])):
+        return "hypodd"
+    for names in _headers(lines):
+        if set(times.TIME_COLUMNS) <= names and names & {"residual_s", "time_s"}:
+            return "times"
+        if set(catalogues.STATION_COLUMNS) <= names:
+            return None if names & _RESULT_COLUMNS else "stations"
+        if set(catalogues.EVENT_COLUMNS) <= names:
+            return "events"
+    # The last line may be cut, and the first few may be a title.
+    body = [line for line in (lines[:-1] or lines) if not line.lstrip().startswith(("#", "*"))]
+    body = body[min(len(body) // 3, 2) :]
+    if (
+        body
+        and all(map(catalogues.HYPODD_STATION.match, body))
+        and any(line.split()[0].isalnum() and not line.split()[0].isdigit() for line in body)
+    ):
+        return "hypodd stations"
+    return None
+
+
+def _headers(lines: list[str]) -> Iterator[set[str]]:
+    """The names in each line that has coordinates under it. Prose may hold the same words."""
+    for index, line in enumerate(lines):
+        for delimiter, names in header_names(line, catalogues.SYNONYMS).items():
+            places = [i for i, name in enumerate(names) if name in ("latitude", "st_lat")]
+            rows = (
+                [split_cells([row], delimiter, "")[0] for row in lines[index + 1 : index + 3]]
+                if places
+                else []
+            )
+            if any(_NUMBER.fullmatch("".join(row[places[0] : places[0] + 1])) for row in rows):
+                yield set(names)

@@ -1,0 +1,126 @@
+"""Body-wave times: CSV tables of residuals, picks and shots, and hypoDD's phase files."""
+
+import re
+from datetime import UTC, datetime
+
+from rfdb.errors import BadFileError
+from rfdb.formats.records import Contents, Origin, Position, TimeEntry
+from rfdb.formats.text import Row, decode_text, parse_table, row_of
+
+TIME_COLUMNS = ("st_lat", "st_lon")
+_NUMBER = r"[-+]?[\d.,]+"
+HYPODD_EVENT = re.compile(rf"\s*#\s*\d{{2,4}}(\s+\d\d?){{4}}(\s+{_NUMBER}){{9}}\s*$")
+_EVENT_FIELDS = "year month day hour minute second latitude longitude depth magnitude eh ez rms id"
+_LARGEST_RESIDUAL_S, _LONGEST_TIME_S = 60, 3600
+
+
+def read_times(data: bytes) -> Contents:
+    rows = parse_table(decode_text(data), "the table", TIME_COLUMNS)
+    if not rows:
+        raise BadFileError("it has no rows")
+    names = rows[0].cells
+    source = "shot" if "shot_lat" in names else "ev"
+    column = "residual_s" if "residual_s" in names else "time_s"
+    needed = [f"{source}_lat", f"{source}_lon", column] + ["ev_depth_km"] * (source == "ev")
+    if missing := [name for name in needed if name not in rows[0].names]:
+        raise BadFileError(f"it has no column {', '.join(missing)}")
+    kind = "shot" if source == "shot" else "residual" if column == "residual_s" else "pick"
+    if kind == "shot" and column == "residual_s":
+        raise BadFileError("shots need time_s, the time since the shot, and not residual_s")
+    contents = Contents("times")
+    if not {"st_depth_km", "st_elevation_m"} & set(rows[0].names):
+        contents.notes.append(
+            "it has no st_depth_km or st_elevation_m, so stations are at sea level"
+        )
+    for row in rows:
+        if row.cells.get(column, "").lower() in ("", "nan"):
+            contents.notes.append(f"{row.place}: left out, since it has no {column}")
+        else:
+            contents.times.append(_entry(row, kind, source, column))
+    return contents
+
+
+def _entry(row: Row, kind: str, source: str, column: str) -> TimeEntry:
+    elevation_m = row.number("st_elevation_m")
+    if "st_depth_km" in row.names:
+        elevation_m = -1000 * row.within("st_depth_km", -9, 12, "km below sea level")
+    depth_km = 0.0
+    if f"{source}_depth_km" in row.names:
+        depth_km = row.within(f"{source}_depth_km", -9, 800 if source == "ev" else 12, "km")
+    limits_s = (
+        (-_LARGEST_RESIDUAL_S, _LARGEST_RESIDUAL_S) if kind == "residual" else (0, _LONGEST_TIME_S)
+    )
+    band_hz = row.number("band_low_hz"), row.number("band_high_hz")
+    if any(band_hz) and not 0.001 <= (band_hz[0] or 0) < (band_hz[1] or 0) / 1.2 <= 100:
+        raise BadFileError(f"{row.place}: band_low_hz and band_high_hz are no band of frequencies")
+    std_s = row.within("sigma_s", 0, 60, "s") if row.cells.get("sigma_s") else None
+    if "phase" in row.names and not row.code("phase"):
+        raise BadFileError(f"{row.place}: phase is empty; fill it in")
+    return TimeEntry(
+        kind,
+        row.code("phase") or "P",
+        row.code("network"),
+        row.code("station"),
+        row.within(column, *limits_s, "s"),
+        std_s or None,
+        event_name=row.code("event"),
+        source=(position_in(row, f"{source}_lat", f"{source}_lon"), depth_km),
+        receiver=position_in(row, "st_lat", "st_lon", elevation_m or 0.0),
+        band_hz=band_hz,
+    )
+
+
+def position_in(
+    row: Row, latitude: str, longitude: str, elevation_m: float | None = None
+) -> Position:
+    try:
+        return Position(row.required(latitude), row.required(longitude), elevation_m)
+    except BadFileError as error:
+        raise BadFileError(f"{row.place}: {error}") from None
+
+
+def read_hypodd_phases(data: bytes) -> Contents:
+    """Each event's line starts with #, and its picks follow: station, time, weight and phase."""
+    contents, n_unweighted, seen = Contents("hypodd"), 0, set()
+    for number, line in enumerate(decode_text(data).split("\n"), 1):
+        place, words = f"line {number}", line.replace("#", " ", 1).split()
+        if HYPODD_EVENT.match(line):
+            origin = _origin(row_of(place, _EVENT_FIELDS.split(), words))
+            if origin.public_id in seen:
+                raise BadFileError(f"{place}: the id {words[-1]} is used twice")
+            seen.add(origin.public_id)
+            contents.origins.append(origin)
+        elif line.lstrip().startswith("#") and contents.origins and re.search(r"\d\s+\d", line):
+            raise BadFileError(f"{place} is no event's line; it needs {_EVENT_FIELDS}")
+        elif words and contents.origins and not line.lstrip().startswith("#"):
+            if len(words) != 4:
+                raise BadFileError(f"{place} is no pick; it needs station, time, weight and phase")
+            row = row_of(place, ("station", "time", "weight", "phase"), words)
+            # A negative weight marks a pick as important.
+            if not (weight := abs(row.required("weight"))):
+                n_unweighted += 1
+                continue
+            origin = contents.origins[-1]
+            time_s = (origin.time_s or 0) + row.within("time", -60, _LONGEST_TIME_S, "s")
+            entry = TimeEntry("pick", row.code("phase") or "", None, row.code("station"), time_s)
+            contents.times.append(entry._replace(weight=weight, public_id=origin.public_id))
+    if n_unweighted:
+        contents.notes.append(f"left out {n_unweighted} picks of weight 0")
+    return contents
+
+
+def _origin(row: Row) -> Origin:
+    year, month, day, hour, minute = (int(row.required(name)) for name in _EVENT_FIELDS.split()[:5])
+    if year < 1000:
+        raise BadFileError(f"{row.place}: write the year {year} with its century")
+    try:
+        time_s = datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()
+    except ValueError as error:
+        raise BadFileError(f"{row.place}: {error}") from None
+    return Origin(
+        f"hypoDD/{row.cells['id']}",
+        time_s + row.within("second", -60, 120, "s"),
+        position_in(row, "latitude", "longitude"),
+        row.within("depth", -9, 800, "km"),
+        row.required("magnitude"),
+    )

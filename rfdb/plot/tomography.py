@@ -1,0 +1,257 @@
+"""Residuals, and slices and sections through 3-D models."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from cmcrameri import cm
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from scipy.interpolate import interpn
+
+from rfdb.archive.tomography import StoredTomography
+from rfdb.earth.sphere import KM_PER_DEGREE, Line, unit_vector, wrap_longitude
+from rfdb.errors import UsageError
+from rfdb.numerics import Floats
+from rfdb.plot.basemap import MapFrame
+from rfdb.plot.maps import column
+from rfdb.plot.style import NEGATIVE, POSITIVE, new_figure
+from rfdb.tomography.volume import WELL_SAMPLED_RAYS, Volume
+
+QUANTITIES = {
+    "dvp": ("Vp anomaly (%)", cm.vik_r),
+    "dvs": ("Vs anomaly (%)", cm.vik_r),
+    "vp": ("Vp (km/s)", cm.roma),
+    "vs": ("Vs (km/s)", cm.roma),
+    "vpvs": ("Vp/Vs", cm.lajolla_r),
+    "poisson": ("Poisson's ratio", cm.lajolla_r),
+    "rays": ("Rays at a node", cm.batlow),
+}
+_UNSAMPLED = "0.86"
+_MASK_NOTE = f"Grey: under {WELL_SAMPLED_RAYS} rays."
+_STATIONS: dict[str, Any] = {"marker": "^", "c": "k", "linewidths": 0, "zorder": 3}
+
+
+def residuals_figure(title: str, rows: Sequence[Any]) -> Figure:
+    """Station means on a map, and every residual by station and back-azimuth."""
+    by_station = defaultdict(list)
+    for row in rows:
+        by_station[row.latitude, row.longitude].append(row.residual_s)
+    places = np.array(list(by_station))
+    means_s = np.array([np.mean(own) for own in by_station.values()])
+    frame, line = MapFrame(*places.T), Line.through(places[:, 0], places[:, 1], 1)
+    map_height_in = min(5.8 * frame.height_over_width, 4.2)
+    figure = new_figure(title, 3.4 + map_height_in)
+    top, bottom = figure.subplots(2, 1, height_ratios=(map_height_in, 2.6))
+    residuals_s = column(rows, "residual_s")
+    reach_s = max(float(np.quantile(np.abs(residuals_s), 0.97)), 0.01)
+    colours: dict[str, Any] = {"cmap": cm.vik, "norm": Normalize(-reach_s, reach_s)}
+    frame.draw(top)
+    top.set_title("Mean at each station")
+    area = float(np.clip(3000 / len(places), 10, 70))
+    top.scatter(
+        frame.east(places[:, 1]), places[:, 0], area, means_s, edgecolors="k", lw=0.3, **colours
+    )
+    along_km = line.project(unit_vector(column(rows, "latitude"), column(rows, "longitude")))[0]
+    dots = bottom.scatter(
+        along_km, column(rows, "back_azimuth_deg"), 7, residuals_s, lw=0, **colours
+    )
+    bottom.set(xlabel=f"Station's distance along {_name(line)} (km)", ylabel="Back-azimuth (°)")
+    bottom.set(ylim=(-5, 365), yticks=range(0, 361, 90), facecolor="0.8")
+    figure.colorbar(
+        dots, ax=[top, bottom], label="Residual (s); late is positive", shrink=0.6, extend="both"
+    )
+    return figure
+
+
+def station_residuals_figure(title: str, rows: Sequence[Any]) -> Figure:
+    figure = new_figure(title, 3.2, 5.6)
+    axes = figure.subplots()
+    azimuth_deg, residuals_s = column(rows, "back_azimuth_deg"), column(rows, "residual_s")
+    axes.errorbar(azimuth_deg, residuals_s, column(rows, "std_s"), fmt="none", ecolor="0.6", lw=0.6)
+    dots = axes.scatter(
+        azimuth_deg, residuals_s, 16, column(rows, "distance_deg"), cmap=cm.batlow, zorder=3
+    )
+    axes.axhline(0, color="k", lw=0.5)
+    axes.set(
+        xlabel="Back-azimuth (°)", ylabel="Residual (s)", xlim=(0, 360), xticks=range(0, 361, 45)
+    )
+    figure.colorbar(dots, label="Distance (°)")
+    return figure
+
+
+def slices_figure(
+    title: str, stored: StoredTomography, panels: Sequence[tuple[str, Volume, float]], quantity: str
+) -> Figure:
+    """Each panel is a heading, a volume and a depth."""
+    grid, frame = stored.grid, _frame(stored)
+    (south, north), (west, east) = frame.limits
+    latitude, longitude = np.meshgrid(
+        np.linspace(south, north, 220), np.linspace(west, east, 220), indexing="ij"
+    )
+    images = [volume.at(latitude, longitude, depth_km) for _, volume, depth_km in panels]
+    n_columns = min(len(panels), 2 if frame.height_over_width < 0.9 or len(panels) == 4 else 3)
+    n_rows = -(-len(panels) // n_columns)
+    panel_in = min(6.4 / n_columns * frame.height_over_width, 5.5)
+    figure = new_figure(title, 1.0 + n_rows * (panel_in + 0.3))
+    all_axes = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
+    colours = _colours(quantity, images)
+    for axes, (heading, _, depth_km), image in zip(all_axes, panels, images, strict=False):
+        frame.draw(axes, under_data=True)
+        mesh = axes.pcolormesh(longitude, latitude, image, rasterized=True, zorder=0.35, **colours)
+        axes.scatter(frame.east(stored.stations[:, 1]), stored.stations[:, 0], 5, **_STATIONS)
+        reach_km = np.interp(depth_km, grid.depth_km, np.gradient(grid.depth_km)) / 2
+        near = stored.earthquakes[np.abs(stored.earthquakes[:, 2] - depth_km) <= reach_km]
+        axes.scatter(frame.east(near[:, 1]), near[:, 0], 3, "w", edgecolors="k", lw=0.2, zorder=3)
+        axes.set_title(heading)
+        axes.locator_params(nbins=4)
+    for axes in all_axes[len(panels) :]:
+        axes.remove()
+    label = f"{QUANTITIES[quantity][0]}. {_MASK_NOTE}"
+    figure.colorbar(
+        mesh,
+        ax=all_axes[: len(panels)],
+        location="bottom",
+        shrink=0.5,
+        aspect=30,
+        label=label,
+        extend="both",
+    )
+    return figure
+
+
+def sections_figure(
+    title: str, stored: StoredTomography, line: Line, panels: Sequence[tuple[str, Volume, str]]
+) -> Figure:
+    """Each panel is a heading, a volume and its quantity."""
+    grid, distance_km = stored.grid, np.linspace(0, line.length_km, 400)
+    latitude, longitude = line.points_at(distance_km)
+    sampled_km = grid.depth_km[(panels[0][1].n_rays >= WELL_SAMPLED_RAYS).any(axis=(1, 2))]
+    deepest_km = min(1.1 * sampled_km.max(initial=1), grid.depth_km[-1], 1.2 * line.length_km)
+    depth_km = np.linspace(grid.depth_km[0], deepest_km, 240)
+    images = [volume.at(latitude, longitude, depth_km[:, None]) for _, volume, _ in panels]
+    # True to scale, unless that would make it a mere strip.
+    stretch = max(round(0.2 * line.length_km / deepest_km), 1)
+    panel_in = min(6.0 * stretch * deepest_km / line.length_km, 8 / len(panels), 4.5)
+    figure = new_figure(f"{title}, {_name(line)}", 0.7 + len(panels) * (panel_in + 0.35))
+    all_axes = figure.subplots(len(panels), 1, sharex=True, squeeze=False).ravel()
+    places = np.column_stack([latitude, wrap_longitude(longitude, grid.middle_longitude)])
+    near_km = max(2 * KM_PER_DEGREE * np.diff(grid.latitude).min(), line.length_km / 25)
+    for axes, (heading, _, quantity), image in zip(all_axes, panels, images, strict=True):
+        alike = [own for own, panel in zip(images, panels, strict=True) if panel[2] == quantity]
+        mesh = axes.pcolormesh(
+            distance_km, depth_km, image, rasterized=True, **_colours(quantity, alike)
+        )
+        for interface_km in stored.interfaces_km:
+            own_km = interpn(
+                (grid.latitude, grid.longitude),
+                interface_km.astype(float),
+                places,
+                bounds_error=False,
+            )
+            axes.plot(distance_km, own_km, "k", lw=0.4)
+        _mark(axes, stored, line, near_km, depth_km[0])
+        axes.set(xlim=(0, line.length_km), ylim=(deepest_km, depth_km[0]), ylabel="Depth (km)")
+        axes.set(facecolor=_UNSAMPLED, aspect=stretch)
+        axes.set_title(heading, pad=9)
+        figure.colorbar(
+            mesh, axes.inset_axes((1.02, 0, 0.025, 1)), label=QUANTITIES[quantity][0], extend="both"
+        )
+    stretched = f" Depth is stretched {stretch} times." * (stretch > 1)
+    all_axes[-1].set_xlabel(f"Distance (km). {_MASK_NOTE}{stretched}")
+    return figure
+
+
+def tradeoff_figure(title: str, rows: Sequence[Any], damping: float, smoothing: float) -> Figure:
+    figure = new_figure(title, 3.2)
+    for axes, varied, measure, label in zip(
+        figure.subplots(1, 2, sharey=True),
+        ("damping", "smoothing"),
+        ("size_percent", "roughness_percent"),
+        ("Anomaly, rms (%)", "Second difference between nodes, rms (%)"),
+        strict=True,
+    ):
+        own = sorted(
+            (row for row in rows if row.varied == varied), key=lambda row: getattr(row, varied)
+        )
+        axes.plot(
+            column(own, measure),
+            column(own, "rms_s"),
+            "o-",
+            color=NEGATIVE,
+            ms=3,
+            lw=1,
+            label="fitted",
+        )
+        if any(row.holdout_rms_s for row in own):
+            axes.plot(
+                column(own, measure),
+                column(own, "holdout_rms_s"),
+                "s--",
+                color=POSITIVE,
+                ms=3,
+                lw=1,
+                label="held out",
+            )
+            axes.legend()
+        for row in own:
+            is_used = (row.damping, row.smoothing) == (damping, smoothing)
+            text = f"{getattr(row, varied):g}" + " (used)" * is_used
+            axes.annotate(
+                text, (getattr(row, measure), row.rms_s), (4, 3), textcoords="offset points", size=7
+            )
+        axes.set(xlabel=label, title=f"By {varied}")
+        axes.margins(0.12)
+    figure.axes[0].set_ylabel("Residual, rms (s)")
+    return figure
+
+
+def sampled_places(stored: StoredTomography) -> tuple[Floats, Floats]:
+    """The fine nodes that rays cross."""
+    grid, counts = stored.grid, next(iter(stored.fields.values())).n_rays.max(axis=0)
+    latitude, longitude, _ = (values[0] for values in grid.nodes)
+    is_fine = [np.gradient(a) < 2.6 * np.diff(a).min() for a in (grid.latitude, grid.longitude)]
+    chosen = (counts >= min(WELL_SAMPLED_RAYS, counts.max())) & np.outer(*is_fine)
+    return (
+        (latitude[chosen], longitude[chosen])
+        if chosen.any()
+        else (latitude.ravel(), longitude.ravel())
+    )
+
+
+def _frame(stored: StoredTomography) -> MapFrame:
+    return MapFrame(*sampled_places(stored), margin=0.03)
+
+
+def _colours(quantity: str, images: Sequence[Floats]) -> dict[str, Any]:
+    values = np.concatenate([image[np.isfinite(image)] for image in images])
+    if not len(values):
+        raise UsageError("No rays pass there. Choose another --depth, or --from and --to.")
+    low, high = np.quantile(values, [0.01, 0.99])
+    if quantity.startswith("d"):
+        high = max(-low, high, 0.05)
+        low = -high
+    return {"cmap": QUANTITIES[quantity][1], "norm": Normalize(low, max(high, low + 0.01))}
+
+
+def _mark(axes: Axes, stored: StoredTomography, line: Line, near_km: float, top_km: float) -> None:
+    """The stations and earthquakes near the line."""
+    for places in (stored.stations, stored.earthquakes):
+        along_km, across_km = line.project(unit_vector(*places[:, :2].T))
+        near = (np.abs(across_km) <= near_km) & (along_km >= 0) & (along_km <= line.length_km)
+        if places is stored.stations:
+            heights_km = np.full(near.sum(), top_km)
+            axes.scatter(along_km[near], heights_km, 14, "k", marker=7, lw=0, clip_on=False)
+        else:
+            axes.scatter(along_km[near], places[near, 2], 3, "w", edgecolors="k", lw=0.2)
+
+
+def _name(line: Line) -> str:
+    def place(latitude: float, longitude: float) -> str:
+        return (
+            f"{abs(latitude):.2f}°{'NS'[latitude < 0]} {abs(longitude):.2f}°{'EW'[longitude < 0]}"
+        )
+
+    return f"{place(*line.start)} to {place(*line.end)}"

@@ -1,0 +1,152 @@
+"""Choosing the rows of the figures of body-wave tomography."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rfdb.archive import results
+from rfdb.archive.bulk import fetch
+from rfdb.archive.tomography import StoredTomography, read_tomography
+from rfdb.earth.sphere import Line
+from rfdb.errors import RfdbError, unknown_name
+from rfdb.plot import tomography
+from rfdb.plot.request import Figures, Request
+from rfdb.tomography.volume import WELL_SAMPLED_RAYS, Volume
+
+_N_SLICES = 6
+
+
+def _residuals(request: Request) -> Figures:
+    rows = request.rows("residuals", ("accepted", "true"))
+    groups = Counter((row.phase[-1], row.band_low_hz, row.band_high_hz) for row in rows)
+    wanted = (request.options.quantity or " ")[-1].upper()
+    wave, low_hz, high_hz = max(groups, key=lambda group: (group[0] == wanted, groups[group]))
+    rows = [
+        r for r in rows if (r.phase[-1], r.band_low_hz, r.band_high_hz) == (wave, low_hz, high_hz)
+    ]
+    subject = f"{wave} residuals" + (f" at {low_hz:g}-{high_hz:g} Hz" if low_hz else "")
+    if len(groups) > 1:
+        request.notes.append(f"This shows the {subject}; --quantity dvp or dvs chooses the wave.")
+    names = sorted({row.station for row in rows if row.station})
+    if names and (request.each_station or len(names) == 1):
+        for name in names:
+            own = [row for row in rows if row.station == name]
+            yield (
+                name,
+                tomography.station_residuals_figure(request.title(f"{name}, {subject}"), own),
+            )
+    else:
+        yield "all", tomography.residuals_figure(request.title(subject), rows)
+
+
+def _quantity(request: Request, stored: StoredTomography) -> tuple[str, Volume]:
+    name = (request.options.quantity or next(iter(stored.fields))).lower()
+    if name not in tomography.QUANTITIES:
+        raise unknown_name("quantity", name, list(tomography.QUANTITIES))
+    if name == "rays":
+        first = next(iter(stored.fields.values()))
+        return name, replace(first, values=first.n_rays.astype(float))
+    if not (name.startswith("d") or stored.is_absolute):
+        request.notes.append(
+            "Teleseismic residuals give only differences; the mean is the 1-D model's."
+        )
+    return name, stored.field(name)
+
+
+def _depths_km(
+    request: Request, stored: StoredTomography, volume: Volume, most: int
+) -> list[float]:
+    """Spread over the levels that have a good share of the sampled nodes."""
+    if request.options.depths_km:
+        return list(request.options.depths_km[:12])
+    filled = (volume.n_rays >= WELL_SAMPLED_RAYS).sum(axis=(1, 2))[1:-1]
+    levels_km = stored.grid.depth_km[1:-1][filled >= 0.3 * filled.max(initial=0)]
+    places = np.unique(np.linspace(0, 0.9 * (len(levels_km) - 1), most).round().astype(int))
+    return levels_km[places].tolist() if len(levels_km) else [float(stored.grid.depth_km.mean())]
+
+
+def _line(request: Request, stored: StoredTomography) -> Line:
+    places = tomography.sampled_places(stored) if stored.is_absolute else stored.stations.T
+    return request.options.where.line or Line.through(places[0], places[1], 1)
+
+
+def _title(request: Request, stored: StoredTomography) -> str:
+    return request.title(f"tomography ({stored.details.parameters['method']})")
+
+
+def _slices(request: Request) -> Figures:
+    if request.options.where.line:
+        yield from _section(request)
+        return
+    stored = read_tomography(request.connection, request.selection)
+    name, volume = _quantity(request, stored)
+    panels = [(f"{km:g} km", volume, km) for km in _depths_km(request, stored, volume, _N_SLICES)]
+    yield "all", tomography.slices_figure(_title(request, stored), stored, panels, name)
+
+
+def _section(request: Request) -> Figures:
+    stored = read_tomography(request.connection, request.selection)
+    chosen = [_quantity(request, stored)]
+    if not request.options.quantity:
+        names = ("vp", "vs", "vpvs") if stored.is_absolute else ("dvp", "dvs")
+        chosen = [(name, stored.fields[name]) for name in names if name in stored.fields]
+    panels = [("", volume, name) for name, volume in chosen]
+    yield (
+        "all",
+        tomography.sections_figure(_title(request, stored), stored, _line(request, stored), panels),
+    )
+
+
+def _checkerboard(request: Request) -> Figures:
+    job_id = results.required_rows(
+        request.connection, "tomography_checkerboards", request.selection
+    )[0].job_id
+    tests = fetch(
+        request.connection,
+        """SELECT c.*, model.label FROM core.tomography_checkerboard c
+           JOIN core.result r ON r.id = c.result_id
+           LEFT JOIN core.current_result model ON model.result_id = c.model_id
+           WHERE r.job_id = %(job)s ORDER BY c.phase = %(wanted)s DESC, c.phase""",
+        job=job_id,
+        wanted=(request.options.quantity or "p")[-1].upper(),
+    )
+    test, name = tests[0], f"dv{tests[0].phase.lower()}"
+    if test.label is None:
+        raise RfdbError("The checkerboard is of an earlier model; run `rfdb update` first.")
+    stored = read_tomography(request.connection, replace(request.selection, label=test.label))
+    truth, found = (
+        replace(stored.fields[name], values=values.reshape(stored.grid.shape))
+        for values in (test.truth_percent, test.found_percent)
+    )
+    title = request.title(
+        f"synthetic checkerboard of {test.cell_km:.3g} × {test.cell_depth_km:.3g} km"
+    )
+    if line := request.options.where.line:
+        panels = [("Given", truth, name), ("Recovered", found, name)]
+        yield "all", tomography.sections_figure(title, stored, line, panels)
+        return
+    depths_km = _depths_km(request, stored, found, _N_SLICES - 1)
+    slices = [(f"Recovered, {km:g} km", found, km) for km in depths_km]
+    given = (f"Given, {depths_km[0]:g} km", truth, depths_km[0])
+    yield "all", tomography.slices_figure(title, stored, [given, *slices], name)
+
+
+def _tradeoff(request: Request) -> Figures:
+    rows = results.required_rows(request.connection, "tomography_tradeoffs", request.selection)
+    # The weight that is not varied is the tomography's own.
+    fixed = {"smoothing" if row.varied == "damping" else "damping": row for row in rows}
+    used = (
+        getattr(fixed[name], name) if name in fixed else np.nan for name in ("damping", "smoothing")
+    )
+    yield "all", tomography.tradeoff_figure(request.title("trade-off curves"), rows, *used)
+
+
+FIGURES: dict[str, Callable[[Request], Figures]] = {
+    "residuals": _residuals,
+    **dict.fromkeys(("tomography", "tomographies", "tomography-nodes"), _slices),
+    "tomography-section": _section,
+    **dict.fromkeys(("tomography-checkerboard", "tomography-checkerboards"), _checkerboard),
+    **dict.fromkeys(("tomography-tradeoff", "tomography-tradeoffs"), _tradeoff),
+}

@@ -1,0 +1,1 @@
+"""Body-wave travel-time tomography."""
