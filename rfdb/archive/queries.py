@@ -22,6 +22,10 @@ _KIND_VIEWS = {
     "dispersion": "dispersion",
     "phase-map": "phase_maps",
     "checkerboard": "checkerboards",
+    "srf": "receiver_functions",
+    "mlk": "crust",
+    "migrate": "sections",
+    "invert-joint": "inversions",
 }
 _SORT_COLUMNS = (
     *(
