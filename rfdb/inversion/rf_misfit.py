@@ -25,17 +25,14 @@ import numpy as np
 from scipy import fft
 
 from rfdb.forward.gradients import rf_spectra
-from rfdb.numerics import Floats, Ints, compiled
+from rfdb.numerics import Complexes, Floats, Ints, compiled
 from rfdb.receiver.traces import ReceiverFunction, Trace
 
 # In units of a: residuals count until the Gaussian is 0.1, and synthetics until it is 0.002.
 _FITTED_OMEGA, _COMPUTED_OMEGA = 3.0, 5.0
-_BAND_EDGES_RAD_S = (1.5, 3.0, 5.0, 8.0, 13.0)
 _MIN_BAND_SIZE = 10
 # No fit is believed to be better than this fraction of a band's signal.
-_NOISE_FLOOR = 0.02
-# Over p·Δp, the fraction by which a time changes is 25 for Ps and PpPs in a crust, and 14 for PpSs.
-_MOVEOUT_KM2_S2 = 20.0
+NOISE_FLOOR = 0.02
 # The scatter of the latest times within a group, in units of 1/a, that needs no further group.
 _MAX_SMEAR = 0.27
 _PERIOD_PER_WINDOW = 2.6
@@ -81,17 +78,16 @@ def slowness_groups(slowness_s_km: Floats, tolerance_s_km: float, most: int) -> 
     return centres
 
 
-def _relative_time_scatter(slowness_s_km: Floats, centre_s_km: float) -> float:
-    spread_s_km = np.sqrt(np.mean((slowness_s_km - centre_s_km) ** 2))
-    return float(_MOVEOUT_KM2_S2 * centre_s_km * spread_s_km)
-
-
 class RfMisfit:
     """A batched objective: residual over signal, as a geometric mean over the bands.
 
     It runs from 1, for a model that explains nothing, down towards 0, and the log-likelihood is
     -`n_independent` · log(misfit).
     """
+
+    _BAND_EDGES_RAD_S: tuple[float, ...] = (1.5, 3.0, 5.0, 8.0, 13.0)
+    # Over p·Δp, the fraction by which a time changes: 25 for a crust's Ps and PpPs, 14 for PpSs.
+    _MOVEOUT_KM2_S2 = 20.0
 
     def __init__(
         self,
@@ -108,7 +104,7 @@ class RfMisfit:
         )
         slownesses = np.array([rf.slowness_s_km for traces in rfs.values() for rf in traces])
         tolerance = _MAX_SMEAR / (
-            self._widest_a * window_s[1] * _MOVEOUT_KM2_S2 * slownesses.mean()
+            self._widest_a * window_s[1] * self._MOVEOUT_KM2_S2 * slownesses.mean()
         )
         self.slowness_s_km = slowness_groups(slownesses, tolerance, max_groups)
         self._stacks = [self._stack(a, rfs[a]) for a in sorted(rfs)]
@@ -133,7 +129,7 @@ class RfMisfit:
             observed.append(
                 (rotation @ fft.dct(stacks.observed, norm="ortho")[:, kept] * whitening).ravel()
             )
-            band = _bands(omega[kept]) + 2 * number * len(omega)
+            band = _bands(omega[kept], self._BAND_EDGES_RAD_S) + 2 * number * len(omega)
             bands += [band] + [band + len(omega)] * (len(rotation) - 1)
             weights += [1 / sharing[kept]] * len(rotation)
         # One matrix takes all groups' spectra to all weighted coefficients, sorted by band.
@@ -148,7 +144,7 @@ class RfMisfit:
         self._band_sizes = np.add.reduceat(weight, starts)
         self.n_independent = float(weight.sum())
         signal = np.add.reduceat(self._observed**2, starts)
-        self._floors = _NOISE_FLOOR**2 * np.maximum(signal, 1e-3 * signal.max())
+        self._floors = NOISE_FLOOR**2 * np.maximum(signal, 1e-3 * signal.max())
         self._of_silence = float(self._band_sizes @ np.log(signal + self._floors))
 
     def __call__(self, models: Floats) -> Floats:
@@ -208,13 +204,13 @@ class RfMisfit:
             np.array([len(own) for own in members], float),
             observed,
             [[rf.pulse for rf in own] for own in members],
-            np.array(
-                [
-                    _relative_time_scatter(slowness_s_km[nearest == g], self.slowness_s_km[g])
-                    for g in groups
-                ]
-            ),
+            np.array([self._time_scatter(slowness_s_km[nearest == g], g) for g in groups]),
         )
+
+    def _time_scatter(self, slowness_s_km: Floats, group: int) -> float:
+        centre_s_km = self.slowness_s_km[group]
+        spread_s_km = np.sqrt(np.mean((slowness_s_km - centre_s_km) ** 2))
+        return float(self._MOVEOUT_KM2_S2 * centre_s_km * spread_s_km)
 
     def _synthesis(self, stacks: _Stacks, period_s: float) -> Floats:
         """Turns a spectrum into a trace as its stack would show it: (group, spectrum, time)."""
@@ -225,8 +221,8 @@ class RfMisfit:
         for pulses, smear in zip(stacks.pulses, stacks.smear, strict=True):
             own = [gaussian if pulse is None else _spectrum(pulse, omega) for pulse in pulses]
             weight = np.mean(own, axis=0) * np.where(omega > 0, 2, 1) / period_s
-            blurred = weight[:, None] * np.exp(-((smear * phase) ** 2) / 2)
-            matrices.append(np.vstack([blurred * np.cos(phase), -blurred * np.sin(phase)]))
+            blurred = weight[:, None] * np.exp(1j * phase - (smear * phase) ** 2 / 2)
+            matrices.append(np.vstack([blurred.real, -blurred.imag]))
         return np.array(matrices)
 
 
@@ -255,8 +251,11 @@ def _deviance(
     return deviance
 
 
-def _spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats:
-    """Of an even pulse that is given from time zero on."""
+def _spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats | Complexes:
+    """A pulse that is given from time zero on is even."""
+    if pulse.start_s < 0:
+        turns = np.exp(-1j * np.outer(omega_rad_s, pulse.time_s))
+        return np.asarray(turns @ pulse.samples * pulse.dt_s)
     sides = np.where(pulse.time_s > 0, 2, 1) * pulse.samples * pulse.dt_s
     return np.asarray(np.cos(np.outer(omega_rad_s, pulse.time_s)) @ sides)
 
@@ -268,10 +267,10 @@ def _mean_and_differences(n_traces: Floats) -> Floats:
     return np.asarray(basis.T * scale)
 
 
-def _bands(omega_rad_s: Floats) -> Floats:
+def _bands(omega_rad_s: Floats, edges_rad_s: Sequence[float]) -> Floats:
     """The band of each frequency. One too small to judge its own noise joins its neighbour."""
     starts = [0]
-    for start in np.searchsorted(omega_rad_s, _BAND_EDGES_RAD_S):
+    for start in np.searchsorted(omega_rad_s, edges_rad_s):
         if min(start - starts[-1], len(omega_rad_s) - start) >= _MIN_BAND_SIZE:
             starts.append(int(start))
     return np.searchsorted(starts, np.arange(len(omega_rad_s)), side="right").astype(float)

@@ -25,6 +25,7 @@ from rfdb.inversion.vs_space import (
 )
 from rfdb.numerics import Floats, regular_axis
 from rfdb.parameters import Interval
+from rfdb.receiver.moveout import Rf
 from rfdb.receiver.stacking import correlation
 from rfdb.receiver.traces import ReceiverFunction
 
@@ -33,7 +34,7 @@ _USUAL_WINDOW_S = (-5.0, 30.0)
 _SHORTEST_END_S = 10.0
 # PpSs takes about this long for each kilometre of crust.
 _LAST_MULTIPLE_S_KM = 0.56
-_POOR_CORRELATION = 0.8
+POOR_CORRELATION = 0.8
 _UNSETTLED_R_HAT = 1.5
 _MISSED_LOG_LIKELIHOOD = 10.0
 _WRAP_AROUND = 0.05
@@ -123,32 +124,14 @@ class VsProblem:
 
         thickness_km = np.array([layer.thickness_km for layer in layers[: self.mantle_layer - 1]])
         deep_km = thickness_km.sum() / 2 + np.linalg.norm(np.diff(thickness_km)) / np.sqrt(3)
-        wanted_end_s = max(_USUAL_WINDOW_S[1], float(np.ceil(_LAST_MULTIPLE_S_KM * deep_km + 2)))
-        # By default the window shrinks to what nine traces in ten cover.
-        self.window_s = settings.window_s or (
-            max(_USUAL_WINDOW_S[0], _quantile([rf.start_s for rf in traces], 0.9)),
-            min(wanted_end_s, max(_quantile([rf.end_s for rf in traces], 0.1), _SHORTEST_END_S)),
-        )
-        start_s, end_s = self.window_s
-        self._cut_short = settings.window_s is None and end_s < wanted_end_s
-        covering = {
-            gauss_a: kept
-            for gauss_a, own in rfs.items()
-            if (
-                kept := [
-                    rf
-                    for rf in own
-                    if rf.start_s < start_s + 1e-5 and rf.end_s > end_s - 1e-5 and rf.samples.any()
-                ]
-            )
-        }
-        if not covering:
-            reason = f"no receiver function covers {start_s:g} to {end_s:g} s"
-            raise Rejected("short input", reason, "window_s")
+        wanted_s = p_window_s(deep_km)
+        self.window_s = settings.window_s or covered_window_s(traces, wanted_s)
+        self._cut_short = settings.window_s is None and self.window_s[1] < wanted_s[1]
+        covering = covering_traces(rfs, self.window_s, "window_s")
         self.n_too_short = len(traces) - sum(map(len, covering.values()))
         error = settings.amplitude_error
         if error is None:
-            error = 0.03 if fit_percent is None else float(np.clip(2 - fit_percent / 50, 0, 0.5))
+            error = amplitude_error(fit_percent)
         self.misfit = RfMisfit(covering, self.window_s, settings.max_slowness_groups, error)
         probes = np.random.default_rng(0).random((64, self.space.free.sum()))
         if np.isfinite(self.misfit(self.space.from_unit(probes))).mean() < 0.2:
@@ -171,18 +154,13 @@ class VsProblem:
 
     def pool(self, runs: Sequence[Run]) -> VsResult:
         posterior = Posterior.pooled([run.posterior for run in runs])
-        misfits = np.concatenate([run.ensemble.misfits for run in runs])
-        ranked = np.argsort(misfits, kind="stable")[: self.settings.n_best]
-        ranked = ranked[np.isfinite(misfits[ranked])]
-        if not len(ranked):
-            raise Rejected("search space", "every model of the search failed", "layers")
-        best = np.concatenate([run.ensemble.models for run in runs])[ranked]
+        best = best_searched(runs, self.settings.n_best)
         # The appraisal often comes upon a better model than the search did.
         rivals = np.vstack([best[:1], *posterior.chains])
         rival_misfits = evaluate(self.misfit, rivals)
         winner = rivals[rival_misfits.argmin()]
         fits = self.misfit.fits(winner)
-        correlations = _correlations(fits)
+        correlations = correlations_of(fits)
         settled = float(r_hat(self.moho_km(posterior.chains)))
         warnings = [
             *self._doubts_about_fit(winner, fits, correlations),
@@ -190,7 +168,7 @@ class VsProblem:
         ]
         return VsResult(
             posterior,
-            len(misfits),
+            sum(len(run.ensemble.misfits) for run in runs),
             sum(run.ensemble.n_failed for run in runs),
             winner.reshape(-1, 4),
             float(rival_misfits.min()),
@@ -204,21 +182,7 @@ class VsProblem:
 
     def _profile(self, samples: Floats, best: Floats, winner: Floats) -> dict[str, Floats]:
         bottom_km = 10 * np.ceil(self.space.upper[::4].sum() / 10 + 1e-9)
-        depth_km = regular_axis(0, bottom_km, DEPTH_STEP_KM)
-        likely, fittest = (
-            vs_at(m.reshape(len(m), -1, 4), depth_km).astype(float) for m in (samples, best)
-        )
-        low, high = np.quantile(likely, [0.05, 0.95], axis=0)
-        return {
-            "depth_km": depth_km,
-            "vs_mean_km_s": likely.mean(axis=0),
-            "vs_std_km_s": likely.std(axis=0),
-            "vs_low_km_s": low,
-            "vs_high_km_s": high,
-            "vs_best_km_s": vs_at(winner.reshape(1, -1, 4), depth_km)[0].astype(float),
-            "vs_mean_of_best_km_s": fittest.mean(axis=0),
-            "vs_spread_of_best_km_s": fittest.std(axis=0),
-        }
+        return profile_columns(bottom_km, samples, best, winner)
 
     def _doubts_about_fit(
         self, model: Floats, fits: list[Fit], correlations: dict[float, float]
@@ -226,7 +190,7 @@ class VsProblem:
         doubts = [
             f"the best model fits badly: correlation {value:.2f} at a = {gauss_a:g}"
             for gauss_a, value in correlations.items()
-            if value < _POOR_CORRELATION
+            if value < POOR_CORRELATION
         ]
         exact = np.array([fit.predicted for fit in fits])
         searched = np.array(
@@ -243,22 +207,9 @@ class VsProblem:
     def _doubts_about_posterior(
         self, posterior: Posterior, settled: float, rival_misfits: Floats
     ) -> list[str]:
-        space, doubts = self.space, []
-        names = np.array(parameter_names(len(space.lower) // 4))[space.free]
-        middle = np.median(space.to_unit(posterior.samples), axis=0)
-        # A layer of no thickness is simply absent.
-        leaning = (middle > 0.93) | ((middle < 0.07) & (space.lower[space.free] > 0))
-        if leaning.any():
-            sides = np.where(middle > 0.5, "upper", "lower")
-            listed = ", ".join(
-                f"{n} ({s})" for n, s in zip(names[leaning], sides[leaning], strict=True)
-            )
-            doubts.append(f"the answer leans on a bound: {listed}")
-        if settled > _UNSETTLED_R_HAT:
-            doubts.append(
-                f"the appraisal's chains disagree on the Moho (R-hat {settled:.1f}); "
-                "raise n_appraisal_steps or pool more seeds"
-            )
+        space = self.space
+        doubts = doubts_about_bounds(posterior, parameter_names(len(space.lower) // 4))
+        doubts += doubts_about_chains(settled, "Moho")
         last_multiple_s = _LAST_MULTIPLE_S_KM * np.quantile(self.moho_km(posterior.samples), 0.95)
         if self._cut_short and self.window_s[1] < last_multiple_s:
             doubts.append(
@@ -271,11 +222,98 @@ class VsProblem:
         return doubts
 
 
+def best_searched(runs: Sequence[Run], count: int) -> Floats:
+    """The best models of all the searches together, best first."""
+    misfits = np.concatenate([run.ensemble.misfits for run in runs])
+    ranked = np.argsort(misfits, kind="stable")[:count]
+    if not len(ranked := ranked[np.isfinite(misfits[ranked])]):
+        raise Rejected("search space", "every model of the search failed")
+    return np.concatenate([run.ensemble.models for run in runs])[ranked]
+
+
+def p_window_s(moho_km: float) -> tuple[float, float]:
+    """The usual window, or one long enough for the multiples of so deep a Moho."""
+    last_s = float(np.ceil(_LAST_MULTIPLE_S_KM * moho_km + 2))
+    return _USUAL_WINDOW_S[0], max(_USUAL_WINDOW_S[1], last_s)
+
+
+def covered_window_s(
+    traces: Sequence[ReceiverFunction], wanted_s: tuple[float, float]
+) -> tuple[float, float]:
+    """The window shrunk to what nine traces in ten cover."""
+    return (
+        max(wanted_s[0], _quantile([rf.start_s for rf in traces], 0.9)),
+        min(wanted_s[1], max(_quantile([rf.end_s for rf in traces], 0.1), _SHORTEST_END_S)),
+    )
+
+
+def covering_traces(
+    rfs: Mapping[float, Sequence[Rf]], window_s: tuple[float, float], parameter: str
+) -> dict[float, list[Rf]]:
+    start_s, end_s = window_s
+
+    def covers(rf: Rf) -> bool:
+        return rf.start_s < start_s + 1e-5 and rf.end_s > end_s - 1e-5 and bool(rf.samples.any())
+
+    if covering := {a: kept for a, own in rfs.items() if (kept := list(filter(covers, own)))}:
+        return covering
+    reason = f"no receiver function covers {start_s:g} to {end_s:g} s"
+    raise Rejected("short input", reason, parameter)
+
+
+def amplitude_error(fit_percent: float | None) -> float:
+    """Twice the share that deconvolutions of this mean fit left unexplained."""
+    return 0.03 if fit_percent is None else float(np.clip(2 - fit_percent / 50, 0, 0.5))
+
+
+def profile_columns(
+    bottom_km: float, samples: Floats, best: Floats, winner: Floats
+) -> dict[str, Floats]:
+    """From gradient models: the posterior's samples, the search's best, and the best of all."""
+    depth_km = regular_axis(0, bottom_km, DEPTH_STEP_KM)
+    likely, fittest = (
+        vs_at(m.reshape(len(m), -1, 4), depth_km).astype(float) for m in (samples, best)
+    )
+    low, high = np.quantile(likely, [0.05, 0.95], axis=0)
+    return {
+        "depth_km": depth_km,
+        "vs_mean_km_s": likely.mean(axis=0),
+        "vs_std_km_s": likely.std(axis=0),
+        "vs_low_km_s": low,
+        "vs_high_km_s": high,
+        "vs_best_km_s": vs_at(winner.reshape(1, -1, 4), depth_km)[0].astype(float),
+        "vs_mean_of_best_km_s": fittest.mean(axis=0),
+        "vs_spread_of_best_km_s": fittest.std(axis=0),
+    }
+
+
+def doubts_about_bounds(posterior: Posterior, names: Sequence[str]) -> list[str]:
+    """Parameters whose name is empty are not judged."""
+    space = posterior.space
+    free_names = np.array(names)[space.free]
+    middle = np.median(space.to_unit(posterior.samples), axis=0)
+    # A layer of no thickness is simply absent.
+    leaning = (middle > 0.93) | ((middle < 0.07) & (space.lower[space.free] > 0))
+    leaning &= free_names != ""
+    sides = np.where(middle > 0.5, "upper", "lower")
+    listed = [f"{n} ({s})" for n, s in zip(free_names[leaning], sides[leaning], strict=True)]
+    return [f"the answer leans on a bound: {', '.join(listed)}"] if listed else []
+
+
+def doubts_about_chains(settled: float, interface: str) -> list[str]:
+    if settled <= _UNSETTLED_R_HAT:
+        return []
+    return [
+        f"the appraisal's chains disagree on the {interface} (R-hat {settled:.1f}); "
+        "raise n_appraisal_steps or pool more seeds"
+    ]
+
+
 def _quantile(values: list[float], share: float) -> float:
     return float(np.quantile(values, share, method="nearest"))
 
 
-def _correlations(fits: list[Fit]) -> dict[float, float]:
+def correlations_of(fits: list[Fit]) -> dict[float, float]:
     """Over all slowness groups of each Gaussian, each weighted by its number of traces."""
     pairs = defaultdict(list)
     for fit in fits:

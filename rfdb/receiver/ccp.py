@@ -1,7 +1,7 @@
-"""Common-conversion-point stacking of P receiver functions along a line."""
+"""Common-conversion-point stacking of P or S receiver functions along a line."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, Self
 
 import numpy as np
@@ -12,17 +12,22 @@ from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import Line, heading_vector, separation_km, unit_vector
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
-from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
+from rfdb.parameters import Positive
 from rfdb.receiver.moveout import ps_conversions
+from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS, PickSettings, spread
 from rfdb.receiver.traces import ReceiverFunction
 
 _MAX_NODES = 4_000_000
-_MIN_HITS_FOR_ERRORS = 3
+_MAX_KEPT_VALUES = 40_000_000
+# By phase. Sp converts much further from the station, and has no multiples to hide the mantle.
+_HALF_WIDTH_KM = {"P": 100.0, "S": 250.0}
+_MAX_DEPTH_KM = {"P": 120.0, "S": 300.0}
+_SP_LINE_DEPTH_KM = 100.0
 
 Point = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-360, le=360)]]
 
 
-class CcpSettings(Parameters):
+class CcpSettings(PickSettings):
     start: Point | None = None
     """[latitude, longitude] of the line's start. Default: along the array's long axis."""
     end: Point | None = None
@@ -31,18 +36,12 @@ class CcpSettings(Parameters):
     """Distance between bin centres. Default: a quarter of the bin length."""
     bin_length_km: Positive | None = None
     """Full length of a bin along the line. Default: twice the station spacing, 20 km at least."""
-    half_width_km: Positive = 100.0
-    """Conversion points up to this far to either side of the line are stacked."""
-    max_depth_km: float = Field(120.0, gt=0, le=1500)
-    """Depth of the section, below sea level."""
+    half_width_km: Positive | None = None
+    """Conversion points up to this far from the line are stacked. Default: 100 for P, 250 for S."""
+    max_depth_km: float | None = Field(None, gt=0, le=1500)
+    """Depth of the section, below sea level. Default: 120 for P, 300 for S."""
     depth_step_km: Positive = 0.5
     """Depth between samples."""
-    moho_range_km: Interval = (20.0, 80.0)
-    """In each bin, the highest peak between these depths is reported as the Moho."""
-    bootstrap_draws: BootstrapDraws = 200
-    """Resamplings of the traces for the errors; 0 for none."""
-    seed: Seed = 0
-    """Seed of the resampling."""
 
     @model_validator(mode="after")
     def _check_line(self) -> Self:
@@ -50,7 +49,7 @@ class CcpSettings(Parameters):
             raise ValueError("give both start and end, or neither")
         if self.start and self.end and not 0.1 < separation_km(self.start, self.end) < 15_000:
             raise ValueError("start and end must be between 0.1 and 15,000 km apart")
-        if not 3 <= self.max_depth_km / self.depth_step_km <= 20_000:
+        if not 3 <= (self.max_depth_km or _MAX_DEPTH_KM["P"]) / self.depth_step_km <= 20_000:
             raise ValueError("max_depth_km must span between 3 and 20,000 of depth_step_km")
         return self
 
@@ -77,29 +76,43 @@ class Section:
     moho_km: Floats
     moho_std_km: Floats
     n_traces: int
+    half_width_km: float
+    mantle_picks: Mapping[str, Floats] = field(default_factory=dict)
+    """Of an S section: the MLD and the LAB in each bin, with their errors."""
+    draws: Floats = field(default_factory=lambda: np.empty(0))
+    """Resamplings of the amplitude, as (draw, bin, depth), if they were asked for."""
 
 
 def ccp_section(
-    stations: Sequence[StationRfs], profile: VelocityProfile, settings: CcpSettings
+    stations: Sequence[StationRfs],
+    profile: VelocityProfile,
+    settings: CcpSettings,
+    n_kept_draws: int = 0,
 ) -> Section:
-    """The mean of the radial amplitudes whose conversion points fall in each bin."""
+    """The mean of the amplitudes whose conversion points fall in each bin."""
+    phase, *others = {rf.phase for station in stations for rf in station.rfs}
+    if others:
+        raise ValueError("P and S receiver functions cannot share a section")
+    half_width_km = settings.half_width_km or _HALF_WIDTH_KM[phase]
     latitude, longitude = np.array([(s.latitude, s.longitude) for s in stations]).T
     if settings.start and settings.end:
         line = Line(settings.start, settings.end)
     else:
         line = Line.through(latitude, longitude)
+        if phase == "S":
+            line = _reaching_conversions(line, stations, profile)
     bin_length_km = settings.bin_length_km or _default_bin_length_km(
-        line, unit_vector(latitude, longitude), settings.half_width_km
+        line, unit_vector(latitude, longitude), half_width_km
     )
     spacing_km = settings.bin_spacing_km or bin_length_km / 4
     step_km = settings.depth_step_km
     top_km = -step_km * np.floor(max(0.0, *(s.elevation_km for s in stations)) / step_km)
-    depth_km = regular_axis(top_km + 0.0, settings.max_depth_km, step_km)
+    depth_km = regular_axis(top_km + 0.0, settings.max_depth_km or _MAX_DEPTH_KM[phase], step_km)
     if line.length_km / spacing_km * len(depth_km) > _MAX_NODES:
         raise Rejected("grid", f"the section exceeds {_MAX_NODES:,} nodes", "bin_spacing_km")
     distance_km = regular_axis(0.0, line.length_km + spacing_km / 2, spacing_km)
 
-    amplitudes, along_km = _map_to_depth(stations, profile, line, depth_km, settings.half_width_km)
+    amplitudes, along_km = _map_to_depth(stations, profile, line, depth_km, half_width_km)
     reach_km = bin_length_km / 2
     used = ((along_km >= -reach_km) & (along_km <= distance_km[-1] + reach_km)).any(axis=1)
     if not used.any():
@@ -116,6 +129,8 @@ def ccp_section(
     shape = (len(distance_km), len(depth_km))
     amplitude, amplitude_std, n_hits = np.empty(shape), np.empty(shape), np.empty(shape, int)
     peaks = _HighestPeaks((len(distance_km), weights.shape[1]), settings.moho_range_km)
+    n_kept_draws = min(n_kept_draws, len(counts), max(_MAX_KEPT_VALUES // amplitude.size, 20))
+    draws = np.empty((n_kept_draws, *shape), np.float32)
     for column, depth in enumerate(depth_km):
         hits = _bin_membership(along_km[:, column], distance_km, reach_km)
         totals = hits @ weights
@@ -123,14 +138,15 @@ def ccp_section(
         with np.errstate(invalid="ignore"):
             means = (hits @ weights) / totals
         amplitude[:, column], n_hits[:, column] = means[:, 0], totals[:, 0]
-        amplitude_std[:, column] = _spread(means[:, 1:])
+        amplitude_std[:, column] = spread(means[:, 1:].T)
+        draws[..., column] = means[:, 1 : n_kept_draws + 1].T
         peaks.add(depth, means)
-    amplitude_std[n_hits < _MIN_HITS_FOR_ERRORS] = np.nan
+    amplitude_std[n_hits < MIN_TRACES_FOR_ERRORS] = np.nan
 
     moho_km = peaks.depth_km[:, 0]
     moho_column = np.searchsorted(depth_km, np.nan_to_num(moho_km, nan=top_km))
-    enough = n_hits[np.arange(len(distance_km)), moho_column] >= _MIN_HITS_FOR_ERRORS
-    moho_std_km = np.hypot(_spread(peaks.depth_km[:, 1:]), step_km / np.sqrt(12))
+    enough = n_hits[np.arange(len(distance_km)), moho_column] >= MIN_TRACES_FOR_ERRORS
+    moho_std_km = np.hypot(spread(peaks.depth_km[:, 1:].T), step_km / np.sqrt(12))
     return Section(
         line,
         bin_length_km,
@@ -142,7 +158,23 @@ def ccp_section(
         np.where(enough, moho_km, np.nan),
         np.where(enough & np.isfinite(moho_km), moho_std_km, np.nan),
         len(amplitudes),
+        half_width_km,
+        draws=draws,
     )
+
+
+def _reaching_conversions(
+    line: Line, stations: Sequence[StationRfs], profile: VelocityProfile
+) -> Line:
+    """The line lengthened to take in most conversion points near the base of a lithosphere."""
+    rays = _rays(stations, profile, np.array([_SP_LINE_DEPTH_KM]))
+    along_km = np.concatenate([line.project(points)[0] for _, points in rays])
+    ends_km = np.array([0.0, line.length_km])
+    if np.isfinite(along_km).any():
+        first_km, last_km = np.nanquantile(along_km, [0.1, 0.9])
+        ends_km = np.array([min(first_km, 0.0), max(last_km, line.length_km)])
+    start, end = np.transpose(line.points_at(ends_km)).tolist()
+    return Line(tuple(start), tuple(end))
 
 
 def _default_bin_length_km(line: Line, stations: Floats, half_width_km: float) -> float:
@@ -164,23 +196,29 @@ def _map_to_depth(
     half_width_km: float,
 ) -> tuple[Floats, Floats]:
     """Amplitude and distance along the line (NaN if unusable), each as (trace, depth)."""
-    traces = [(station, rf) for station in stations for rf in station.rfs]
-    amplitudes, along_km = np.empty((2, len(traces), len(depth_km)), np.float32)
-    for row, (station, rf) in enumerate(traces):
+    n_traces = sum(len(station.rfs) for station in stations)
+    amplitudes, along_km = np.empty((2, n_traces, len(depth_km)), np.float32)
+    for row, (amplitude, points) in enumerate(_rays(stations, profile, depth_km)):
+        along, across = line.project(points)
+        usable = (np.abs(across) <= half_width_km) & np.isfinite(amplitude)
+        amplitudes[row], along_km[row] = amplitude, np.where(usable, along, np.nan)
+    return amplitudes, along_km
+
+
+def _rays(
+    stations: Sequence[StationRfs], profile: VelocityProfile, depth_km: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """Each trace's amplitudes and conversion points, which are NaN where it is post-critical."""
+    for station, rf in ((station, rf) for station in stations for rf in station.rfs):
         ray = timing = ps_conversions(profile, rf.slowness_s_km, depth_km, station.elevation_km)
         if rf.moveout_slowness_s_km is not None:
             timing = ps_conversions(
                 profile, rf.moveout_slowness_s_km, depth_km, station.elevation_km
             )
-        amplitudes[row] = rf.at(timing.delay_s)
-        place, angle = (station.latitude, station.longitude), ray.offset_rad[:, None]
-        along, across = line.project(
-            np.cos(angle) * unit_vector(*place)
-            + np.sin(angle) * heading_vector(*place, rf.back_azimuth_deg)
-        )
-        usable = (np.abs(across) <= half_width_km) & np.isfinite(amplitudes[row])
-        along_km[row] = np.where(usable, along, np.nan)
-    return amplitudes, along_km
+        place = (station.latitude, station.longitude)
+        angle = (ray.sp_offset_rad if rf.phase == "S" else ray.offset_rad)[:, None]
+        heading = heading_vector(*place, rf.back_azimuth_deg)
+        yield rf.at(timing.delay_s), np.cos(angle) * unit_vector(*place) + np.sin(angle) * heading
 
 
 def _bin_membership(along_km: Floats, centres_km: Floats, reach_km: float) -> sparse.csr_array:
@@ -192,11 +230,6 @@ def _bin_membership(along_km: Floats, centres_km: Floats, reach_km: float) -> sp
     starts = np.concatenate([[0], np.cumsum(last - first)])
     ones = np.ones(len(members), np.float32)
     return sparse.csr_array((ones, members, starts), shape=(len(centres_km), len(along_km)))
-
-
-def _spread(draws: Floats) -> Floats:
-    """Each row's standard deviation over the draws that have a value."""
-    return np.asarray(np.ma.masked_invalid(draws).astype(float).std(axis=1, ddof=1).filled(np.nan))
 
 
 class _HighestPeaks:

@@ -5,11 +5,16 @@ at 1. The fit is the percentage of the filtered response's energy that the resul
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 from scipy import fft
 
-from rfdb.numerics import Floats, compiled, gaussian_response
+from rfdb.numerics import Complexes, Floats, compiled, gaussian_response
+from rfdb.parameters import Parameters
+
+Method = Literal["iterative", "water-level", "spiking"]
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,41 @@ class Deconvolved:
     """One row for each response, one column for each lag."""
     fit_percent: Floats
     pulse: Floats | None = None
-    """The source deconvolved from itself, from lag zero on, where that is not the Gaussian."""
+    """The even part of the source deconvolved from itself, from lag zero on, if not a Gaussian."""
+
+
+class DeconvolutionSettings(Parameters):
+    method: Method = "iterative"
+    """The deconvolution."""
+    max_spikes: int = Field(300, ge=1, le=100_000)
+    """Iterative: the most spikes."""
+    min_improvement_percent: float = Field(0.01, ge=0)
+    """Iterative: stop when a spike improves the fit by less."""
+    water_level: float = Field(0.01, gt=0, le=1)
+    """Water-level: the floor of the source's power, as a fraction of its maximum."""
+    damping: float = Field(0.1, ge=1e-6, le=1000)
+    """Spiking: the source's autocorrelation at lag zero is multiplied by 1 + this."""
+
+    def deconvolve(
+        self,
+        responses: Floats,
+        source: Floats,
+        dt_s: float,
+        gauss_a: float,
+        lags: range,
+        causal: bool = False,
+    ) -> Deconvolved:
+        problem = (responses, source, dt_s, gauss_a, lags)
+        if self.method == "water-level":
+            return water_level(*problem, level=self.water_level)
+        if self.method == "spiking":
+            return spiking(*problem, damping=self.damping)
+        return iterative(
+            *problem,
+            max_spikes=self.max_spikes,
+            min_improvement_percent=self.min_improvement_percent,
+            causal=causal,
+        )
 
 
 def iterative(
@@ -78,14 +117,91 @@ def water_level(
     level: float = 0.01,
 ) -> Deconvolved:
     """Spectral division, with the source's power held above `level` times its maximum."""
-    n_samples = _checked_length(responses, source, lags)
-    n_fft = fft.next_fast_len(3 * n_samples, real=True)
-    pulse = gaussian_response(2 * np.pi * fft.rfftfreq(n_fft, dt_s), gauss_a, dt_s)
-    source_spectrum, response_spectra = fft.rfft(source, n_fft), fft.rfft(responses, n_fft)
+    n_fft = fft.next_fast_len(3 * _checked_length(responses, source, lags), real=True)
+    source_spectrum = fft.rfft(source, n_fft)
     power = np.abs(source_spectrum) ** 2
     inverse = source_spectrum.conj() / np.maximum(power, level * power.max())
+    return _through(inverse, n_fft, responses, source, dt_s, gauss_a, lags)
+
+
+def spiking(
+    responses: Floats,
+    source: Floats,
+    dt_s: float,
+    gauss_a: float,
+    lags: range,
+    *,
+    damping: float = 0.1,
+) -> Deconvolved:
+    """With the source's `spiking_filters`. Lag zero is the peak of the filtered source."""
+    n_fft = fft.next_fast_len(3 * _checked_length(responses, source, lags), real=True)
+    omega = 2 * np.pi * fft.rfftfreq(n_fft, dt_s)
+    inverse = fft.rfft(spiking_filters(source[None], damping)[0], n_fft)
+    spike = fft.rfft(source, n_fft) * inverse * gaussian_response(omega, gauss_a, dt_s)
+    inverse *= np.exp(1j * omega * dt_s * fft.irfft(spike, n_fft).argmax())
+    return _through(inverse, n_fft, responses, source, dt_s, gauss_a, lags)
+
+
+def spiking_filters(sources: Floats, damping: float) -> Floats:
+    """For each row, the Wiener filter of half its length that best turns it into a spike.
+
+    The spike is at the row's centre of mass, or else at the filter's end. The autocorrelation at
+    lag zero is multiplied by 1 + `damping`.
+    """
+    n_samples = sources.shape[1]
+    length, n_fft = n_samples // 2, fft.next_fast_len(3 * n_samples // 2, real=True)
+    autocorrelations = fft.irfft(np.abs(fft.rfft(sources, n_fft)) ** 2, n_fft)[:, :length].copy()
+    autocorrelations[:, 0] *= 1 + damping
+    mass = np.abs(sources)
+    centres = np.round(mass @ np.arange(n_samples) / mass.sum(axis=1)).astype(int)
+    wanted = np.zeros_like(autocorrelations)
+    for row, spike in enumerate(np.minimum(centres, length - 1)):
+        wanted[row, : spike + 1] = sources[row, spike::-1]
+    return _levinson(autocorrelations, wanted)
+
+
+@compiled
+def _levinson(autocorrelations: Floats, wanted: Floats) -> Floats:
+    """Solve each row's Toeplitz system. Unlike SciPy's, every inner loop here vectorises."""
+    n = wanted.shape[1]
+    solutions = np.zeros_like(wanted)
+    for row in range(len(wanted)):
+        solution, mirrored = solutions[row], autocorrelations[row, ::-1].copy()
+        # The prediction-error filter grows to the right, and its mirror image to the left.
+        forward, room = np.zeros(n), np.zeros(n)
+        forward[0] = room[-1] = 1.0
+        error = mirrored[-1]
+        solution[0] = wanted[row, 0] / error
+        for k in range(1, n):
+            lagged, backward = mirrored[n - 1 - k :], room[n - 1 - k :]
+            predicted = reached = 0.0
+            for j in range(k):
+                predicted += forward[j] * lagged[j]
+                reached += solution[j] * lagged[j]
+            reflection = -predicted / error
+            error *= 1 - reflection**2
+            step = (wanted[row, k] - reached) / error
+            for j in range(k + 1):
+                ahead, behind = forward[j], backward[j]
+                forward[j], backward[j] = ahead + reflection * behind, behind + reflection * ahead
+                solution[j] += step * (behind + reflection * ahead)
+    return solutions
+
+
+def _through(
+    inverse: Complexes,
+    n_fft: int,
+    responses: Floats,
+    source: Floats,
+    dt_s: float,
+    gauss_a: float,
+    lags: range,
+) -> Deconvolved:
+    """Apply the spectrum of a filter that undoes the source."""
+    pulse = gaussian_response(2 * np.pi * fft.rfftfreq(n_fft, dt_s), gauss_a, dt_s)
+    source_spectrum, response_spectra = fft.rfft(source, n_fft), fft.rfft(responses, n_fft)
     ratios = fft.irfft(response_spectra * inverse * pulse, n_fft)
-    itself = fft.irfft(source_spectrum * inverse * pulse, n_fft)[: max(lags.stop, 1)]
+    itself = fft.irfft((source_spectrum * inverse).real * pulse, n_fft)[: max(lags.stop, 1)]
 
     # Over all lags a division fits anything, even noise; only the lags that are kept count.
     kept = np.arange(lags.start, lags.stop)

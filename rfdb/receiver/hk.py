@@ -13,13 +13,13 @@ from pydantic import Field, model_validator
 from scipy import ndimage
 
 from rfdb.errors import Rejected
-from rfdb.numerics import Floats, bootstrap_counts, compiled, regular_axis
+from rfdb.numerics import Floats, Ints, bootstrap_counts, compiled, regular_axis
 from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
+from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS
 from rfdb.receiver.traces import ReceiverFunction
 
 _MAX_NODES = 4_000_000
-_MIN_TRACES_FOR_ERRORS = 3
-_FEW_TRACES = 5
+FEW_TRACES = 5
 _RIVAL_HEIGHT = 0.9
 _LOOSE_MOHO_KM = 5.0
 _STRAY_FRACTION = 0.025
@@ -103,18 +103,18 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     n_samples = int(latest_s.max() / dt_s) + 3
     traces = np.nan_to_num(np.array([_from_zero(rf, dt_s, n_samples) for rf in rfs], np.float32))
 
-    n_draws = settings.bootstrap_draws if len(rfs) >= _MIN_TRACES_FOR_ERRORS else 0
+    n_draws = settings.bootstrap_draws if len(rfs) >= MIN_TRACES_FOR_ERRORS else 0
     counts = bootstrap_counts(len(rfs), n_draws, settings.seed)
     surface = np.empty((len(vp_vs), len(thickness_km)), np.float32)
     draw_peaks = np.empty((len(vp_vs), n_draws), np.float32)
     draw_columns = np.empty((len(vp_vs), n_draws), int)
     amplitudes = np.empty((len(rfs), len(thickness_km)), np.float32)
     weights = np.array(settings.weights, np.float32) / np.float32(sum(settings.weights))
+    weights[2] *= -1
+    zeros, single_km = np.zeros((3, len(rfs)), np.float32), thickness_km.astype(np.float32)
     for row, ratio in enumerate(vp_vs):
         per_km = np.array(moho_phase_times_s(1 / dt_s, settings.vp_km_s, ratio, slowness_s_km))
-        _sum_phases(
-            traces, per_km.astype(np.float32), thickness_km.astype(np.float32), weights, amplitudes
-        )
+        sum_phases(traces, zeros, per_km.astype(np.float32), single_km, weights, amplitudes)
         surface[row] = amplitudes.mean(axis=0)
         draws = counts @ amplitudes
         draw_columns[row] = draws.argmax(axis=1)
@@ -122,22 +122,17 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
 
     if not surface.max() > 0:
         raise Rejected("no maximum", "the stack is nowhere positive", "thickness_km")
-    best, second = _two_maxima(surface, thickness_km, vp_vs)
+    best, second = two_maxima(surface, thickness_km, vp_vs)
     thickness_std_km = vp_vs_std = None
     if n_draws > 1:
         rows = draw_peaks.argmax(axis=0)
         columns = draw_columns[rows, np.arange(n_draws)]
-        # A draw or two on some far-off maximum would decide the errors, and differ by the seed.
-        near = np.abs(thickness_km[columns] - best.thickness_km) < 2 * _LOOSE_MOHO_KM
-        if near.mean() >= 1 - _STRAY_FRACTION:
-            rows, columns = rows[near], columns[near]
-        thickness_std_km = _spread(thickness_km[columns], settings.thickness_step_km)
-        vp_vs_std = _spread(vp_vs[rows], settings.vp_vs_step)
+        thickness_std_km, vp_vs_std = errors_of(best, thickness_km, vp_vs, rows, columns)
 
-    warnings = _doubts(best, second, thickness_km, vp_vs)
+    warnings = doubts_about(best, second, thickness_km, vp_vs)
     if thickness_std_km is not None and thickness_std_km > _LOOSE_MOHO_KM:
         warnings.append(f"poorly constrained: resampled traces give ±{thickness_std_km:.0f} km")
-    if len(rfs) < _FEW_TRACES:
+    if len(rfs) < FEW_TRACES:
         warnings.append(f"only {len(rfs)} receiver function{'s' * (len(rfs) > 1)}")
     else:
         times_s = moho_phase_times_s(best.thickness_km, settings.vp_km_s, best.vp_vs, slowness_s_km)
@@ -161,28 +156,43 @@ def _from_zero(rf: ReceiverFunction, dt_s: float, n_samples: int) -> Floats:
 
 
 @compiled
-def _sum_phases(
-    traces: Floats, samples_per_km: Floats, thickness_km: Floats, weights: Floats, out: Floats
+def sum_phases(
+    traces: Floats,
+    first_samples: Floats,
+    samples_per_km: Floats,
+    thickness_km: Floats,
+    weights: Floats,
+    out: Floats,
 ) -> None:
+    """For each trace and thickness, three phases' amplitudes. All must lie within the traces."""
     for i in range(len(traces)):
         trace, sums = traces[i], out[i]
         sums[:] = 0
         for phase in range(3):
-            weight = -weights[phase] if phase == 2 else weights[phase]
-            rate = samples_per_km[phase, i]
+            weight, first, rate = weights[phase], first_samples[phase, i], samples_per_km[phase, i]
             for j in range(len(thickness_km)):
-                position = rate * thickness_km[j]
+                position = first + rate * thickness_km[j]
                 k = np.uint32(position)
                 before, after = trace[k], trace[k + np.uint32(1)]
                 sums[j] += weight * (before + (position - np.float32(k)) * (after - before))
 
 
-def _spread(values: Floats, step: float) -> float:
-    """Standard deviation of the draws, with that of rounding to the grid."""
-    return float(np.sqrt(values.var(ddof=1) + step**2 / 12))
+def errors_of(
+    best: Maximum, thickness_km: Floats, vp_vs: Floats, rows: Ints, columns: Ints
+) -> tuple[float, float]:
+    """Standard deviations of the draws' maxima, with that of rounding to the grid."""
+    # A draw or two on some far-off maximum would decide the errors, and differ by the seed.
+    near = np.abs(thickness_km[columns] - best.thickness_km) < 2 * _LOOSE_MOHO_KM
+    if near.mean() >= 1 - _STRAY_FRACTION:
+        rows, columns = rows[near], columns[near]
+
+    def spread(axis: Floats, nodes: Ints) -> float:
+        return float(np.sqrt(axis[nodes].var(ddof=1) + (axis[1] - axis[0]) ** 2 / 12))
+
+    return spread(thickness_km, columns), spread(vp_vs, rows)
 
 
-def _two_maxima(
+def two_maxima(
     surface: Floats, thickness_km: Floats, vp_vs: Floats
 ) -> tuple[Maximum, Maximum | None]:
     """The highest point, and the highest summit that a real saddle parts from it."""
@@ -226,14 +236,19 @@ def sediment_delay_s(radial_rfs: Sequence[ReceiverFunction]) -> float | None:
     return delay_s if delay_s > _SEDIMENT_DELAY_S else None
 
 
-def _doubts(
-    best: Maximum, second: Maximum | None, thickness_km: Floats, vp_vs: Floats
+def doubts_about(
+    best: Maximum,
+    second: Maximum | None,
+    thickness_km: Floats,
+    vp_vs: Floats,
+    names: tuple[str, str] = ("thickness_km", "vp_vs"),
 ) -> list[str]:
+    """`names` are the parameters that give the two ranges."""
     doubts = [
         f"the maximum is at the edge of the grid: widen {name}"
         for name, value, axis in (
-            ("thickness_km", best.thickness_km, thickness_km),
-            ("vp_vs", best.vp_vs, vp_vs),
+            (names[0], best.thickness_km, thickness_km),
+            (names[1], best.vp_vs, vp_vs),
         )
         # On an oblique ridge that leaves the grid, the highest node may be just inside.
         if min(value - axis[0], axis[-1] - value) < 1.01 * (axis[1] - axis[0])

@@ -1,16 +1,24 @@
-"""The delay and position of P-to-S conversions in a spherical Earth, and moveout correction."""
+"""The delay and position of conversions in a spherical Earth, and moveout correction.
+
+Sp precedes S by as much as Ps of the same slowness follows P, so one correction serves both.
+"""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from rfdb.earth.models import VelocityProfile
-from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.earth.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE
 from rfdb.numerics import Floats
 from rfdb.receiver.traces import ReceiverFunction
 
 REFERENCE_SLOWNESS_S_KM = 0.0618
+S_REFERENCE_SLOWNESS_S_KM = 6.4 / KM_PER_DEGREE
 _STEP_KM = 0.25
+_MANTLE_VS_KM_S = 4.2
+
+Rf = TypeVar("Rf", bound=ReceiverFunction)
 
 
 @dataclass(frozen=True)
@@ -18,9 +26,11 @@ class Conversions:
     """NaN above the station, and below the depth at which P turns."""
 
     delay_s: Floats
-    """Time of Ps after P."""
+    """Time of Ps after P, and of S after Sp."""
     offset_rad: Floats
     """Angle from the station to the conversion point, towards the source."""
+    sp_offset_rad: Floats
+    """The same for Sp, whose leg is P and runs much further."""
 
 
 def ps_conversions(
@@ -47,15 +57,30 @@ def ps_conversions(
 
     delay_s = integral(qs - qp)
     offset_rad = integral(horizontal / (qs * radius_km))
-    return Conversions(delay_s, np.where(np.isnan(delay_s), np.nan, offset_rad))
+    return Conversions(
+        delay_s,
+        np.where(np.isnan(delay_s), np.nan, offset_rad),
+        integral(horizontal / (qp * radius_km)),
+    )
+
+
+def moho_of(profile: VelocityProfile) -> float | None:
+    """The depth at which a model first has the Vs of the mantle, if it has a crust on one."""
+    (mantle,) = np.nonzero(profile.vs_km_s >= _MANTLE_VS_KM_S)
+    return (float(profile.depth_km[mantle[0]]) or None) if len(mantle) else None
 
 
 def moved_out(
-    rf: ReceiverFunction, slowness_s_km: float, profile: VelocityProfile, time_s: Floats
+    rf: ReceiverFunction,
+    slowness_s_km: float,
+    profile: VelocityProfile,
+    time_s: Floats,
+    keep_post_critical: bool = False,
 ) -> Floats:
     """The trace at `time_s`, with Ps conversions where `slowness_s_km` would put them.
 
-    Times before zero are not moved. Samples that the trace does not reach are NaN.
+    Times before zero are not moved. Samples that the trace does not reach are NaN. So are those
+    from below the depth at which P turns, unless they are kept, and then they are only shifted.
     """
     if rf.timing_slowness_s_km == slowness_s_km:
         return rf.at(time_s)
@@ -65,10 +90,12 @@ def moved_out(
     wanted_s = ps_conversions(profile, slowness_s_km, depth_km).delay_s
     both = np.isfinite(own_s + wanted_s)
     source_s = np.interp(time_s, wanted_s[both], own_s[both], right=np.nan)
+    if keep_post_critical:
+        source_s = np.where(np.isnan(source_s), time_s + (own_s - wanted_s)[both][-1], source_s)
     return rf.at(np.where(time_s > 0, source_s, time_s))
 
 
-def without_moveout(rf: ReceiverFunction, profile: VelocityProfile) -> ReceiverFunction:
+def without_moveout(rf: Rf, profile: VelocityProfile) -> Rf:
     """The trace on its own time axis again, given the model that moved it."""
     if rf.moveout_slowness_s_km is None:
         return rf

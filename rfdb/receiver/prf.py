@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats
-from rfdb.parameters import Interval, OneOrMore, Parameters, Positive, distinct
-from rfdb.receiver import deconvolution
+from rfdb.parameters import Interval, OneOrMore, Positive, distinct
+from rfdb.receiver.deconvolution import DeconvolutionSettings
 from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
 from rfdb.receiver.traces import Trace
 
@@ -18,21 +18,13 @@ _MIN_NOISE_S = 5.0
 _TAPER_S = 5.0
 
 
-class PrfSettings(Parameters):
+class PrfSettings(DeconvolutionSettings):
     """Times are in seconds after the predicted onset."""
 
     gauss_a: Annotated[OneOrMore[Positive], AfterValidator(distinct)] = (1.0, 2.5)
     """Widths a of the Gaussian filter exp(-ω²/4a²); each gives its own receiver functions."""
-    method: Literal["iterative", "water-level"] = "iterative"
-    """The deconvolution."""
-    max_spikes: int = Field(300, ge=1, le=100_000)
-    """Iterative: the most spikes."""
-    min_improvement_percent: float = Field(0.01, ge=0)
-    """Iterative: stop when a spike improves the fit by less."""
     causal: bool = False
     """Iterative: allow no spike before time zero. This hides the noise level."""
-    water_level: float = Field(0.01, gt=0, le=1)
-    """Water-level: the floor of the source's power, as a fraction of its maximum."""
     min_fit_percent: float = Field(70.0, le=100)
     """Accept a receiver function whose radial fit is at least this."""
     sampling_rate_hz: float = Field(10.0, gt=0, le=500)
@@ -168,7 +160,7 @@ def p_receiver_functions(
 
     results = []
     for gauss_a in settings.gauss_a:
-        deconvolved = _deconvolve(zrt, dt_s, gauss_a, lags, settings)
+        deconvolved = settings.deconvolve(zrt[1:], zrt[0], dt_s, gauss_a, lags, settings.causal)
         radial, transverse = (Trace(lags.start * dt_s, dt_s, row) for row in deconvolved.samples)
         fit, transverse_fit = map(float, deconvolved.fit_percent)
         pulse = None if deconvolved.pulse is None else Trace(0.0, dt_s, deconvolved.pulse)
@@ -203,22 +195,3 @@ def _test_noise(noise: Floats, signal: Floats, settings: PrfSettings) -> float:
             "max_noise_ratio",
         )
     return ratios[worst]
-
-
-def _deconvolve(
-    zrt: Floats, dt_s: float, gauss_a: float, lags: range, settings: PrfSettings
-) -> deconvolution.Deconvolved:
-    if settings.method == "water-level":
-        return deconvolution.water_level(
-            zrt[1:], zrt[0], dt_s, gauss_a, lags, level=settings.water_level
-        )
-    return deconvolution.iterative(
-        zrt[1:],
-        zrt[0],
-        dt_s,
-        gauss_a,
-        lags,
-        max_spikes=settings.max_spikes,
-        min_improvement_percent=settings.min_improvement_percent,
-        causal=settings.causal,
-    )

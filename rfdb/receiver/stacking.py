@@ -41,11 +41,7 @@ class Gather:
         moveout_slowness_s_km: float | None,
         profile: VelocityProfile,
     ) -> "Gather":
-        """Bins start at north. The axis is the finest, over the times that every trace covers."""
-        dt_s = min(rf.dt_s for rf in rfs)
-        first = int(np.ceil(max(rf.start_s for rf in rfs) / dt_s - 1e-3))
-        last = int(np.floor(min(rf.end_s for rf in rfs) / dt_s + 1e-3))
-        time_s = dt_s * np.arange(first, last + 1)
+        time_s, dt_s = common_axis(rfs)
         samples = np.array(
             [
                 moved_out(rf, moveout_slowness_s_km or rf.slowness_s_km, profile, time_s)
@@ -53,13 +49,12 @@ class Gather:
             ]
         )
         covered = np.isfinite(samples).all(axis=0)
-        back_azimuth_deg = np.array([rf.back_azimuth_deg for rf in rfs]) % 360
         return cls(
             float(time_s[covered][0]),
             dt_s,
             samples[:, covered],
             np.array([rf.slowness_s_km for rf in rfs]),
-            (back_azimuth_deg // bin_width_deg + 0.5) * bin_width_deg,
+            bin_centres_deg(rfs, bin_width_deg),
         )
 
     def bins(self) -> dict[float, Stack]:
@@ -102,6 +97,19 @@ class Gather:
             error = np.sqrt(variance * (weights @ weights))
         slowness_s_km = float(weights @ self.slowness_s_km[rows])
         return Stack(Trace(self.start_s, self.dt_s, mean), error, len(rows), slowness_s_km)
+
+
+def common_axis(rfs: Sequence[ReceiverFunction]) -> tuple[Floats, float]:
+    """The times that every trace covers, at the finest of their steps, and that step."""
+    dt_s = min(rf.dt_s for rf in rfs)
+    first = int(np.ceil(max(rf.start_s for rf in rfs) / dt_s - 1e-3))
+    last = int(np.floor(min(rf.end_s for rf in rfs) / dt_s + 1e-3))
+    return dt_s * np.arange(first, last + 1), dt_s
+
+
+def bin_centres_deg(rfs: Sequence[ReceiverFunction], width_deg: float) -> Floats:
+    """Of each trace's back-azimuth bin. Bins start at north."""
+    return (np.array([rf.back_azimuth_deg for rf in rfs]) % 360 // width_deg + 0.5) * width_deg
 
 
 def correlation(first: Floats, second: Floats) -> float:

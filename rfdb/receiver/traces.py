@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -50,6 +51,8 @@ class Trace:
 class ReceiverFunction(Trace):
     """Time zero is the direct arrival."""
 
+    phase: ClassVar[str] = "P"
+
     slowness_s_km: float
     back_azimuth_deg: float
     moveout_slowness_s_km: float | None = None
@@ -63,6 +66,23 @@ class ReceiverFunction(Trace):
         if self.moveout_slowness_s_km is None:
             return self.slowness_s_km
         return self.moveout_slowness_s_km
+
+
+@dataclass(frozen=True)
+class SReceiverFunction(ReceiverFunction):
+    """L over Q, reversed in time and signed so that the Moho's Sp is positive at a positive time.
+
+    The multiples, which follow S, are at negative times. Its pulse has both sides.
+    """
+
+    phase: ClassVar[str] = "S"
+
+    incidence_deg: float | None = None
+    """L is Z cos i + R sin i."""
+    window_s: float | None = None
+    """The length of Q that was taken for the source."""
+    correlation: float | None = None
+    """With the reference trace of its grid search."""
 
 
 @cache

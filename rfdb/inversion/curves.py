@@ -1,0 +1,97 @@
+"""A station's dispersion curves as data, and what a model on a spherical Earth predicts for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rfdb.earth.models import Layers, VelocityProfile, density_from_vp
+from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.forward.dispersion import Wave, dispersion
+from rfdb.numerics import Floats
+
+# Periods within this ratio see the same Earth, so they do not count as separate data.
+_PERIOD_RATIO = 1.12
+_DENSITY_POWERS = {"rayleigh": 2.275, "love": 5.0}
+_DEEP_EDGES_KM = np.array([*range(110, 661, 50), *range(780, 2800, 150)], float)
+_MERGED_AT_KM = 660.0
+# A fundamental mode has all but died away at one wavelength.
+_REACH_KM_S = 5.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The fundamental mode at one place. An error that is not known is NaN."""
+
+    wave: Wave
+    group: bool
+    period_s: Floats
+    velocity_km_s: Floats
+    std_km_s: Floats
+
+    def thinned(self, least_error: float, usual_error: float) -> "Curve":
+        """Weighted means over neighbouring periods. The two errors are shares of the velocity."""
+        std = np.where(self.std_km_s > 0, self.std_km_s, usual_error * self.velocity_km_s)
+        weights = np.maximum(std, least_error * self.velocity_km_s) ** -2.0
+        bins, first_s = np.empty(len(std), int), 0.0
+        n_bins = 0
+        for point in np.argsort(self.period_s):
+            if self.period_s[point] >= _PERIOD_RATIO * first_s:
+                n_bins, first_s = n_bins + 1, self.period_s[point]
+            bins[point] = n_bins - 1
+        totals = np.bincount(bins, weights)
+        period_s, velocity_km_s = (
+            np.bincount(bins, weights * values) / totals
+            for values in (self.period_s, self.velocity_km_s)
+        )
+        errors = np.maximum(totals**-0.5, least_error * velocity_km_s)
+        return Curve(self.wave, self.group, period_s, velocity_km_s, errors)
+
+
+def flattened(layers: Layers, wave: Wave) -> Layers:
+    """The flat layers that have the dispersion of these shells (Biswas 1972)."""
+    radius_km = EARTH_RADIUS_KM - np.concatenate([[0], np.cumsum(layers.thickness_km)])
+    stretch = 2 * EARTH_RADIUS_KM / (radius_km[:-1] + radius_km[1:])
+    return Layers(
+        -EARTH_RADIUS_KM * np.diff(np.log(radius_km)),
+        layers.vp_km_s * stretch,
+        layers.vs_km_s * stretch,
+        layers.rho_g_cm3 * stretch ** -_DENSITY_POWERS[wave],
+    )
+
+
+def predicted_km_s(
+    model: Floats, curves: Sequence[Curve], below: VelocityProfile, spherical: bool
+) -> Floats:
+    """All curves, end to end, for a model of gradient layers that merges into `below`."""
+    thickness_km, top, bottom, vp_vs = np.repeat(model[model[:, 0] > 0], 2, axis=0).T
+    vs = top + (bottom - top) * np.resize([0.25, 0.75], len(top))
+    end_km, reach_km = model[:, 0].sum(), _REACH_KM_S * max(c.period_s.max() for c in curves)
+    deep_km = _DEEP_EDGES_KM[(end_km + 10 < _DEEP_EDGES_KM)]
+    edges_km = np.append(end_km, deep_km[: np.searchsorted(deep_km, reach_km) + 1])
+    middle_km = (edges_km[:-1] + edges_km[1:]) / 2
+    fading = np.interp(middle_km, [end_km, max(_MERGED_AT_KM, end_km + 1)], [1, 0])
+    deep_vp, deep_vs = (
+        deep + fading * (last - at_end)
+        for deep, at_end, last in zip(
+            below.at(middle_km),
+            below.at(edges_km[:1] + 0.01),
+            (bottom[-1] * vp_vs[-1], bottom[-1]),
+            strict=True,
+        )
+    )
+    vp = np.append(vs * vp_vs, deep_vp)
+    layers = Layers(
+        np.append(thickness_km / 2, np.diff(edges_km)),
+        vp,
+        np.append(vs, deep_vs),
+        density_from_vp(vp),
+    )
+    return np.concatenate(
+        [
+            dispersion(
+                flattened(layers, c.wave) if spherical else layers, c.period_s, c.wave, c.group
+            )
+            for c in curves
+        ]
+    )
