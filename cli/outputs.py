@@ -51,7 +51,8 @@ def plot(
             metavar="WHAT",
             help="prf, stack, hk, crust, ccp, invert-vs, convergence, marginals, vs-section, "
             "dispersion, dispersion-image, paths, phase-map, phase-errors, phase-profile, "
-            "checkerboard, stations or events.",
+            "checkerboard, srf, srf-grid, srf-ranks, mlk, migrate, invert-joint, joint-section, "
+            "stations or events.",
         ),
     ],
     experiment: Experiment,
@@ -61,14 +62,15 @@ def plot(
     gauss: Gauss = None,
     start: Annotated[float, typer.Option(metavar="S", help="First time of traces.")] = -5.0,
     end: Annotated[float, typer.Option(metavar="S", help="Last time of traces.")] = 30.0,
-    picks: Annotated[bool, typer.Option("--picks", help="Mark the Moho on a section.")] = False,
+    picks: Annotated[bool, typer.Option("--picks", help="Mark the picks on a section.")] = False,
     line_from: From = None,
     line_to: To = None,
     half_width: HalfWidth = 100.0,
     smoothing: Smoothing = None,
     period: Period = None,
     event: Annotated[
-        int | None, typer.Option(metavar="ID", max=2**62, help="Of a dispersion image.")
+        int | None,
+        typer.Option(metavar="ID", max=2**62, help="Of a dispersion image or an srf-grid."),
     ] = None,
 ) -> None:
     """Draw a figure as PNG, PDF or SVG. {station} in its name gives one for each station."""
@@ -103,7 +105,8 @@ def export(
         ),
     ] = None,
     dialect: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of SAC: rf (default), seispy, cps or ears.")
+        str | None,
+        typer.Option(metavar="NAME", help="Of SAC: rf (default), seispy, cps, ears or gc-srf."),
     ] = None,
     line_from: From = None,
     line_to: To = None,

@@ -6,7 +6,7 @@ from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
 from rfdb.archive.schema import results
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.hk import HkSettings, hk_stack, sediment_delay_s
+from rfdb.receiver.hk import HkSettings, Maximum, hk_stack, sediment_delay_s
 
 from .rf_inputs import FromPrfs, UsesPrfs, as_recorded, moveout_warnings
 
@@ -33,19 +33,12 @@ class HKappa(FromPrfs[HkParameters]):
                 "multiples may be taken for it"
             )
         warnings += moveout_warnings(rows)
-        best, second = found.best, found.second
-        crust = {
-            "moho_km": best.thickness_km,
+        crust = crust_columns(found.best, found.second, warnings) | {
             "moho_std_km": found.thickness_std_km,
-            "vp_vs": best.vp_vs,
             "vp_vs_std": found.vp_vs_std,
             "vp_km_s": parameters.vp_km_s,
             "gauss_a": rows[0].gauss_a,
             "n_traces": len(rows),
-            "second_moho_km": second.thickness_km if second else None,
-            "second_vp_vs": second.vp_vs if second else None,
-            "second_height": second.amplitude / best.amplitude if second else None,
-            "warning": "; ".join(warnings) or None,
         }
         surface = {
             "thickness_km": found.thickness_km,
@@ -53,3 +46,14 @@ class HKappa(FromPrfs[HkParameters]):
             "amplitude": found.surface.ravel(),
         }
         return Outcome({results.Crust: [crust], results.HkSurface: [surface]})
+
+
+def crust_columns(best: Maximum, second: Maximum | None, warnings: list[str]) -> dict[str, Any]:
+    return {
+        "moho_km": best.thickness_km,
+        "vp_vs": best.vp_vs,
+        "second_moho_km": second.thickness_km if second else None,
+        "second_vp_vs": second.vp_vs if second else None,
+        "second_height": second.amplitude / best.amplitude if second else None,
+        "warning": "; ".join(warnings) or None,
+    }

@@ -1,15 +1,16 @@
-"""What the kinds that start from P receiver functions share."""
+"""What the kinds that start from receiver functions share."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
 
 import numpy as np
 import sqlalchemy as sa
-from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from rfdb.archive.bulk import fetch
-from rfdb.archive.receiver_functions import USABLE_PRFS, trace_of
+from rfdb.archive.receiver_functions import USABLE_RFS, of_one_gaussian, s_trace_of, trace_of
 from rfdb.archive.store import FileStore
 from rfdb.earth.models import Layers, ReferenceModel, VelocityProfile, reference_profile
 from rfdb.errors import Rejected
@@ -17,7 +18,8 @@ from rfdb.formats.layers import read_layers
 from rfdb.parameters import OneOrMore, Parameters
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
 from rfdb.receiver.moveout import without_moveout
-from rfdb.receiver.traces import ReceiverFunction
+from rfdb.receiver.ranking import without_outliers
+from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction
 
 
 class UsesPrfs(Parameters):
@@ -25,11 +27,43 @@ class UsesPrfs(Parameters):
     """The prf order to use. Default: the one with this order's label, or else `default`."""
 
 
-P = TypeVar("P", bound=UsesPrfs)
+class UsesSrfs(Parameters):
+    srf_label: str | None = None
+    """The srf order to use. Default: the one with this order's label, or else `default`."""
+
+
+class ScreensSrfs(UsesSrfs):
+    max_rmse_ratio: Annotated[float, Field(ge=1)] | None = 2.0
+    """S: leave out traces whose RMSE from their station's mean is so many times the median."""
+
+
+class EitherPhase(UsesPrfs, UsesSrfs):
+    phase: Literal["P", "S"] | None = None
+
+    @property
+    def upstream_kinds(self) -> tuple[str, ...]:
+        """S receiver functions are not computed unasked, though any that there are may be used."""
+        if self.phase is None:
+            return ("prf", "srf") if self.srf_label else ("prf",)
+        return ("prf",) if self.phase == "P" else ("srf",)
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+def order_sql(kind: str) -> str:
+    """The id of the upstream order, or of one that stands beside ours though we did not ask."""
+    return f"""coalesce(%({kind.replace("-", "_")}_order_id)s::bigint, (
+        SELECT o.id FROM core.standing_order o JOIN core.standing_order own USING (experiment_id)
+        WHERE own.id = %(order_id)s AND o.kind = '{kind}' AND o.label IN (own.label, 'default')
+        ORDER BY o.label = 'default' LIMIT 1))"""
 
 
 def usable_sql(components: Sequence[str]) -> str:
-    return f"{USABLE_PRFS} AND component = ANY('{{{','.join(components)}}}')"
+    orders = {order_sql("srf") if name == "L" else "%(prf_order_id)s" for name in components}
+    return USABLE_RFS.format(
+        components=f"ARRAY{list(components)}::text[]", orders=", ".join(sorted(orders)) or "NULL"
+    )
 
 
 def station_inputs_sql(components: Sequence[str]) -> str:
@@ -44,20 +78,48 @@ def station_inputs_sql(components: Sequence[str]) -> str:
 
 
 def read_prfs(connection: sa.Connection, scope: Scope[Any], components: Sequence[str]) -> list[Any]:
+    usable = f"ARRAY(SELECT id FROM ({usable_sql(components)}) usable)"
+    return read_rfs(connection, usable, **scope.values)
+
+
+def read_rfs(connection: sa.Connection, ids_sql: str, **values: Any) -> list[Any]:
     """Their rows with their stations' positions, sorted by content and not by when they came."""
     return fetch(
         connection,
         f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
             FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
-            WHERE f.id = ANY(ARRAY(SELECT id FROM ({usable_sql(components)}) usable))
+            WHERE f.id = ANY({ids_sql})
             ORDER BY s.network, s.code, f.digest""",
-        **scope.values,
+        **values,
     )
 
 
 def as_recorded(row: Any) -> ReceiverFunction:
-    # Only rf's files say that they have moveout, and iasp91 is its model for that.
+    # Only the files of rf and GC_SRF say that they have moveout, and both use iasp91 for it.
     return without_moveout(trace_of(row), reference_profile("iasp91"))
+
+
+def radial_rfs(
+    rows: Sequence[Any], gaussians: Sequence[float] | None
+) -> tuple[dict[float, list[ReceiverFunction]], float | None]:
+    """What synthetics can be fitted to, by Gaussian, and their deconvolutions' mean fit."""
+    if not (rows := [row for row in rows if row.component == "R"]):
+        raise Rejected("no input", "the synthetics are radial, and there are only Q components")
+    if not (rows := [row for row in rows if row.gauss_a]):
+        raise Rejected("no input", "the Gaussian width is unknown; ingest again with --gauss")
+    if gaussians:
+        rows = [row for gauss_a in gaussians for row in of_one_gaussian(rows, gauss_a)]
+    rfs = defaultdict(list)
+    for row in rows:
+        rfs[row.gauss_a].append(as_recorded(row))
+    fits = [row.fit_percent for row in rows if row.fit_percent]
+    return rfs, float(np.mean(fits)) if fits else None
+
+
+def screened_srfs(rows: Sequence[Any], parameters: ScreensSrfs) -> list[SReceiverFunction]:
+    """One station's traces, as recorded and without the outliers."""
+    kept = without_outliers([s_trace_of(row) for row in rows], parameters.max_rmse_ratio)
+    return [without_moveout(rf, reference_profile("iasp91")) for rf in kept]
 
 
 def moveout_warnings(rows: Sequence[Any]) -> list[str]:
@@ -68,16 +130,26 @@ def moveout_warnings(rows: Sequence[Any]) -> list[str]:
 class FromPrfs(Kind[P, list[Any]]):
     """A kind whose only inputs are rows of receiver functions."""
 
-    needs = ("prf",)
+    needs: ClassVar[tuple[str, ...]] = ("prf",)
     components: tuple[str, ...] = ("R", "Q")
 
+    def used_components(self, parameters: P) -> tuple[str, ...]:
+        phase = parameters.phase if isinstance(parameters, EitherPhase) else None
+        return tuple(c for c in self.components if phase in (None, "S" if c == "L" else "P"))
+
+    def needed(self, parameters: P) -> tuple[str, ...]:
+        return parameters.upstream_kinds if isinstance(parameters, EitherPhase) else self.needs
+
+    def read(self, connection: sa.Connection, scope: Scope[P]) -> list[Any]:
+        return read_prfs(connection, scope, self.used_components(scope.parameters))
+
     def plan(self, scope: Scope[P]) -> str:
-        return station_inputs_sql(self.components)
+        return station_inputs_sql(self.used_components(scope.parameters))
 
     def load(
         self, connection: sa.Connection, store: FileStore, scope: Scope[P], units: list[Unit]
     ) -> list[Loaded[list[Any]]]:
-        if not (rows := read_prfs(connection, scope, self.components)):
+        if not (rows := self.read(connection, scope)):
             return [Loaded(Rejected("no input", "there is no accepted receiver function"))]
         return [Loaded(rows, {"receiver_function": [row.id for row in rows]})]
 

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from rfdb.archive.bulk import fetch
+from rfdb.archive.bulk import fetch, rows_of
 from rfdb.archive.database import Archive
 from rfdb.archive.schema import Base
-from rfdb.archive.schema.inversions import Search, SearchIteration
+from rfdb.archive.schema import inversions as tables
 from rfdb.errors import UsageError
-from rfdb.forward.gradients import PARAMETERS
+from rfdb.forward.gradients import PARAMETERS, layer_top_km
 from rfdb.inversion.neighbourhood import Ensemble
 from rfdb.inversion.posterior import Posterior
+from rfdb.inversion.rf_misfit import Fit
 from rfdb.inversion.space import Space
+from rfdb.inversion.splines import SplineModels, SplineSettings
 from rfdb.inversion.vs import Run
 from rfdb.numerics import Floats
+from rfdb.receiver.stacking import correlation
 
 
 def search_rows(run: Run, seed: int) -> dict[type[Base], list[dict[str, Any]]]:
@@ -28,13 +31,75 @@ def search_rows(run: Run, seed: int) -> dict[type[Base], list[dict[str, Any]]]:
         a.reshape(n_iterations, -1) for a in (ensemble.models, ensemble.misfits, ensemble.parents)
     )
     return {
-        Search: [
+        tables.Search: [
             {"seed": seed, "chain_log_weights": log_weights, "chains": run.posterior.chains.ravel()}
         ],
-        SearchIteration: [
+        tables.SearchIteration: [
             {"iteration": i, "models": models, "misfits": misfits, "parents": parents.tolist()}
             for i, (models, misfits, parents) in enumerate(zip(*columns, strict=True))
         ],
+    }
+
+
+def inversion_rows(
+    search_ids: Sequence[int],
+    space: Space,
+    best: Floats,
+    samples: Floats,
+    profile: dict[str, Floats],
+    fits: Sequence[Fit],
+    warnings: Sequence[str],
+    **columns: Any,
+) -> dict[type[Base], list[dict[str, Any]]]:
+    """`best` and the posterior's `samples` are gradient layers; `columns` complete `Inversion`."""
+    moho_km = layer_top_km(samples.reshape(len(samples), -1), columns["mantle_layer"])
+    low_km, median_km, high_km = np.quantile(moho_km, [0.05, 0.5, 0.95])
+    inversion = {
+        "moho_km": median_km,
+        "moho_std_km": moho_km.std(),
+        "moho_low_km": low_km,
+        "moho_high_km": high_km,
+        "lower_bounds": space.lower.tolist(),
+        "upper_bounds": space.upper.tolist(),
+        "warning": "; ".join(warnings) or None,
+    }
+    return {
+        tables.Inversion: [inversion | columns],
+        tables.InversionSearch: [{"search_id": search_id} for search_id in search_ids],
+        tables.InversionProfile: rows_of(profile),
+        tables.InversionLayer: rows_of(_layer_columns(best, samples)),
+        tables.InversionFit: [
+            {
+                "gauss_a": fit.gauss_a,
+                "slowness_s_km": fit.slowness_s_km,
+                "n_traces": fit.n_traces,
+                "correlation": correlation(fit.observed.samples, fit.predicted),
+                "start_s": fit.observed.start_s,
+                "dt_s": fit.observed.dt_s,
+                "observed": fit.observed.samples,
+                "predicted": fit.predicted,
+            }
+            for fit in fits
+        ],
+    }
+
+
+def _layer_columns(best: Floats, samples: Floats) -> dict[str, Any]:
+    def derived(models: Floats) -> dict[str, Floats]:
+        thickness_km, vs_top, vs_bottom, vp_vs = np.moveaxis(models, -1, 0)
+        return {
+            "top{}_km": np.cumsum(thickness_km, axis=-1) - thickness_km,
+            "thickness{}_km": thickness_km,
+            "vs{}_km_s": (vs_top + vs_bottom) / 2,
+            "vp_vs{}": vp_vs,
+        }
+
+    return {
+        "layer": range(1, len(best) + 1),
+        "vs_top_km_s": best[:, 1],
+        "vs_bottom_km_s": best[:, 2],
+        **{name.format(""): values for name, values in derived(best).items()},
+        **{name.format("_std"): values.std(axis=0) for name, values in derived(samples).items()},
     }
 
 
@@ -95,6 +160,13 @@ class StoredInversion:
     @cached_property
     def posterior(self) -> Posterior:
         return Posterior.pooled([run.posterior for run in self.runs.values()])
+
+    def layered(self, models: Floats) -> Floats:
+        """Models of the search or the posterior as (model, layer, parameter)."""
+        if self.details.kind != "invert-joint":
+            return models.reshape(len(models), -1, len(PARAMETERS))
+        own = {name: self.details.parameters[name] for name in SplineSettings.model_fields}
+        return SplineModels(SplineSettings(**own)).layered(models)
 
 
 def load_inversion(archive: Archive, inversion_id: int) -> StoredInversion:

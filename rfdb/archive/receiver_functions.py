@@ -8,13 +8,16 @@ import numpy as np
 
 from rfdb.errors import Rejected
 from rfdb.formats.records import digest_of
-from rfdb.receiver.traces import ReceiverFunction, Trace
+from rfdb.numerics import Floats
+from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction, Trace
 
 _USUAL_GAUSS_A = 2.5
+_S_COLUMNS = ("incidence_deg", "window_s", "correlation")
+_S_PULSE_REACH_PER_A = 5.0
 
-# Accepted P receiver functions of %(experiment_id)s at %(station_ids)s: those computed under the
-# order %(prf_order_id)s, and imports. A record counts once, and as computed if it is.
-USABLE_PRFS = """
+# Accepted receiver functions of %(experiment_id)s at %(station_ids)s: those computed under the
+# {orders}, and imports. A record counts once, and as computed if it is. Component L is that of S.
+USABLE_RFS = """
     SELECT * FROM (
         SELECT f.id, f.station_id, f.component, f.gauss_a, f.digest,
                f.file_id IS NOT NULL AND bool_or(f.file_id IS NULL) OVER same_record AS outranked,
@@ -24,8 +27,8 @@ USABLE_PRFS = """
         LEFT JOIN core.event e ON e.id = f.event_id,
         LATERAL (SELECT CASE WHEN e.origin_time IS NULL THEN f.digest ELSE e.id END) AS quake (id)
         WHERE f.experiment_id = %(experiment_id)s AND f.station_id = ANY(%(station_ids)s)
-          AND f.accepted AND f.phase = 'P' AND f.replaced_by IS NULL
-          AND (f.file_id IS NOT NULL OR (r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL))
+          AND f.accepted AND f.component = ANY({components}) AND f.replaced_by IS NULL
+          AND (f.file_id IS NOT NULL OR (r.order_id IN ({orders}) AND r.superseded_at IS NULL))
         WINDOW same_record AS (PARTITION BY f.station_id, quake.id, f.component, f.gauss_a),
                same_ray AS (PARTITION BY f.station_id, quake.id, f.component, f.gauss_a,
                                          round(f.back_azimuth_deg), round(f.slowness_s_km * 1000)
@@ -38,30 +41,46 @@ def trace_columns(
     rf: ReceiverFunction, phase: str, component: str, gauss_a: float | None
 ) -> dict[str, Any]:
     """The columns that later results depend on, and their digest."""
-    facts = {"phase": phase, "component": component, "gauss_a": gauss_a} | {
+    facts: dict[str, Any] = {"phase": rf.phase if isinstance(rf, SReceiverFunction) else phase}
+    facts |= {"component": component, "gauss_a": gauss_a} | {
         name: None if value is None else float(value)
         for name, value in vars(rf).items()
         if name not in ("samples", "pulse")
     }
     samples = rf.samples.astype(np.float32)
-    return facts | {
-        "samples": samples,
-        "pulse": rf.pulse.samples if rf.pulse else None,
-        "digest": digest_of(samples, facts),
-    }
+    return (
+        dict.fromkeys(_S_COLUMNS)
+        | facts
+        | {
+            "samples": samples,
+            "pulse": rf.pulse.samples if rf.pulse else None,
+            "digest": digest_of(samples, facts),
+        }
+    )
 
 
 def trace_of(row: Any) -> ReceiverFunction:
     """The trace in a row of receiver functions or of stacks."""
-    return ReceiverFunction(
-        row.start_s,
-        row.dt_s,
-        row.samples,
-        row.slowness_s_km,
-        np.nan if row.back_azimuth_deg is None else row.back_azimuth_deg,
-        row.moveout_slowness_s_km,
-        None if getattr(row, "pulse", None) is None else Trace(0.0, row.dt_s, row.pulse),
-    )
+    if row.phase == "S":
+        return s_trace_of(row)
+    pulse = getattr(row, "pulse", None)
+    return ReceiverFunction(*_fields(row), None if pulse is None else Trace(0.0, row.dt_s, pulse))
+
+
+def s_trace_of(row: Any) -> SReceiverFunction:
+    samples, pulse = getattr(row, "pulse", None), None
+    if samples is None and row.gauss_a:
+        reach = round(_S_PULSE_REACH_PER_A / (row.gauss_a * row.dt_s))
+        samples = np.exp(-((row.gauss_a * row.dt_s * np.arange(-reach, reach + 1)) ** 2))
+    if samples is not None:
+        pulse = Trace(-row.dt_s * (len(samples) // 2), row.dt_s, samples)
+    return SReceiverFunction(*_fields(row), pulse, *(getattr(row, n, None) for n in _S_COLUMNS))
+
+
+def _fields(row: Any) -> tuple[float, float, Floats, float, float, float | None]:
+    back_azimuth_deg = np.nan if row.back_azimuth_deg is None else row.back_azimuth_deg
+    ray = row.slowness_s_km, back_azimuth_deg, row.moveout_slowness_s_km
+    return row.start_s, row.dt_s, row.samples, *ray
 
 
 def of_one_gaussian(rows: Sequence[Any], gauss_a: float | None) -> list[Any]:
@@ -78,10 +97,10 @@ def of_one_gaussian(rows: Sequence[Any], gauss_a: float | None) -> list[Any]:
 
 
 def of_one_component(rows: Sequence[Any]) -> list[Any]:
-    """At each station, the commoner of R and Q: they may show the same earthquakes."""
+    """At each station, L and the commoner of R and Q, which may show the same earthquakes."""
     counts = Counter((row.station_id, row.component) for row in rows)
 
     def chosen(station_id: int) -> str:
         return "Q" if counts[station_id, "Q"] > counts[station_id, "R"] else "R"
 
-    return [row for row in rows if row.component == chosen(row.station_id)]
+    return [row for row in rows if row.component in (chosen(row.station_id), "L")]

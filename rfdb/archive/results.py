@@ -19,6 +19,27 @@ _SOURCE_RFS = """
     FROM core.result r, jsonb_array_elements(r.sources -> 'receiver_function') AS used (id)
     JOIN core.receiver_function f ON f.id = used.id::bigint WHERE r.job_id = %(job)s
 """
+# What tells apart the kinds that share a view.
+KIND_FILTERS = {
+    "prf": ("phase", "P"),
+    "srf": ("phase", "S"),
+    **{kind: ("method", kind) for kind in ("hk", "mlk")},
+    **{kind: ("kind", kind) for kind in ("ccp", "migrate", "invert-vs", "invert-joint")},
+}
+_MANTLE_PICKS = ("mld_km", "mld_std_km", "lab_km", "lab_std_km")
+
+
+def of_kind(selection: Selection, kind: str) -> Selection:
+    return replace(selection, equal=[*selection.equal, KIND_FILTERS[kind]])
+
+
+def first_kind(connection: sa.Connection, selection: Selection, *kinds: str) -> str:
+    """The first of these kinds that has selected rows, or else the very first."""
+    for kind in kinds:
+        query = queries.select_from_view(connection, kind, of_kind(selection, kind))
+        if fetch(connection, f"SELECT 1 AS found FROM ({query}) selected LIMIT 1"):
+            return kind
+    return kinds[0]
 
 
 def view_rows(connection: sa.Connection, what: str, selection: Selection) -> list[Any]:
@@ -35,7 +56,11 @@ def required_rows(connection: sa.Connection, what: str, selection: Selection) ->
 def nothing_selected(connection: sa.Connection, what: str, selection: Selection) -> RfdbError:
     view, columns = queries.view_named(connection, what)
     name = selection.experiment
-    everything = queries.select_from_view(connection, view, Selection(name))
+    kind, own = queries.kind_behind(view), Selection(name)
+    for named, condition in KIND_FILTERS.items():
+        if condition in selection.equal and queries.view_named(connection, named)[0] == view:
+            kind, own = named, of_kind(Selection(name), named)
+    everything = queries.select_from_view(connection, view, own)
     column = "label" if "label" in columns else "''"
     query = f"SELECT DISTINCT {column} AS label FROM ({everything}) rows ORDER BY 1"
     labels = [row.label for row in fetch(connection, query)]
@@ -43,7 +68,7 @@ def nothing_selected(connection: sa.Connection, what: str, selection: Selection)
         step = f"Its labels are {', '.join(labels)}; choose one with --label."
     elif labels:
         step = f"Check the filters against `rfdb list {view} -e {name}`."
-    elif kind := queries.kind_behind(view):
+    elif kind:
         step = f"Run `rfdb run {kind} -e {name}`, or see `rfdb list rejections -e {name}`."
     else:
         step = f"See `rfdb status -e {name}`."
@@ -62,12 +87,13 @@ def by_station(rows: list[Any]) -> dict[str, list[Any]]:
     }
 
 
-def hk_surface(connection: sa.Connection, job_id: int) -> Any:
+def hk_surface(connection: sa.Connection, job_id: int, of_lid: bool = False) -> Any:
     """thickness_km, vp_vs and amplitude as (vp_vs, thickness), of a row of `crust`."""
+    depth, table = ("depth_km", "lid_surface") if of_lid else ("thickness_km", "hk_surface")
     (row,) = fetch(
         connection,
-        """SELECT h.thickness_km, h.vp_vs, h.amplitude FROM core.hk_surface h
-           JOIN core.result r ON r.id = h.result_id WHERE r.job_id = %(job)s""",
+        f"""SELECT h.{depth} AS thickness_km, h.vp_vs, h.amplitude FROM core.{table} h
+            JOIN core.result r ON r.id = h.result_id WHERE r.job_id = %(job)s""",
         job=job_id,
     )
     return row._replace(amplitude=row.amplitude.reshape(len(row.vp_vs), -1))
@@ -82,23 +108,37 @@ def source_rfs(connection: sa.Connection, job_id: int) -> list[Any]:
 class StoredSection:
     section: Section
     details: Any
-    """Its row of core.section, with its experiment, label, job and parameters."""
+    """Its row of core.section, with experiment, kind, label, job and the stacking's parameters."""
     stations: list[Any]
     """Rows of `stations`: those that gave it receiver functions."""
 
+    @property
+    def name(self) -> str:
+        method = "CCP" if self.details.kind == "ccp" else "migrated"
+        return f"{'Sp ' * (self.details.phase == 'S')}{method} section"
 
-def read_section(connection: sa.Connection, selection: Selection) -> StoredSection:
+
+def read_section(
+    connection: sa.Connection, selection: Selection, kind: str = "ccp"
+) -> StoredSection:
     found = fetch(
         connection,
-        """SELECT s.*, r.experiment, r.label, r.job_id, j.parameters, j.code_version
+        """SELECT s.*, r.experiment, r.kind, r.label, r.job_id, j.code_version,
+                  coalesce(stacking.parameters, '{}') || j.parameters AS parameters
            FROM core.current_result r JOIN core.section s USING (result_id)
            JOIN core.job j ON j.id = r.job_id
-           WHERE (r.experiment_id, r.kind, r.label) = (%(experiment)s, 'ccp', %(label)s)""",
+           JOIN core.result own ON own.id = r.result_id
+           LEFT JOIN core.result ccp ON ccp.id = (own.sources -> 'result' ->> 0)::bigint
+           LEFT JOIN core.job stacking ON stacking.id = ccp.job_id
+           WHERE (r.experiment_id, r.kind, r.label) = (%(experiment)s, %(kind)s, %(label)s)""",
+        kind=kind,
         experiment=queries.experiment_id(connection, selection.experiment or ""),
         label=selection.label,
     )
     if not found:
-        raise nothing_selected(connection, "sections", replace(selection, stations=()))
+        raise nothing_selected(
+            connection, "sections", of_kind(replace(selection, stations=()), kind)
+        )
     (row,) = found
     query = "SELECT * FROM core.section_bin WHERE result_id = %(id)s ORDER BY distance_km"
     bins = fetch(connection, query, id=row.result_id)
@@ -117,6 +157,8 @@ def read_section(connection: sa.Connection, selection: Selection) -> StoredSecti
         column("moho_km"),
         column("moho_std_km"),
         row.n_traces,
+        row.half_width_km,
+        {name: column(name) for name in _MANTLE_PICKS if row.phase == "S"},
     )
     stations = fetch(
         connection,

@@ -32,11 +32,11 @@ class StoredVsSection:
 
 
 def read_vs_section(
-    connection: sa.Connection, selection: Selection, where: Slice
+    connection: sa.Connection, selection: Selection, where: Slice, kind: str = "invert-vs"
 ) -> StoredVsSection:
     rows = [
         r
-        for r in results.required_rows(connection, "inversions", selection)
+        for r in results.required_rows(connection, "inversions", results.of_kind(selection, kind))
         if r.latitude is not None
     ]
     if not rows:
@@ -44,7 +44,7 @@ def read_vs_section(
     labels = fetch(
         connection,
         """SELECT label FROM core.current_result JOIN core.section USING (result_id)
-           WHERE experiment = %(experiment)s AND label IN (%(label)s, 'default')
+           WHERE experiment = %(experiment)s AND kind = 'ccp' AND label IN (%(label)s, 'default')
            ORDER BY label = 'default'""",
         experiment=selection.experiment,
         label=selection.label,

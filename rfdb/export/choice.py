@@ -23,7 +23,8 @@ _SUFFIX_FORMATS = {
     ".geojson": "geojson",
 }
 _FORMATS = ["csv", "json", "sac", "netcdf", "model96", "geojson"]
-_DERIVED = {"vs-section": "profiles", "local-dispersion": "phase_maps"}
+_SECTION_KINDS = {"vs-section": "invert-vs", "joint-section": "invert-joint"}
+_DERIVED = {**dict.fromkeys(_SECTION_KINDS, "profiles"), "local-dispersion": "phase_maps"}
 _TRACE_VIEWS = ("receiver_functions", "stacks")
 _INVERSION_VIEWS = ("inversions", "profiles", "layers", "ensembles")
 
@@ -60,6 +61,8 @@ def export(
             else:
                 _write_table(local_curve(maps, point), path, file_format)
             return [path]
+        if what in results.KIND_FILTERS and view != "inversions":
+            selection = results.of_kind(selection, what)
         if file_format == "sac" and view in _TRACE_VIEWS:
             from rfdb.export.sac import export_sac
 
@@ -67,19 +70,19 @@ def export(
         if file_format == "netcdf" and view == "sections":
             from rfdb.export.netcdf import export_section
 
-            export_section(results.read_section(connection, selection), path)
+            kind = results.first_kind(connection, selection, "ccp", "migrate")
+            kind = what if what in results.KIND_FILTERS else kind
+            export_section(results.read_section(connection, selection, kind), path)
         elif file_format in ("netcdf", "model96") and view in _INVERSION_VIEWS:
             return _export_inversions(
                 connection, what, selection, path, file_format, where or Slice()
             )
-        elif file_format in (*WRITERS, "geojson") and what != "vs-section":
-            _export_rows(
-                connection,
-                "profiles" if what == "invert-vs" else view,
-                selection,
-                path,
-                file_format,
-            )
+        elif file_format in (*WRITERS, "geojson") and what in _SECTION_KINDS.values():
+            own = results.of_kind(replace(selection, equal=()), what)
+            ids = {row.inversion_id for row in results.required_rows(connection, what, own)}
+            _export_rows(connection, "profiles", selection, path, file_format, ids)
+        elif file_format in (*WRITERS, "geojson") and what not in _SECTION_KINDS:
+            _export_rows(connection, view, selection, path, file_format)
         else:
             raise UsageError(
                 f"{what} cannot be written as {file_format}. SAC is for receiver functions and "
@@ -109,16 +112,24 @@ def _format(path: Path, named: str | None, dialect: str | None, view: str) -> st
 
 
 def _export_rows(
-    connection: sa.Connection, view: str, selection: Selection, path: Path, file_format: str
+    connection: sa.Connection,
+    view: str,
+    selection: Selection,
+    path: Path,
+    file_format: str,
+    inversion_ids: set[int] | None = None,
 ) -> None:
     query = queries.select_from_view(connection, view, selection)
     with queries.read_only(connection, query) as table:
-        first = next(table.rows, None)
+        rows = table.rows
+        if inversion_ids is not None:
+            rows = (
+                row for row in rows if row[table.columns.index("inversion_id")] in inversion_ids
+            )
+        first = next(rows, None)
         if first is None and view != "rejections":
             raise results.nothing_selected(connection, view, selection)
-        _write_table(
-            Table(table.columns, chain([first] if first else [], table.rows)), path, file_format
-        )
+        _write_table(Table(table.columns, chain([first] if first else [], rows)), path, file_format)
 
 
 def _write_table(table: Table, path: Path, file_format: str) -> None:
@@ -136,13 +147,17 @@ def _export_inversions(
 ) -> list[Path]:
     from rfdb.export import inversions
 
+    kind = _SECTION_KINDS.get(what, what)
+    if kind not in _SECTION_KINDS.values():
+        kind = results.first_kind(connection, selection, *_SECTION_KINDS.values())
+    selection = results.of_kind(selection, kind)
     if file_format == "model96":
         write = inversions.write_best_model if what == "layers" else inversions.write_mean_model
         return inversions.export_each(connection, selection, path, write, ".mod")
     several = len(results.required_rows(connection, "inversions", selection)) > 1
-    if what == "vs-section" or (
+    if what in _SECTION_KINDS or (
         several and what != "ensembles" and STATION_PLACEHOLDER not in str(path)
     ):
-        inversions.write_vs_section(read_vs_section(connection, selection, where), path)
+        inversions.write_vs_section(read_vs_section(connection, selection, where, kind), path)
         return [path]
     return inversions.export_each(connection, selection, path, inversions.write_ensemble, ".nc")

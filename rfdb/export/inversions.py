@@ -20,6 +20,7 @@ from rfdb.output import path_for_station, replacing
 
 # Computer Programs in Seismology takes 200 layers.
 _MOST_LAYERS = 190
+_MISFITS = {"invert-joint": "weighted sum of the terms, with emulated dispersion"}
 
 
 def export_each(
@@ -40,7 +41,7 @@ def write_mean_model(stored: StoredInversion, path: Path) -> None:
     """The posterior's mean Vs and Vp, in layers of whole kilometres."""
     step_km = np.ceil(stored.profile["depth_km"][-1] / _MOST_LAYERS)
     middles_km = np.arange(step_km / 2, stored.profile["depth_km"][-1] + step_km, step_km)
-    models = stored.posterior.samples.reshape(-1, len(stored.layers), 4)
+    models = stored.layered(stored.posterior.samples)
     as_vp = models.copy()
     as_vp[..., 1:3] *= models[..., 3:]
     vp, vs = (vs_at(m, middles_km).mean(axis=0, dtype=float) for m in (as_vp, models))
@@ -51,16 +52,18 @@ def write_mean_model(stored: StoredInversion, path: Path) -> None:
 
 def write_best_model(stored: StoredInversion, path: Path) -> None:
     """With its gradients in the steps that the inversion used."""
-    _write_model(
-        stored, stepped(stored.best_model, max(fit.gauss_a for fit in stored.fits)), "best", path
-    )
+    gauss_a = max((fit.gauss_a for fit in stored.fits), default=1.0)
+    _write_model(stored, stepped(stored.best_model, gauss_a), "best", path)
 
 
 def _write_model(stored: StoredInversion, layers: Layers, which: str, path: Path) -> None:
     details = stored.details
     title = f"{details.station}, {details.experiment}: {which} of inversion {details.inversion_id}"
+    text = model96_text(layers, title)
+    if details.parameters.get("spherical"):
+        text = text.replace("\nFLAT EARTH\n", "\nSPHERICAL EARTH\n")
     with replacing(path) as draft:
-        draft.write_text(model96_text(layers, title), encoding="ascii", errors="replace")
+        draft.write_text(text, encoding="ascii", errors="replace")
 
 
 def write_ensemble(stored: StoredInversion, path: Path) -> None:
@@ -74,7 +77,7 @@ def write_ensemble(stored: StoredInversion, path: Path) -> None:
         "misfit": (
             "model",
             np.where(np.isinf(stored.misfits), np.nan, stored.misfits),
-            described("residual over signal", "1"),
+            described(_MISFITS.get(details.kind, "residual over signal"), "1"),
         ),
         "seed": (
             "model",

@@ -1,4 +1,4 @@
-"""CF netCDF, and CCP sections in it."""
+"""CF netCDF, and depth sections in it."""
 
 import json
 from pathlib import Path
@@ -42,12 +42,21 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 def export_section(stored: StoredSection, path: Path) -> None:
     section, details, grid = stored.section, stored.details, ("depth", "distance")
+    component = "radial" if details.phase == "P" else "S"
+    picks = {}
+    for name in ("mld", "lab") if section.mantle_picks else ():
+        for end, meaning in (("", "depth below sea level"), ("_std", "bootstrap standard error")):
+            picks[f"{name}_depth{end}"] = (
+                "distance",
+                section.mantle_picks[f"{name}{end}_km"],
+                described(f"{meaning} of the {name.upper()}", "km"),
+            )
     dataset = xr.Dataset(
         {
             "amplitude": (
                 grid,
                 section.amplitude.T.astype(np.float32),
-                described("mean radial receiver function amplitude", "1"),
+                described(f"mean {component} receiver function amplitude", "1"),
             ),
             "amplitude_std": (
                 grid,
@@ -65,12 +74,14 @@ def export_section(stored: StoredSection, path: Path) -> None:
                 section.moho_std_km,
                 described("bootstrap standard error of moho_depth", "km"),
             ),
+            **picks,
         },
         coords=line_coordinates(section.line, section.distance_km, section.depth_km),
         attrs={
-            "title": f"CCP section of {details.experiment} ({details.label})",
+            "title": f"{stored.name} of {details.experiment} ({details.label})",
             "source": f"rfdb {details.code_version}, job {details.job_id}",
             "parameters": json.dumps(details.parameters),
+            "phase": details.phase,
             "bin_length_km": section.bin_length_km,
             "gauss_a": np.nan if details.gauss_a is None else details.gauss_a,
         },

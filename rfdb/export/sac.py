@@ -17,7 +17,7 @@ from rfdb.errors import RfdbError, unknown_name
 from rfdb.formats.dialects import DIALECTS, EVENT_NAME_FORMAT, write_rf
 from rfdb.formats.records import Header, ImportedRf, Origin, Position
 from rfdb.output import file_name, replacing
-from rfdb.receiver.moveout import without_moveout
+from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM, with_moveout, without_moveout
 
 
 def export_sac(
@@ -31,6 +31,13 @@ def export_sac(
     rows = required_rows(connection, view, selection)
     computed = {_record(row) for row in rows if row.job_id is not None}
     rows = [row for row in rows if row.job_id is not None or _record(row) not in computed]
+    if strangers := {row.phase for row in rows} - set(DIALECTS[dialect].phases):
+        (phase,) = strangers
+        able = " or ".join(name for name, own in DIALECTS.items() if phase in own.phases)
+        raise RfdbError(
+            f"{dialect} has no {phase} receiver functions. Choose --dialect {able}, or leave them "
+            f"out with --where phase={DIALECTS[dialect].phases}."
+        )
     gaussians = {row.gauss_a for row in rows}
     if None in gaussians and DIALECTS[dialect].unit_area:
         raise RfdbError(
@@ -52,7 +59,7 @@ def export_sac(
             taken[place, stem, row.component] += 1
             if (count := taken[place, stem, row.component]) > 1:
                 stem += f"-{count}"
-            path = place / f"{stem}_P_{row.component}.sac"
+            path = place / f"{stem}_{row.phase}_{row.component}.sac"
             rf, header = _contents(row, dialect, stations[row.station_id], event)
             with replacing(path) as draft:
                 draft.write_bytes(write_rf(rf, header, _onset_s(row, event), view == "stacks"))
@@ -86,7 +93,9 @@ def _stem(row: Any, event: Any) -> str:
 
 def _contents(row: Any, dialect: str, station: Any, event: Any) -> tuple[ImportedRf, Header]:
     trace = trace_of(row)
-    if hasattr(row, "event_id") and dialect != "rf":
+    if dialect == "gc-srf":
+        trace = with_moveout(trace, S_REFERENCE_SLOWNESS_S_KM, reference_profile("iasp91"))
+    elif hasattr(row, "event_id") and dialect != "rf":
         # Only rf's headers can say that a trace has moveout.
         trace = without_moveout(trace, reference_profile("iasp91"))
     distance_deg, fit_percent = (
@@ -113,7 +122,7 @@ def _onset_s(row: Any, event: Any) -> float | None:
         return to_seconds(onset)
     if event.origin_time is None:
         return None
-    arrival = row.distance_deg and first_arrival("P", row.distance_deg, event.depth_km or 0.0)
+    arrival = row.distance_deg and first_arrival(row.phase, row.distance_deg, event.depth_km or 0.0)
     return float(event.origin_time.timestamp() + (arrival.time_s if arrival else 0.0))
 
 

@@ -1,8 +1,9 @@
-"""Receiver functions in SAC, as rf, seispy, CPS and EARS write them. Their headers collide."""
+"""Receiver functions in SAC, as rf, seispy, CPS, EARS and GC_SRF write them. Headers collide."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from rfdb.earth.traveltimes import first_arrival
 from rfdb.errors import BadFileError
 from rfdb.formats.records import Header, ImportedRf, Origin
 from rfdb.formats.sac import Sac, encode_sac
-from rfdb.receiver.traces import ReceiverFunction
+from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM
+from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction
 
 _SLOWNESS_RANGE_S_KM = (0.005, 0.16)
 # Marks our exports, whose spare fields hold what a dialect has no place for.
@@ -36,6 +38,11 @@ class Dialect:
     unit_area: bool = True
     slowness_per_s_km: float = 1.0
     depth_per_km: float = 1.0
+    phases: str = "P"
+    s_sign: float = 1.0
+    """-1 where the Moho of an S receiver function is negative. All reverse them in time."""
+    s_fields: dict[str, str] = field(default_factory=dict)
+    """Where the attributes of an `SReceiverFunction` are kept."""
 
 
 DIALECTS = {
@@ -50,6 +57,9 @@ DIALECTS = {
             True,
             False,
             slowness_per_s_km=KM_PER_DEGREE,
+            phases="PS",
+            s_sign=-1.0,
+            s_fields={"incidence_deg": "user0"},
         ),
         Dialect(
             "seispy", {"kuser0": "Ray Para", "kuser1": "G factor"}, "user0", "user1", None, False
@@ -64,6 +74,17 @@ DIALECTS = {
             True,
             depth_per_km=1000.0,
         ),
+        Dialect(
+            "gc-srf",
+            {"kcmpnm": "DecL-OUT"},
+            "user0",
+            None,
+            None,
+            False,
+            False,
+            phases="S",
+            s_fields={"incidence_deg": "user4", "window_s": "user7", "correlation": "user9"},
+        ),
     )
 }
 
@@ -72,20 +93,31 @@ def dialect_of(sac: Sac, requested: str | None) -> Dialect | None:
     """The dialect that the labels show or the user names; None for a raw waveform."""
     if sac.texts.get("kdatrd") == _STACK_MARK:
         raise NotImported("an exported stack; ingest the receiver functions that it was made from")
-    label = sac.texts.get("kuser0", "").lower()
+    if sac.texts.get("kcmpnm") in ("DecQ-OUT", "DecT-OUT"):
+        raise NotImported("GC_SRF's Q or T; its receiver function is the L component")
     for dialect in DIALECTS.values():
-        if label == dialect.labels["kuser0"].lower():
+        name, label = next(iter(dialect.labels.items()))
+        if sac.texts.get(name, "").lower() == label.lower():
             if requested not in (None, dialect.name):
                 raise BadFileError(
                     f"its labels are {dialect.name}'s, not {requested}'s; leave out --dialect"
                 )
+            if dialect.name == "gc-srf" and not requested:
+                _check_finished(sac)
             return dialect
     raw_channel = re.fullmatch(r"[A-Z][HLNP][ZNE123]", sac.texts.get("kcmpnm", ""))
     if requested and not raw_channel:
         return DIALECTS[requested]
-    if not requested and sac.texts.get("kcmpnm", "").startswith("DecL"):
-        raise NotImported("an S receiver function; only P receiver functions are imported")
     return None
+
+
+def _check_finished(sac: Sac) -> None:
+    """GC_SRF labels every stage alike, and only the last is cut to little before time zero."""
+    if -3 * sac.numbers["b"] > sac.dt_s * len(sac.samples) and sac.texts.get("kinst") != _OUR_MARK:
+        raise NotImported(
+            "it may be a stage of GC_SRF that is not yet reversed in time; if it is, and has its "
+            "moveout, give --dialect gc-srf"
+        )
 
 
 def origin_time_s(sac: Sac, dialect: Dialect, file_name: str) -> float | None:
@@ -108,17 +140,18 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
     numbers = sac.numbers
     ours = sac.texts.get("kinst") == _OUR_MARK
 
-    def required(field: str, meaning: str) -> float:
-        if field not in numbers:
-            raise BadFileError(
-                f"{field} is unset, where {dialect.name} keeps the {meaning}; set it"
-            )
-        return numbers[field]
+    def required(name: str, meaning: str) -> float:
+        if name not in numbers:
+            raise BadFileError(f"{name} is unset, where {dialect.name} keeps the {meaning}; set it")
+        return numbers[name]
 
     phase = sac.texts.get({"rf": "kuser1", "seispy": "ka"}.get(dialect.name, ""), "P")
-    if phase.upper().endswith("S"):
-        raise NotImported("an S receiver function; only P receiver functions are imported")
-    component = _component(sac)
+    is_s = dialect.phases == "S" or phase.upper().endswith("S")
+    if is_s and "S" not in dialect.phases:
+        raise NotImported("an S receiver function; those of rf and GC_SRF are imported")
+    if is_s and dialect.name == "rf" and not sac.texts.get("kcmpnm", "").endswith("L"):
+        raise NotImported("of an S receiver function, only the L component is imported")
+    component = "L" if is_s else _component(sac)
     start_s = numbers["b"] - (required("a", "onset") if dialect.onset_marked else 0.0)
     # Single-precision times counted from the origin are a little off the sample grid.
     if abs(start_s - (on_grid_s := round(start_s / sac.dt_s) * sac.dt_s)) < 3e-4:
@@ -135,7 +168,9 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
             f"{dialect.slowness} = {numbers[dialect.slowness]:g} is no teleseismic slowness in "
             f"{unit}, which {dialect.name} keeps there; check its unit and the --dialect"
         )
-    gauss_a = numbers.get(dialect.gauss or (_SPARE["gauss"] if ours else ""), gauss_a)
+    if dialect.name == "gc-srf":
+        gauss_a = None  # it has no Gaussian, whatever --gauss says of the other files
+    gauss_a = numbers.get(dialect.gauss or (_spare_gauss(dialect) if ours else ""), gauss_a)
     if (gauss_a is None and dialect.unit_area) or (gauss_a is not None and not 0 < gauss_a < 50):
         raise BadFileError(f"{dialect.gauss} holds no Gaussian width; set it, or give --gauss")
 
@@ -147,25 +182,31 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
     if back_azimuth_deg is None:
         raise BadFileError("neither baz nor the station's and event's positions are set; set baz")
 
-    moveout_s_km = None
+    moveout_s_km = S_REFERENCE_SLOWNESS_S_KM if dialect.name == "gc-srf" else None
     if dialect.name == "rf" and "kuser2" in sac.texts:
-        if sac.texts["kuser2"] != "Ps":
-            raise BadFileError(f"its moveout is for {sac.texts['kuser2']}; only Ps can be used")
+        if sac.texts["kuser2"] != (wanted := "Sp" if is_s else "Ps"):
+            raise BadFileError(
+                f"its moveout is for {sac.texts['kuser2']}; only {wanted} can be used"
+            )
         moveout_s_km = slowness_s_km
         slowness_s_km = _slowness_before_moveout(phase, distance_deg, header.origin)
 
     scale = np.sqrt(np.pi) / gauss_a if dialect.unit_area and gauss_a else 1.0
-    samples = (scale * sac.samples).astype(np.float32)
+    samples = (scale * (dialect.s_sign if is_s else 1.0) * sac.samples).astype(np.float32)
+    common = start_s, sac.dt_s, samples, slowness_s_km, back_azimuth_deg % 360, moveout_s_km, None
+    of_s: dict[str, Any] = {key: numbers.get(name) for key, name in dialect.s_fields.items()}
     return ImportedRf(
-        ReceiverFunction(
-            start_s, sac.dt_s, samples, slowness_s_km, back_azimuth_deg % 360, moveout_s_km
-        ),
+        SReceiverFunction(*common, **of_s) if is_s else ReceiverFunction(*common),
         dialect.name,
         component,
         gauss_a,
         distance_deg,
         numbers.get(dialect.fit or (_SPARE["fit"] if ours else "")),
     )
+
+
+def _spare_gauss(dialect: Dialect) -> str:
+    return "user1" if _SPARE["gauss"] in dialect.s_fields.values() else _SPARE["gauss"]
 
 
 def _component(sac: Sac) -> str:
@@ -201,19 +242,27 @@ def write_rf(rf: ImportedRf, header: Header, onset_s: float | None, is_stack: bo
     dialect, trace, origin = DIALECTS[rf.dialect], rf.trace, header.origin
     if dialect.unit_area and rf.gauss_a is None:
         raise ValueError(f"{dialect.name} needs the Gaussian width, which is unknown")
-    if trace.moveout_slowness_s_km is not None and dialect.name == "rf":
-        moveout_label = {"kuser2": "Ps"}
-    else:
-        moveout_label = {}
+    if trace.phase not in dialect.phases:
+        raise ValueError(f"{dialect.name} has no {trace.phase} receiver functions")
+    is_s, labels, slowness_s_km = (
+        trace.phase == "S",
+        dict(dialect.labels),
+        trace.timing_slowness_s_km,
+    )
+    if dialect.name == "rf":
+        labels["kuser1"] = trace.phase
+        if trace.moveout_slowness_s_km is not None:
+            labels["kuser2"] = "Sp" if is_s else "Ps"
+    elif dialect.name == "gc-srf":
+        if not np.isclose(slowness_s_km, S_REFERENCE_SLOWNESS_S_KM):
+            raise ValueError("GC_SRF's traces have moveout to 6.4 s/°")
+        slowness_s_km = trace.slowness_s_km
     reference = datetime.fromtimestamp(round(onset_s or 0.0, 3), UTC)
     fields: dict[str, float | str | None] = {
-        **dialect.labels,
-        **moveout_label,
-        **({"kuser1": "P"} if dialect.name == "rf" else {}),
         "delta": trace.dt_s,
         "b": trace.start_s,
         "a": 0.0,
-        "ka": "P",
+        "ka": trace.phase,
         "nzyear": reference.year,
         "nzjday": reference.timetuple().tm_yday,
         "nzhour": reference.hour,
@@ -226,9 +275,11 @@ def write_rf(rf: ImportedRf, header: Header, onset_s: float | None, is_stack: bo
         "kinst": _OUR_MARK,
         "kdatrd": _STACK_MARK if is_stack else None,
         "gcarc": rf.distance_deg,
-        dialect.slowness: trace.timing_slowness_s_km * dialect.slowness_per_s_km,
-        dialect.gauss or _SPARE["gauss"]: rf.gauss_a,
+        dialect.slowness: slowness_s_km * dialect.slowness_per_s_km,
+        dialect.gauss or _spare_gauss(dialect): rf.gauss_a,
         dialect.fit or _SPARE["fit"]: rf.fit_percent,
+        **{name: getattr(trace, key, None) for key, name in dialect.s_fields.items()},
+        **labels,
     }
     if np.isfinite(trace.back_azimuth_deg):
         fields["baz"] = trace.back_azimuth_deg
@@ -242,4 +293,4 @@ def write_rf(rf: ImportedRf, header: Header, onset_s: float | None, is_stack: bo
         if origin.time_s is not None:
             fields["o"] = fields[_SPARE["origin"]] = origin.time_s - reference.timestamp()
     scale = rf.gauss_a / np.sqrt(np.pi) if dialect.unit_area and rf.gauss_a else 1.0
-    return encode_sac(fields, scale * trace.samples)
+    return encode_sac(fields, scale * (dialect.s_sign if is_s else 1.0) * trace.samples)

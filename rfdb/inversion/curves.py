@@ -1,4 +1,4 @@
-"""A station's dispersion curves as data, and what a model on a spherical Earth predicts for them."""
+"""A station's dispersion curves as data, and what a model of a spherical Earth predicts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

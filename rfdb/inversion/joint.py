@@ -1,7 +1,7 @@
 """Inverting receiver functions and dispersion together for the lithosphere under a station.
 
 The misfit is a weighted sum of eight terms. Each is minus the log of a probability, so with all
-weights 1 the sum is minus the log of the posterior, and no kind of data needs tuning against another.
+weights 1 the sum is minus the log of the posterior, and no data need tuning against others.
 """
 
 from collections.abc import Mapping, Sequence
@@ -170,7 +170,8 @@ class JointProblem:
 
     def terms(self, models: Floats, velocities: Floats, slack_km_s: Floats) -> dict[str, Floats]:
         """`velocities` are the models' curves, end to end, and `slack_km_s` their errors."""
-        layered, terms = self.models.layered(models), {}
+        layered = self.models.layered(models)
+        terms: dict[str, Floats] = {}
         parts = (np.split(values, self._splits, axis=-1) for values in (velocities, slack_km_s))
         for curve, predicted, slack in zip(self.curves, *parts, strict=False):
             squares = (predicted - curve.velocity_km_s) ** 2 / (curve.std_km_s**2 + slack**2)

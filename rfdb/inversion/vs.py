@@ -228,7 +228,7 @@ def best_searched(runs: Sequence[Run], count: int) -> Floats:
     ranked = np.argsort(misfits, kind="stable")[:count]
     if not len(ranked := ranked[np.isfinite(misfits[ranked])]):
         raise Rejected("search space", "every model of the search failed")
-    return np.concatenate([run.ensemble.models for run in runs])[ranked]
+    return np.asarray(np.concatenate([run.ensemble.models for run in runs])[ranked])
 
 
 def p_window_s(moho_km: float) -> tuple[float, float]:

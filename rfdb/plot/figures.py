@@ -17,7 +17,16 @@ from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import centre_of
 from rfdb.errors import Rejected, RfdbError, UsageError, unknown_name
 from rfdb.output import STATION_PLACEHOLDER, path_for_station
-from rfdb.plot import hk, inversions, maps, sections, style, surface_choice, traces
+from rfdb.plot import (
+    hk,
+    inversions,
+    lithosphere_choice,
+    maps,
+    sections,
+    style,
+    surface_choice,
+    traces,
+)
 from rfdb.plot.request import Figures, PlotOptions, Request
 from rfdb.plot.vs_section import vs_section_figure
 from rfdb.receiver.moveout import without_moveout
@@ -43,7 +52,7 @@ def plot(
         raise UsageError(f"End the figure's name in one of {', '.join(style.FORMATS)}.")
     options, plotted = options or PlotOptions(), Plotted()
     if not -1e4 < options.window_s[0] < options.window_s[1] < 1e4:
-        raise UsageError("--start must be before --end, both in seconds after P.")
+        raise UsageError("--start must be before --end, both in seconds.")
     selection = replace(selection, label=selection.label or "default")
     with archive.engine.connect() as connection, style.house_style():
         request = Request(
@@ -58,20 +67,24 @@ def plot(
     return plotted
 
 
-def _receiver_functions(request: Request) -> Figures:
-    rows = request.rows("receiver_functions", ("accepted", "true"))
+def _receiver_functions(request: Request, *kinds: str) -> Figures:
+    phase = results.KIND_FILTERS[request.first_kind(*kinds)]
+    rows = request.rows("receiver_functions", ("accepted", "true"), phase)
     stations = results.by_station(of_one_gaussian(rows, request.options.gauss_a))
-    if len(stations) > 1 and not request.each_station:
-        name = max(stations, key=lambda name: len(stations[name]))
-        stations = {name: stations[name]}
-        request.explain(f"the one with most traces, {name}")
-    for name, own in stations.items():
+    for name, own in request.stations_to_draw(stations).items():
         yield name, traces.gather_figure(request.title(name), own, request.options.window_s)
 
 
 def _stacks(request: Request) -> Figures:
-    rows = of_one_gaussian(request.rows("stacks"), request.options.gauss_a)
+    rows = request.rows("stacks")
+    phases = sorted({row.phase for row in rows})
+    if len(phases) > 1:
+        request.notes.append("This shows P. The S stacks are drawn by `rfdb plot srf-ranks`.")
+    rows = of_one_gaussian([r for r in rows if r.phase == phases[0]], request.options.gauss_a)
     stations = results.by_station(rows)
+    if phases == ["S"] and (len(stations) == 1 or request.each_station):
+        yield from lithosphere_choice.ranks(request)
+        return
     if len(stations) == 1 or request.each_station:
         for name, own in stations.items():
             yield name, traces.bins_figure(request.title(name), own, request.options.window_s)
@@ -107,8 +120,10 @@ def _placed(rows: list[Any]) -> list[Any]:
 
 
 def _crust(request: Request) -> Figures:
-    rows = _placed(request.rows("crust", ("method", "hk")))
-    yield "all", maps.crust_map(request.title("crust by H-κ stacking"), rows)
+    kind = request.first_kind("hk", "mlk")
+    rows = _placed(request.rows("crust", ("method", kind)))
+    method = "H-κ" if kind == "hk" else "ML-κ"
+    yield "all", maps.crust_map(request.title(f"crust by {method} stacking"), rows)
 
 
 def _stations(request: Request) -> Figures:
@@ -126,18 +141,18 @@ def _events(request: Request) -> Figures:
     yield "all", maps.event_map(request.title(f"{len(events)} earthquakes"), events, centre)
 
 
-def _ccp(request: Request) -> Figures:
+def _section(request: Request, *kinds: str) -> Figures:
     if request.selection.stations or request.options.gauss_a or request.options.where != Slice():
         raise UsageError(
             "A CCP section's line, stations and Gaussian are chosen with `rfdb run ccp`."
         )
-    stored = results.read_section(request.connection, request.selection)
-    yield "all", sections.ccp_figure(request.title("CCP section"), stored, request.options.picks)
+    stored = results.read_section(request.connection, request.selection, request.first_kind(*kinds))
+    yield "all", sections.ccp_figure(request.title(stored.name), stored, request.options.picks)
 
 
-def _vs_section(request: Request) -> Figures:
+def _vs_section(request: Request, kind: str = "invert-vs") -> Figures:
     where = request.options.where
-    stored = read_vs_section(request.connection, request.selection, where)
+    stored = read_vs_section(request.connection, request.selection, where, kind)
     events = results.view_rows(
         request.connection, "events", Selection(request.selection.experiment)
     )
@@ -158,7 +173,7 @@ def _of_inversions(
     draw: Callable[[str, StoredInversion], Figure],
 ) -> Callable[[Request], Figures]:
     def figures(request: Request) -> Figures:
-        stations = results.by_station(request.rows("inversions"))
+        stations = results.by_station(request.rows("inversions", ("kind", "invert-vs")))
         if len(stations) > 1 and not request.each_station:
             if draw is inversions.ensemble_figure:
                 request.explain("their section")
@@ -175,20 +190,30 @@ def _of_inversions(
     return figures
 
 
+def _any_inversion(request: Request) -> Figures:
+    return _FIGURES[request.first_kind("invert-vs", "invert-joint")](request)
+
+
 _FIGURES: dict[str, Callable[[Request], Figures]] = {
-    "prf": _receiver_functions,
-    "receiver-functions": _receiver_functions,
+    "prf": lambda request: _receiver_functions(request, "prf"),
+    "srf": lambda request: _receiver_functions(request, "srf"),
+    "receiver-functions": lambda request: _receiver_functions(request, "prf", "srf"),
+    "srf-grid": lithosphere_choice.grid,
+    "srf-ranks": lithosphere_choice.ranks,
+    "discontinuities": lithosphere_choice.ranks,
+    "mlk": lithosphere_choice.mlk,
     "stack": _stacks,
     "stacks": _stacks,
     "hk": _hk,
     "crust": _crust,
     "moho": _crust,
-    "ccp": _ccp,
-    "sections": _ccp,
-    **dict.fromkeys(
-        ("invert-vs", "inversions", "profiles", "layers", "ensembles", "fits"),
-        _of_inversions(inversions.ensemble_figure),
-    ),
+    "ccp": lambda request: _section(request, "ccp"),
+    "migrate": lambda request: _section(request, "migrate"),
+    "sections": lambda request: _section(request, "ccp", "migrate"),
+    "invert-vs": _of_inversions(inversions.ensemble_figure),
+    "invert-joint": lithosphere_choice.joint,
+    "joint-section": lambda request: _vs_section(request, "invert-joint"),
+    **dict.fromkeys(("inversions", "profiles", "layers", "ensembles", "fits"), _any_inversion),
     "convergence": _of_inversions(inversions.convergence_figure),
     "marginals": _of_inversions(inversions.marginals_figure),
     "vs-section": _vs_section,

@@ -5,12 +5,36 @@ from typing import Any
 
 import numpy as np
 from cmcrameri import cm
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rfdb.plot.style import gaussian_label, new_figure, print_warning
+from rfdb.plot.style import estimate, gaussian_label, new_figure, print_warning
 from rfdb.plot.traces import draw_by_slowness
 from rfdb.receiver.hk import moho_phase_times_s
 from rfdb.receiver.traces import ReceiverFunction
+
+_MARKS: dict[str, Any] = {"mfc": "w", "mec": "k", "mew": 0.6, "ls": "", "clip_on": False}
+
+
+def draw_surface(
+    axes: Axes, surface: Any, best: tuple[float, float] | None, errors: tuple[Any, Any]
+) -> None:
+    grid = (surface.thickness_km, surface.vp_vs, surface.amplitude / surface.amplitude.max())
+    image = axes.pcolormesh(*grid, cmap=cm.vik, vmin=-1, vmax=1, rasterized=True)
+    axes.contour(*grid, levels=[0.9], colors="w", linewidths=0.6)
+    axes.figure.colorbar(image, ax=axes, label="Stack over its maximum (contour: 0.9)", pad=0.02)
+    if best:
+        axes.plot(*best, "o", ms=4, label="maximum", zorder=4, **_MARKS)
+        if errors[0] is not None:
+            axes.errorbar(*best, xerr=errors[0], yerr=errors[1], color="k", lw=0.7, capsize=2)
+    axes.set(xlim=surface.thickness_km[[0, -1]], ylim=surface.vp_vs[[0, -1]])
+
+
+def draw_second_maximum(axes: Axes, crust: Any) -> None:
+    if crust.second_moho_km is not None:
+        label = f"second ({crust.second_height:.2f})"
+        axes.plot(crust.second_moho_km, crust.second_vp_vs, "D", ms=3.5, label=label, **_MARKS)
+    axes.legend(loc="best", frameon=True, framealpha=0.85, edgecolor="none", handletextpad=0.1)
 
 
 def hk_figure(title: str, crust: Any, surface: Any, rfs: Sequence[ReceiverFunction]) -> Figure:
@@ -21,27 +45,9 @@ def hk_figure(title: str, crust: Any, surface: Any, rfs: Sequence[ReceiverFuncti
         3.7,
     )
     axes, side = figure.subplots(1, 2, width_ratios=[1.25, 1])
-    height = surface.amplitude / surface.amplitude.max()
-    grid = (surface.thickness_km, surface.vp_vs, height)
-    image = axes.pcolormesh(*grid, cmap=cm.vik, vmin=-1, vmax=1, rasterized=True)
-    axes.contour(*grid, levels=[0.9], colors="w", linewidths=0.6)
-    figure.colorbar(image, ax=axes, label="Stack over its maximum (contour: 0.9)", pad=0.02)
-    marks: dict[str, Any] = {"mfc": "w", "mec": "k", "mew": 0.6, "ls": "", "clip_on": False}
-    axes.plot(crust.moho_km, crust.vp_vs, "o", ms=4, label="maximum", zorder=4, **marks)
-    if crust.moho_std_km is not None:
-        errors = {"xerr": crust.moho_std_km, "yerr": crust.vp_vs_std}
-        axes.errorbar(crust.moho_km, crust.vp_vs, **errors, color="k", lw=0.7, capsize=2)
-    if crust.second_moho_km is not None:
-        label = f"second ({crust.second_height:.2f})"
-        axes.plot(crust.second_moho_km, crust.second_vp_vs, "D", ms=3.5, label=label, **marks)
-    axes.legend(loc="best", frameon=True, framealpha=0.85, edgecolor="none", handletextpad=0.1)
-
-    def estimate(value: float, error: float | None, digits: int) -> str:
-        return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
-
+    draw_surface(axes, surface, (crust.moho_km, crust.vp_vs), (crust.moho_std_km, crust.vp_vs_std))
+    draw_second_maximum(axes, crust)
     axes.set(
-        xlim=surface.thickness_km[[0, -1]],
-        ylim=surface.vp_vs[[0, -1]],
         xlabel="Crustal thickness H (km)",
         ylabel="Vp/Vs κ",
         title=f"H = {estimate(crust.moho_km, crust.moho_std_km, 1)} km, "

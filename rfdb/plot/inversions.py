@@ -1,5 +1,8 @@
 """One station's inversion: its models and fits, its progress, and its marginals."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from cmcrameri import cm
 from matplotlib.axes import Axes
@@ -10,6 +13,7 @@ from rfdb.archive.inversions import StoredInversion
 from rfdb.forward.gradients import layer_top_km, vs_at
 from rfdb.numerics import Floats
 from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure, print_warning
+from rfdb.receiver.stacking import correlation
 
 _MOST_DRAWN = 20_000
 _PARAMETER_LABELS = ("Thickness (km)", "Vs at the top (km/s)", "Vs at the bottom (km/s)", "Vp/Vs")
@@ -19,7 +23,7 @@ def _layered(models: Floats) -> Floats:
     return models.reshape(len(models), -1, 4)
 
 
-def _density(axes: Axes, models: Floats, depth_km: Floats, edges: Floats) -> None:
+def draw_density(axes: Axes, models: Floats, depth_km: Floats, edges: Floats) -> None:
     vs = vs_at(_layered(models[:: -(-len(models) // _MOST_DRAWN)]), depth_km)
     shares = np.array([np.histogram(column, edges)[0] for column in vs.T]) / len(vs)
     centres = (edges[:-1] + edges[1:]) / 2
@@ -41,6 +45,24 @@ def _bounds(stored: StoredInversion, depth_km: Floats) -> tuple[Floats, Floats]:
     )
 
 
+def draw_fits(axes: Axes, fits: Sequence[Any], time_s: Floats) -> None:
+    """Each slowness group's stack and synthetic, one above the other."""
+    rise = 0.75 * max(np.ptp(fit.observed) for fit in fits)
+    for i, fit in enumerate(fits):
+        axes.plot(time_s, fit.observed + i * rise, "k", lw=0.9)
+        axes.plot(time_s, fit.predicted + i * rise, color=POSITIVE, lw=0.8)
+        likeness = correlation(fit.observed, fit.predicted)
+        text = f"{fit.slowness_s_km:.3f} s/km, n = {fit.n_traces}, r = {likeness:.2f} "
+        axes.text(time_s[-1], (i + 0.33) * rise, text, ha="right", size=6.5)
+    axes.set(xlim=time_s[[0, -1]], ylabel="Amplitude" + ", offset" * (len(fits) > 1))
+
+
+def draw_p_fits(axes: Axes, stored: StoredInversion, gauss_a: float) -> None:
+    fits = [fit for fit in stored.fits if fit.gauss_a == gauss_a]
+    draw_fits(axes, fits, fits[0].start_s + fits[0].dt_s * np.arange(len(fits[0].observed)))
+    axes.set_title(f"Radial P, {gaussian_label(gauss_a)}")
+
+
 def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
     """The search's models and the posterior side by side, and the best model's fits."""
     details, profile, posterior = stored.details, stored.profile, stored.posterior
@@ -56,8 +78,8 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
     depth_km = np.linspace(0, bottom_km, 400)
     lowest, highest = _bounds(stored, depth_km)
     edges = np.linspace(lowest.min() - 0.1, highest.max() + 0.1, 90)
-    _density(searched, stored.models, depth_km, edges)
-    _density(likely, posterior.samples, depth_km, edges)
+    draw_density(searched, stored.models, depth_km, edges)
+    draw_density(likely, posterior.samples, depth_km, edges)
     searched.plot(lowest, depth_km, ":", highest, depth_km, ":", color="k", lw=0.7)
     searched.lines[0].set_label("bounds")
     (best,) = vs_at(stored.best_model[None], depth_km)
@@ -90,22 +112,9 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
 
     for row, gauss_a in enumerate(gaussians):
         axes = figure.add_subplot(grid[row, 2])
-        fits = [fit for fit in stored.fits if fit.gauss_a == gauss_a]
-        rise = 0.75 * max(np.ptp(fit.observed) for fit in fits)
-        for i, fit in enumerate(fits):
-            time_s = fit.start_s + fit.dt_s * np.arange(len(fit.observed))
-            axes.plot(
-                time_s, fit.observed + i * rise, "k", lw=0.9, label=None if row + i else "observed"
-            )
-            axes.plot(time_s, fit.predicted + i * rise, color=POSITIVE, lw=0.8)
-            text = f"{fit.slowness_s_km:.3f} s/km, n = {fit.n_traces}, r = {fit.correlation:.2f} "
-            axes.text(time_s[-1], (i + 0.33) * rise, text, ha="right", size=6.5)
-        axes.set(
-            xlim=time_s[[0, -1]],
-            ylabel="Radial amplitude" + ", offset" * (len(fits) > 1),
-            title=gaussian_label(gauss_a),
-        )
+        draw_p_fits(axes, stored, gauss_a)
     axes.set_xlabel("Time after P (s)")
+    figure.axes[2].lines[0].set_label("observed")
     figure.legend(loc="outside lower center", ncols=4)
     print_warning(figure, details.warning)
     return figure

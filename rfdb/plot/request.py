@@ -18,7 +18,7 @@ class PlotOptions:
     gauss_a: float | None = None
     window_s: tuple[float, float] = (-5.0, 30.0)
     picks: bool = False
-    """Mark the Moho picks on a section."""
+    """Mark the picks on a section."""
     where: Slice = field(default_factory=Slice)
     period_s: float | None = None
     event_id: int | None = None
@@ -42,6 +42,18 @@ class Request:
         if unlabelled:
             selection = replace(selection, label=None)
         return results.required_rows(self.connection, view, selection)
+
+    def first_kind(self, *kinds: str) -> str:
+        return results.first_kind(self.connection, self.selection, *kinds)
+
+    def stations_to_draw(self, stations: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        """All of them if each gets a file, or else the one with most rows."""
+        if len(stations) == 1 or self.each_station:
+            return stations
+        name = max(stations, key=lambda name: len(stations[name]))
+        alike = len({len(rows) for rows in stations.values()}) == 1
+        self.explain(f"the first, {name}" if alike else f"the one with most traces, {name}")
+        return {name: stations[name]}
 
     def explain(self, instead: str) -> None:
         self.notes.append(

@@ -12,11 +12,12 @@ from rfdb.archive.results import StoredSection
 from rfdb.earth.sphere import Line, unit_vector
 from rfdb.numerics import Floats
 from rfdb.plot.maps import column
-from rfdb.plot.style import PAGE_WIDTH_IN, gaussian_label, new_figure
+from rfdb.plot.style import PAGE_WIDTH_IN, PICK_NAMES, gaussian_label, new_figure
 from rfdb.receiver.ccp import Section
 
 _MIN_HITS = 3
-_FIRM_PICK_KM = 3.0
+# The marker of each pick, and the largest error at which it is drawn.
+_PICKS = {"moho": ("o", 3.0), "mld": ("^", 8.0), "lab": ("s", 8.0)}
 # Above this, direct P and sediment phases would use up the colour scale.
 _SCALE_FROM_KM = 20.0
 
@@ -36,9 +37,9 @@ def ccp_limit(section: Section) -> float:
 
 def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
     section, details = stored.section, stored.details
-    model = details.parameters["model"]
+    model = details.parameters.get("model", "")
     figure = new_figure(
-        f"{title}: {section.n_traces} traces, {gaussian_label(details.gauss_a)}, "
+        f"{title}: {section.n_traces} traces, {gaussian_label(details.gauss_a, details.phase)}, "
         f"{section.bin_length_km:g} km bins, {model if isinstance(model, str) else 'own model'}",
         5.4,
         PAGE_WIDTH_IN,
@@ -49,7 +50,8 @@ def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
     image = axes.pcolormesh(
         *grid, amplitude.T, cmap=cm.vik, vmin=-limit, vmax=limit, rasterized=True
     )
-    figure.colorbar(image, ax=axes, label="Radial amplitude", extend="both", pad=0.015, aspect=25)
+    label = "Radial amplitude" if details.phase == "P" else "Sp amplitude"
+    figure.colorbar(image, ax=axes, label=label, extend="both", pad=0.015, aspect=25)
     hits = np.where(section.n_hits > 0, section.n_hits, np.nan)
     image = counts.pcolormesh(*grid, hits.T, cmap=cm.batlowW_r, vmin=0, rasterized=True)
     figure.colorbar(image, ax=counts, label="Traces in bin", pad=0.015, aspect=25 / 2.7)
@@ -85,17 +87,22 @@ def draw_line_heading(axes: Axes, line: Line, stations: Sequence[Any], reach_km:
 
 
 def _draw_picks(axes: Axes, section: Section) -> None:
-    firm = section.moho_std_km <= _FIRM_PICK_KM
-    axes.errorbar(
-        section.distance_km[firm],
-        section.moho_km[firm],
-        section.moho_std_km[firm],
-        fmt="o",
-        ms=2.5,
-        mfc="w",
-        mew=0.5,
-        color="k",
-        lw=0.6,
-        label=f"Moho picks with σ ≤ {_FIRM_PICK_KM:g} km",
-    )
+    picks = {"moho_km": section.moho_km, "moho_std_km": section.moho_std_km, **section.mantle_picks}
+    for name, (marker, firm_km) in _PICKS.items():
+        if f"{name}_km" not in picks:
+            continue
+        firm = picks[f"{name}_std_km"] <= firm_km
+        if firm.any() or name == "moho":
+            axes.errorbar(
+                section.distance_km[firm],
+                picks[f"{name}_km"][firm],
+                picks[f"{name}_std_km"][firm],
+                fmt=marker,
+                ms=2.5,
+                mfc="w",
+                mew=0.5,
+                color="k",
+                lw=0.6,
+                label=f"{PICK_NAMES[name]} picks with σ ≤ {firm_km:g} km",
+            )
     axes.legend(loc="lower right", frameon=True, framealpha=0.85, edgecolor="none")

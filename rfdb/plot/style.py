@@ -15,6 +15,8 @@ from rfdb.output import replacing
 FORMATS = (".png", ".pdf", ".svg")
 PAGE_WIDTH_IN = 7.2
 POSITIVE, NEGATIVE = "#b2352b", "#3a6ea5"
+PICK_COLOURS = {"moho": "#009e73", "mld": "#e69f00", "lab": "#8e44ad"}
+PICK_NAMES = {"moho": "Moho", "mld": "MLD", "lab": "LAB"}
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
@@ -61,5 +63,11 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box)
 
 
-def gaussian_label(gauss_a: float | None) -> str:
-    return "a unknown" if gauss_a is None else f"a = {gauss_a:g}"
+def gaussian_label(gauss_a: float | None, phase: str = "P") -> str:
+    if gauss_a is None:
+        return "a unknown" if phase == "P" else "no Gaussian"
+    return f"a = {gauss_a:g}"
+
+
+def estimate(value: float, error: float | None, digits: int) -> str:
+    return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")

@@ -15,7 +15,7 @@ from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure
 from rfdb.receiver.traces import ReceiverFunction
 
 _COMPONENT_NAMES = {"R": "Radial", "T": "Transverse", "Q": "Q", "L": "L"}
-_TIME_LABEL = "Time after P (s)"
+TIME_LABELS = {"P": "Time after P (s)", "S": "Time before S (s)"}
 _SLOWNESS_BIN_S_KM = 0.002
 
 
@@ -28,7 +28,7 @@ def _typical_peak(traces: Floats) -> float:
     return float(np.median(np.abs(np.nan_to_num(traces)).max(axis=1))) or 1.0
 
 
-def _wiggles(
+def wiggles(
     axes: Axes, time_s: Floats, traces: Floats, offsets: Any, gain: float, upright: bool = False
 ) -> None:
     def points(along: Floats, across: Floats) -> Floats:
@@ -81,7 +81,9 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
     rays = {key: index for index, key in enumerate(sorted({ray(row) for row in rows}))}
     components, n_rays = _components(rows), len(rays)
     height_in = float(np.clip(0.09 * n_rays, 2.2, 7))
-    figure = new_figure(f"{title}, {gaussian_label(rows[0].gauss_a)}", height_in + 1.7)
+    figure = new_figure(
+        f"{title}, {gaussian_label(rows[0].gauss_a, rows[0].phase)}", height_in + 1.7
+    )
     grid = figure.subplots(
         2,
         len(components) + 1,
@@ -96,11 +98,11 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
     for (top, axes), component in zip(grid.T, components, strict=False):
         own = [row for row in rows if row.component == component]
         time_s, traces = _sampled(own, window_s)
-        _wiggles(axes, time_s, traces, [rays[ray(row)] + 1 for row in own], rise / peak)
-        axes.set(xlim=window_s, ylim=(1 - rise, n_rays + 1.5 * rise), xlabel=_TIME_LABEL)
-        _wiggles(
-            top, time_s, np.ma.masked_invalid(traces).mean(axis=0).filled(np.nan)[None], [0], 1
+        wiggles(axes, time_s, traces, [rays[ray(row)] + 1 for row in own], rise / peak)
+        axes.set(
+            xlim=window_s, ylim=(1 - rise, n_rays + 1.5 * rise), xlabel=TIME_LABELS[rows[0].phase]
         )
+        wiggles(top, time_s, np.ma.masked_invalid(traces).mean(axis=0).filled(np.nan)[None], [0], 1)
         top.set_title(f"{_COMPONENT_NAMES[component]} ({len(own)} traces)")
         top.autoscale_view(scalex=False)
     grid[0, 0].set_ylabel("Mean")
@@ -122,7 +124,7 @@ def bins_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]) 
     """One station's bin stacks at their back-azimuths, under the station stack and its error."""
     components, moveout = _components(rows), rows[0].moveout_slowness_s_km
     moved = f"moveout to {moveout:.4f} s/km" if moveout else "no moveout"
-    figure = new_figure(f"{title}, {gaussian_label(rows[0].gauss_a)}, {moved}", 6.4)
+    figure = new_figure(f"{title}, {gaussian_label(rows[0].gauss_a, rows[0].phase)}, {moved}", 6.4)
     grid = figure.subplots(
         2, len(components), squeeze=False, sharex=True, sharey="row", height_ratios=[1, 5.5]
     )
@@ -132,7 +134,7 @@ def bins_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]) 
         for row in own:
             time_s, (trace,) = _sampled([row], window_s)
             if row.back_azimuth_deg is None:
-                _wiggles(top, time_s, trace[None], [0], 1)
+                wiggles(top, time_s, trace[None], [0], 1)
                 if row.standard_errors is not None:
                     error = 2 * np.interp(time_s, trace_of(row).time_s, row.standard_errors)
                     top.fill_between(
@@ -141,10 +143,15 @@ def bins_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]) 
                 top.set_title(f"{_COMPONENT_NAMES[component]} ({row.n_traces} traces)")
                 top.autoscale_view(scalex=False)
             elif row.in_station_stack:
-                _wiggles(axes, time_s, trace[None], [row.back_azimuth_deg], 20 / peak)
+                wiggles(axes, time_s, trace[None], [row.back_azimuth_deg], 20 / peak)
             else:
                 axes.plot(time_s, row.back_azimuth_deg + trace * 20 / peak, color="0.55", lw=0.5)
-        axes.set(xlim=window_s, ylim=(-15, 390), yticks=range(0, 361, 45), xlabel=_TIME_LABEL)
+        axes.set(
+            xlim=window_s,
+            ylim=(-15, 390),
+            yticks=range(0, 361, 45),
+            xlabel=TIME_LABELS[rows[0].phase],
+        )
     grid[0, 0].set_ylabel("Stack ± 2σ")
     dropped = (
         "" if all(row.in_station_stack for row in rows) else "; grey bins are not in the stack"
@@ -162,12 +169,16 @@ def profile_figure(
     if np.isfinite(places).all():
         along_km = Line.through(*places.T).project(unit_vector(*places.T))[0]
     rows = [rows[i] for i in np.argsort(along_km, kind="stable")]
-    figure = new_figure(f"{title}, {gaussian_label(rows[0].gauss_a)}", 4.4)
+    figure = new_figure(f"{title}, {gaussian_label(rows[0].gauss_a, rows[0].phase)}", 4.4)
     axes = figure.subplots()
     time_s, traces = _sampled(rows, window_s)
     peak, reach = _typical_peak(traces), float(np.clip(len(rows) / 25, 1.0, None))
-    _wiggles(axes, time_s, traces, range(len(rows)), reach / peak, upright=True)
-    axes.set(xlim=(-reach, len(rows) - 1 + 1.5 * reach), ylim=window_s[::-1], ylabel=_TIME_LABEL)
+    wiggles(axes, time_s, traces, range(len(rows)), reach / peak, upright=True)
+    axes.set(
+        xlim=(-reach, len(rows) - 1 + 1.5 * reach),
+        ylim=window_s[::-1],
+        ylabel=TIME_LABELS[rows[0].phase],
+    )
     named = range(0, len(rows), -(-len(rows) // 45))
     axes.set_xticks(named, [rows[i].station for i in named], rotation=90, size=6.5)
     axes.set_xlabel("Stations in order along the array")
@@ -186,5 +197,5 @@ def draw_by_slowness(
     members = [bins == value for value in np.unique(bins)]
     means = np.array([traces[rows].mean(axis=0).filled(np.nan) for rows in members])
     gain = 2 * _SLOWNESS_BIN_S_KM / _typical_peak(means)
-    _wiggles(axes, time_s, means, [slowness_s_km[rows].mean() for rows in members], gain)
-    axes.set(xlim=window_s, xlabel=_TIME_LABEL, ylabel="Slowness (s/km)")
+    wiggles(axes, time_s, means, [slowness_s_km[rows].mean() for rows in members], gain)
+    axes.set(xlim=window_s, xlabel=TIME_LABELS[rfs[0].phase], ylabel="Slowness (s/km)")

@@ -48,7 +48,9 @@ def vs_section_figure(
     moho, low, high = (
         column(rows, f"moho{end}_km") - elevation_km for end in ("", "_low", "_high")
     )
-    bottom_km = min(section.depth_km[-1], 10 * np.ceil((high.max() + 10) / 10))
+    bottom_km = section.depth_km[-1]
+    if rows[0].kind == "invert-vs":
+        bottom_km = min(bottom_km, 10 * np.ceil((high.max() + 10) / 10))
     warned = np.array([row.warning is not None for row in rows])
     for chosen, fill, label in (
         (~warned, "w", "Moho, with its 90 % interval"),

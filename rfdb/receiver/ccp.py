@@ -209,7 +209,7 @@ def _rays(
     stations: Sequence[StationRfs], profile: VelocityProfile, depth_km: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
     """Each trace's amplitudes and conversion points, which are NaN where it is post-critical."""
-    for station, rf in ((station, rf) for station in stations for rf in station.rfs):
+    for station, rf in [(own, rf) for own in stations for rf in own.rfs]:
         ray = timing = ps_conversions(profile, rf.slowness_s_km, depth_km, station.elevation_km)
         if rf.moveout_slowness_s_km is not None:
             timing = ps_conversions(

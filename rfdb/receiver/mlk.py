@@ -73,7 +73,7 @@ class MlkSettings(Parameters):
             sizes = np.ptp(depths) / step_km, np.ptp(ratios) / self.vp_vs_step
             if min(sizes) < 2 or np.prod(sizes) > _MAX_NODES:
                 raise ValueError(
-                    f"each grid needs 3 nodes each way, and {_MAX_NODES:,} at most; change the steps"
+                    f"each grid needs 3 nodes each way and {_MAX_NODES:,} at most; change the steps"
                 )
         return self
 
@@ -139,7 +139,7 @@ class _Grid:
         row = np.empty((len(self._traces), len(thickness_km)), np.float32)
         for i, vp_vs in enumerate(self.vp_vs):
             per_km = phase_times_s(1 / _DT_S, self._vs_km_s, vp_vs, self._slowness_s_km)
-            crossed = np.isfinite(per_km + above_s).all(axis=0)
+            crossed = np.isfinite((per_km + above_s).sum(axis=0))
             first, per_km = (np.nan_to_num(a).astype("f4") for a in (above_s / _DT_S, per_km))
             sum_phases(self._traces, first + self._zero, per_km, thickness_km, self._weights, row)
             sums[:, i, below] = row * crossed[:, None]

@@ -95,9 +95,14 @@ def moved_out(
     return rf.at(np.where(time_s > 0, source_s, time_s))
 
 
+def with_moveout(rf: Rf, slowness_s_km: float, profile: VelocityProfile) -> Rf:
+    """It ends earlier where its conversions are drawn together, or cease."""
+    samples = moved_out(rf, slowness_s_km, profile, rf.time_s)
+    return replace(rf, samples=samples[np.isfinite(samples)], moveout_slowness_s_km=slowness_s_km)
+
+
 def without_moveout(rf: Rf, profile: VelocityProfile) -> Rf:
     """The trace on its own time axis again, given the model that moved it."""
     if rf.moveout_slowness_s_km is None:
         return rf
-    samples = moved_out(rf, rf.slowness_s_km, profile, rf.time_s)
-    return replace(rf, samples=samples[np.isfinite(samples)], moveout_slowness_s_km=None)
+    return replace(with_moveout(rf, rf.slowness_s_km, profile), moveout_slowness_s_km=None)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfdb.earth.models import VelocityProfile
+from rfdb.earth.models import VelocityProfile, reference_profile
+from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
-from rfdb.receiver.moveout import moved_out, ps_conversions
+from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM, moved_out, ps_conversions
 from rfdb.receiver.picks import (
     MIN_TRACES_FOR_ERRORS,
     THINNEST_LID_KM,
@@ -23,6 +24,7 @@ BEST_FRACTION = 0.3
 RMSE_WINDOW_S = (-5.0, 95.0)
 _CONVERSIONS_S = (2.0, 30.0)
 _DEPTH_STEP_KM = 0.25
+_HARMLESS_RMSE = 0.01
 
 
 class Ranking:
@@ -41,7 +43,7 @@ class Ranking:
         # What a post-critical ray has in place of conversions still shows how noisy it is.
         compared_s = self.time_s[_within(self.time_s, window_s)]
         if not len(compared_s):
-            raise ValueError("the traces do not all reach into the window of the RMSE")
+            raise Rejected("short input", "the traces share no time to compare", "rmse_window_s")
         compared = np.array([moved_out(rf, slowness_s_km, profile, compared_s, True) for rf in rfs])
         self.rmse = np.sqrt(np.nanmean((compared - _mean(compared)) ** 2, axis=1))
         self.order = np.argsort(self.rmse, kind="stable")
@@ -82,6 +84,17 @@ class Ranking:
                 for own, other, known in zip(samples, others, both, strict=True)
             ]
         )
+
+
+def without_outliers(
+    rfs: Sequence[SReceiverFunction], max_rmse_ratio: float | None
+) -> list[SReceiverFunction]:
+    """One station's traces, but for those whose RMSE is so many times the median."""
+    if max_rmse_ratio is None:
+        return list(rfs)
+    rmse = Ranking(rfs, S_REFERENCE_SLOWNESS_S_KM, reference_profile("iasp91")).rmse
+    limit = max(max_rmse_ratio * float(np.median(rmse)), _HARMLESS_RMSE)
+    return [rf for rf, own in zip(rfs, rmse, strict=True) if own <= limit]
 
 
 def _within(time_s: Floats, window_s: tuple[float, float]) -> Ints:

@@ -177,7 +177,7 @@ class SRecord:
     def within(self, window_s: tuple[float, float]) -> Floats:
         """Z and R."""
         start, end = (self._onset + self.settings.samples_in(time_s) for time_s in window_s)
-        return self._zr[:, start : end + 1]
+        return np.asarray(self._zr[:, start : end + 1])
 
     def spiked(self, angles_deg: Sequence[float], window_s: float, lags: range) -> Floats:
         """L and Q through Q's spiking filter, over the peak of Q: (angle, L or Q, lag)."""

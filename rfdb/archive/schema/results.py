@@ -3,7 +3,7 @@
 from datetime import datetime
 
 import sqlalchemy as sa
-from sqlalchemy.orm import Mapped
+from sqlalchemy.orm import Mapped, mapped_column
 
 from rfdb.archive.schema.base import Base, Id, refers_to
 
@@ -48,7 +48,13 @@ class ReceiverFunction(Base):
     dt_s: Mapped[float]
     samples: Mapped[list[float]]
     pulse: Mapped[list[float] | None]
-    """The source deconvolved from itself, from time zero on, where that is not the Gaussian."""
+    """The source deconvolved from itself, where that is not the Gaussian.
+
+    For P it is even and runs from time zero on; for S its middle sample is time zero.
+    """
+    incidence_deg: Mapped[float | None]
+    window_s: Mapped[float | None]
+    correlation: Mapped[float | None]
 
 
 class Stack(Base):
@@ -85,6 +91,9 @@ class Crust(Base):
     second_moho_km: Mapped[float | None]
     second_vp_vs: Mapped[float | None]
     second_height: Mapped[float | None]
+    lab_std_km: Mapped[float | None]
+    lid_vp_vs: Mapped[float | None]
+    lid_vp_vs_std: Mapped[float | None]
     warning: Mapped[str | None]
 
 
@@ -112,6 +121,7 @@ class Section(Base):
     n_traces: Mapped[int]
     top_km: Mapped[float]
     depth_step_km: Mapped[float]
+    phase: Mapped[str] = mapped_column(server_default="P")
     warning: Mapped[str | None]
 
 
@@ -127,6 +137,10 @@ class SectionBin(Base):
     longitude: Mapped[float]
     moho_km: Mapped[float | None]
     moho_std_km: Mapped[float | None]
+    mld_km: Mapped[float | None]
+    mld_std_km: Mapped[float | None]
+    lab_km: Mapped[float | None]
+    lab_std_km: Mapped[float | None]
     amplitude: Mapped[list[float]]
     amplitude_std: Mapped[list[float]]
     n_hits: Mapped[list[int]]

@@ -1,0 +1,57 @@
+"""Kind `mlk`."""
+
+from typing import Any
+
+from rfdb.archive.receiver_functions import of_one_gaussian
+from rfdb.archive.schema import lithosphere, results
+from rfdb.parameters import Positive
+from rfdb.queue.kinds import Outcome
+from rfdb.receiver.mlk import Interface, MlkSettings, mlk_stack
+
+from .hk import crust_columns
+from .rf_inputs import FromPrfs, ScreensSrfs, moveout_warnings, screened_srfs
+
+
+class MlkParameters(ScreensSrfs, MlkSettings):
+    gauss_a: Positive | None = None
+    """The receiver functions to use, if they differ. Default: the well-filled one nearest 2.5."""
+
+
+class MlKappa(FromPrfs[MlkParameters]):
+    """Moho and LAB under each station, with Vp/Vs of crust and lid, by ML-κ stacking."""
+
+    version = 1
+    needs = ("srf",)
+    parameters = MlkParameters
+    components = ("L",)
+
+    def compute(self, parameters: MlkParameters, inputs: list[Any]) -> Outcome:
+        rows = of_one_gaussian(inputs, parameters.gauss_a)
+        found = mlk_stack(screened_srfs(rows, parameters), parameters)
+        moho, lab = found.moho, found.lab
+        lid = {
+            "lab_km": lab.best.thickness_km,
+            "lab_std_km": lab.depth_std_km,
+            "lid_vp_vs": lab.best.vp_vs,
+            "lid_vp_vs_std": lab.vp_vs_std,
+        }
+        crust = crust_columns(moho.best, moho.second, [*found.warnings, *moveout_warnings(rows)])
+        crust |= {
+            "moho_std_km": moho.depth_std_km,
+            "vp_vs_std": moho.vp_vs_std,
+            "vp_km_s": moho.best.vp_vs * parameters.crust_vs_km_s,
+            "gauss_a": rows[0].gauss_a,
+            "n_traces": found.n_traces,
+            **(lid if found.lab_is_clear else dict.fromkeys(lid)),
+        }
+        return Outcome(
+            {
+                results.Crust: [crust],
+                results.HkSurface: [_surface(moho) | {"thickness_km": moho.depth_km}],
+                lithosphere.LidSurface: [_surface(lab) | {"depth_km": lab.depth_km}],
+            }
+        )
+
+
+def _surface(found: Interface) -> dict[str, Any]:
+    return {"vp_vs": found.vp_vs, "amplitude": found.surface.ravel()}

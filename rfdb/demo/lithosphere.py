@@ -1,0 +1,166 @@
+"""A synthetic line over a thinning lithosphere, recorded in S, from its files to its figures."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import obspy
+from obspy.core import event as quakeml
+from obspy.core import inventory as stationxml
+
+from rfdb.archive import Archive, results
+from rfdb.archive.queries import Selection
+from rfdb.demo.array import FIRST_DAY, NETWORK, write_metadata
+from rfdb.demo.s_waves import DT_S, LEAD_S, VS_KM_S, lithosphere, s_record, s_source
+from rfdb.earth.models import VelocityProfile
+from rfdb.earth.sphere import (
+    Line,
+    centre_of,
+    coordinates,
+    distance_and_back_azimuth,
+    heading_vector,
+    unit_vector,
+)
+from rfdb.earth.traveltimes import first_arrival
+from rfdb.numerics import Floats
+from rfdb.plot import PlotOptions, plot
+from rfdb.queue.requests import Request, build_requests
+from rfdb.receiver.moveout import ps_conversions
+
+EXPERIMENT = "synthetic-lithosphere"
+LINE = Line((-24.0, 131.0), (-24.0, 135.5))
+COLUMNS = (
+    "station",
+    "true Moho",
+    "ML-κ Moho",
+    "migrated Moho",
+    "true LAB",
+    "ML-κ LAB",
+    "migrated LAB",
+)
+
+_N_STATIONS, _N_EVENTS = 10, 20
+_VP_VS = (1.75, 1.8)
+_NOISE = 0.015
+_CHANNELS = {"BHZ": (0, -90), "BHN": (0, 0), "BHE": (90, 0)}
+_MODEL = [[38, VS_KM_S[0] * _VP_VS[0], VS_KM_S[0]], [0, VS_KM_S[1] * _VP_VS[1], VS_KM_S[1]]]
+_STATION_KM = np.linspace(0, LINE.length_km, _N_STATIONS)
+_CODES = [f"LIT{number + 1:02d}" for number in range(_N_STATIONS)]
+
+
+def true_depths_km(along_km: Floats) -> tuple[Floats, Floats]:
+    """Of the Moho and the LAB."""
+    share = np.tanh((along_km - LINE.length_km / 2) / 250)
+    return 38 - 7 * share, 110 - 20 * share
+
+
+def write_data(folder: Path, seed: int = 3) -> None:
+    """StationXML, QuakeML and a miniSEED file for each earthquake."""
+    rng, places = np.random.default_rng(seed), np.transpose(LINE.points_at(_STATION_KM)).tolist()
+    folder.mkdir(parents=True, exist_ok=True)
+    events = [_event(number, rng) for number in range(_N_EVENTS)]
+    for number, event in enumerate(events, 1):
+        stream = _record(event.origins[0], places, rng)
+        stream.write(str(folder / f"synthetic-{number:02d}.mseed"), "MSEED", reclen=4096)
+    stations = [
+        stationxml.Station(
+            code,
+            *place,
+            0,
+            [
+                stationxml.Channel(name, "", *place, 0, 0, azimuth=azimuth, dip=dip)
+                for name, (azimuth, dip) in _CHANNELS.items()
+            ],
+            start_date=FIRST_DAY,
+        )
+        for code, place in zip(_CODES, places, strict=True)
+    ]
+    write_metadata(folder, stations, events)
+
+
+def _event(number: int, rng: np.random.Generator) -> quakeml.Event:
+    """From all around, as few real arrays have it."""
+    centre = centre_of(*LINE.points_at(_STATION_KM))
+    angle, heading = np.radians(rng.uniform(66, 86)), heading_vector(*centre, 137.5 * number)
+    latitude, longitude = coordinates(
+        np.cos(angle) * unit_vector(*centre) + np.sin(angle) * heading
+    )
+    name = f"smi:local/synthetic-s/{number + 1}"
+    origin = quakeml.Origin(
+        resource_id=f"{name}/origin",
+        time=FIRST_DAY + 86400 * (800 + 7 * number),
+        latitude=round(float(latitude), 3),
+        longitude=round(float(longitude), 3),
+        depth=15_000,
+    )
+    magnitude = quakeml.Magnitude(resource_id=f"{name}/magnitude", mag=6.5)
+    return quakeml.Event(resource_id=name, origins=[origin], magnitudes=[magnitude])
+
+
+def _record(
+    origin: quakeml.Origin, places: list[tuple[float, float]], rng: np.random.Generator
+) -> obspy.Stream:
+    """Each record has flat layers, at the depths that its ray meets the two interfaces."""
+    source, stream = s_source(rng), obspy.Stream()
+    profile, depth_km = VelocityProfile.of_layers(*np.transpose(_MODEL)), np.arange(0.0, 160)
+    for code, place in zip(_CODES, places, strict=True):
+        distance_deg, back_azimuth_deg = distance_and_back_azimuth(
+            place, (origin.latitude, origin.longitude)
+        )
+        if (arrival := first_arrival("S", distance_deg, origin.depth / 1000, "iasp91")) is None:
+            continue
+        angle = ps_conversions(profile, arrival.slowness_s_km, depth_km).sp_offset_rad[:, None]
+        heading = heading_vector(*place, back_azimuth_deg)
+        along_km, _ = LINE.project(np.cos(angle) * unit_vector(*place) + np.sin(angle) * heading)
+        moho_km, lab_km = (
+            np.interp(0, depth_km - own, depth_km) for own in true_depths_km(along_km)
+        )
+        layers = lithosphere(float(moho_km), _VP_VS[0], float(lab_km), _VP_VS[1])
+        motion = s_record(layers, arrival.slowness_s_km, back_azimuth_deg, source, _NOISE, rng)
+        header = {"network": NETWORK, "station": code, "delta": DT_S}
+        header["starttime"] = origin.time + round(arrival.time_s - LEAD_S, 3)
+        for channel, samples in zip(_CHANNELS, motion, strict=True):
+            stream += obspy.Trace(
+                np.round(1e4 * samples).astype(np.int32), header | {"channel": channel}
+            )
+    return stream
+
+
+def requests() -> list[Request]:
+    """The recipe `gc-srf` at the records' own rate, and ML-κ."""
+    settings = [
+        f"srf.sampling_rate_hz={1 / DT_S}",
+        f"stack.depth_model={_MODEL}",
+        f"ccp.model={_MODEL}",
+        "ccp.max_depth_km=200",
+        "ccp.depth_step_km=1",
+        "ccp.bin_length_km=80",
+    ]
+    return build_requests("gc-srf", None, settings) + build_requests("mlk")
+
+
+def compare(archive: Archive) -> list[tuple[Any, ...]]:
+    """A row of text for each station, under `COLUMNS`."""
+    selection = Selection(EXPERIMENT, "default")
+    with archive.engine.connect() as connection:
+        stacked = results.required_rows(connection, "crust", results.of_kind(selection, "mlk"))
+        section = results.read_section(connection, selection, "migrate").section
+    in_section_km, _ = section.line.project(unit_vector(*LINE.points_at(_STATION_KM)))
+    columns: list[list[str]] = [[row.station for row in stacked]]
+    for name, true_km, picks_km in zip(
+        ("moho_km", "lab_km"),
+        true_depths_km(_STATION_KM),
+        (section.moho_km, section.mantle_picks["lab_km"]),
+        strict=True,
+    ):
+        found = [getattr(row, name) for row in stacked]
+        migrated_km = np.interp(in_section_km, section.distance_km, picks_km)
+        for depths_km in (true_km, np.array(found, float), migrated_km):
+            columns.append(["" if np.isnan(depth) else f"{depth:.1f}" for depth in depths_km])
+    return list(zip(*columns, strict=True))
+
+
+def draw(archive: Archive, folder: Path) -> None:
+    for what in ("srf-grid", "srf-ranks", "mlk", "migrate"):
+        selection = Selection(EXPERIMENT, stations=[] if what == "migrate" else [_CODES[4]])
+        plot(archive, what, selection, folder / f"synthetic-{what}.png", PlotOptions(picks=True))
