@@ -78,6 +78,7 @@ def section_outcome(
     parameters: CcpParameters,
     inputs: list[Any],
     image: Callable[[Sequence[StationRfs], VelocityProfile, CcpSettings], Section],
+    fewest_stations: int = 1,
 ) -> Outcome:
     placed = [row for row in inputs if row.latitude is not None]
     if not placed:
@@ -100,6 +101,8 @@ def section_outcome(
     section = image(stations, profile_of(parameters.model), parameters)
 
     warnings = []
+    if len(stations) < fewest_stations:
+        warnings.append(f"the method needs a line of stations, and has only {len(stations)}")
     if left_out := {row.station_id for row in inputs} - by_station.keys():
         warnings.append(
             f"stations left out for want of a position or this Gaussian: {len(left_out)}"

@@ -122,7 +122,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
             FROM ({station_inputs_sql(parameters.components)}) f
             JOIN core.station s ON s.id = f.station_id
             LEFT JOIN ({TRUSTED_HK}) hk USING (station_id),
-            LATERAL (SELECT bool_or((wave, type) = ('rayleigh', 'phase')) AS phase,
+            LATERAL (SELECT bool_or((wave, type) = ('Rayleigh', 'phase')) AS phase,
                             sum(hashtextextended(
                                 (wave, type, period_s, velocity_km_s, std_km_s)::text, 0)) AS digest
                      {parameters.imports_sql} AND v.station_id = s.id) curves
@@ -146,7 +146,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
         )
         values = defaultdict(list)
         for point in points:
-            values[point.wave, point.type].append(
+            values[point.wave.lower(), point.type].append(
                 (point.period_s, point.velocity_km_s, point.std_km_s)
             )
         origins, notes = ["imported"] * bool(values), []

@@ -16,6 +16,7 @@ from rfdb.receiver.imaging import migrated_section
 from .ccp import CcpParameters, section_outcome
 from .rf_inputs import read_rfs
 
+_FEWEST_STATIONS = 5
 _SECTION = """
     FROM core.result r JOIN core.section s ON s.result_id = r.id JOIN core.job j ON j.id = r.job_id
     WHERE r.order_id = %(ccp_order_id)s AND r.superseded_at IS NULL
@@ -71,4 +72,4 @@ class Migrate(Kind[MigrateParameters, Inputs]):
 
     def compute(self, parameters: MigrateParameters, inputs: Inputs) -> Outcome:
         image = partial(migrated_section, follow_moho=parameters.follow_moho)
-        return section_outcome(inputs.stacking, inputs.rfs, image)
+        return section_outcome(inputs.stacking, inputs.rfs, image, _FEWEST_STATIONS)

@@ -14,7 +14,7 @@ from rfdb.archive.schema import Base, lithosphere, results
 from rfdb.parameters import Interval
 from rfdb.queue.kinds import Outcome
 from rfdb.receiver import stacking
-from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM, S_REFERENCE_SLOWNESS_S_KM
+from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM, S_REFERENCE_SLOWNESS_S_KM, moho_of
 from rfdb.receiver.picks import PickSettings
 from rfdb.receiver.ranking import BEST_FRACTION, RMSE_WINDOW_S, Ranking, pick_stack
 from rfdb.receiver.traces import ReceiverFunction
@@ -22,6 +22,7 @@ from rfdb.receiver.traces import ReceiverFunction
 from .rf_inputs import EitherPhase, FromPrfs, VelocityModel, profile_of
 
 _LOW_CONSISTENCY = 0.3
+_WRONG_CRUST_KM = 15.0
 
 Slowness = Annotated[float, Field(gt=0, lt=0.12)]
 
@@ -147,13 +148,19 @@ def _s_stack(parameters: StackParameters, inputs: list[Any]) -> dict[type[Base],
     stacks: dict[float | None, stacking.Stack] = {None: ranking.mean(best, draws)}
     stacks |= {float(c): ranking.mean(best[centres_deg == c]) for c in np.unique(centres_deg)}
 
-    picks = pick_stack(ranking, best, draws, profile_of(parameters.depth_model), parameters)
+    profile = profile_of(parameters.depth_model)
+    picks = pick_stack(ranking, best, draws, profile, parameters)
     correlations, warnings = ranking.correlations(best), list(picks.warnings)
     consistency = np.nan
     if np.isfinite(correlations[best]).any():
         consistency = float(np.nanmean(correlations[best]))
     if consistency < _LOW_CONSISTENCY:
         warnings.insert(0, f"the traces hardly resemble their stack: correlation {consistency:.2f}")
+    if abs(picks.values["moho_km"] - (moho_of(profile) or np.nan)) > _WRONG_CRUST_KM:
+        warnings.append(
+            f"depth_model has its Moho at {moho_of(profile):g} km, so the depths are biased; "
+            "give one that suits the station"
+        )
     (numbers,) = rows_of({k: [v] for k, v in (picks.values | {"consistency": consistency}).items()})
     ranks = {
         "rf_id": [inputs[i].id for i in ranking.order],

@@ -79,7 +79,7 @@ def _fit_rows(result: JointResult) -> Iterator[dict[str, Any]]:
     for curve, predicted in result.curve_fits:
         yield {
             "term": "group" if curve.group else "phase",
-            "wave": curve.wave,
+            "wave": curve.wave.title(),
             "axis_s": curve.period_s,
             "observed": curve.velocity_km_s,
             "errors": curve.std_km_s,

@@ -39,7 +39,7 @@ COLUMNS = (
     "migrated LAB",
 )
 
-_N_STATIONS, _N_EVENTS = 10, 20
+_N_STATIONS, _N_EVENTS = 10, 16
 _VP_VS = (1.75, 1.8)
 _NOISE = 0.015
 _CHANNELS = {"BHZ": (0, -90), "BHN": (0, 0), "BHE": (90, 0)}

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from rfdb.earth.models import VelocityProfile
 from rfdb.inversion.space import Space
 from rfdb.inversion.vs_space import ANY_CONTINENT_KM, Range
-from rfdb.numerics import Floats
+from rfdb.numerics import Bools, Floats
 from rfdb.parameters import Parameters
 from rfdb.receiver.moveout import moho_of
 from rfdb.receiver.picks import THINNEST_LID_KM
@@ -34,7 +34,7 @@ class SplineSettings(Parameters):
     """A pair is a range, and a number is fixed. Depths are below the station."""
 
     sediment_km: Range = (0.0, 4.0)
-    """Thickness of the uniform layer at the top."""
+    """Thickness of the uniform layer at the top. From 0, a fifth of the models have none."""
     sediment_vs_km_s: Range = (1.0, 3.5)
     """Its Vs."""
     sediment_vp_vs: Range = (1.65, 2.5)
@@ -47,7 +47,7 @@ class SplineSettings(Parameters):
     """By how much Vs falls at the LAB."""
     crust_vp_vs: Range = (1.6, 1.95)
     """Vp/Vs of the crust under the sediment."""
-    mantle_vp_vs: Range = (1.7, 1.92)
+    mantle_vp_vs: Range = (1.65, 1.95)
     """Vp/Vs of the mantle."""
     crust_vs_km_s: Range = (2.7, 4.15)
     """Each spline coefficient of the crust. Vs stays within the range of its coefficients."""
@@ -84,6 +84,9 @@ class SplineModels:
     def __init__(self, settings: SplineSettings) -> None:
         self.bottom_km = settings.bottom_km
         self.names, ranges = list(_SCALARS), [getattr(settings, name) for name in _SCALARS]
+        if settings.sediment_km[0] == 0:
+            # Negative values stand for bare rock, which a thin slow layer would otherwise mimic.
+            ranges[0] = (-settings.sediment_km[1] / 4, settings.sediment_km[1])
         self._firsts, self._bases = [], []
         for unit, count in zip(UNITS, settings.n_splines, strict=True):
             self._firsts.append(len(self.names))
@@ -102,13 +105,13 @@ class SplineModels:
     def value(self, models: Floats, name: str) -> Floats:
         return models[..., self.names.index(name)]
 
-    def is_possible(self, models: Floats) -> np.ndarray:
+    def is_possible(self, models: Floats) -> Bools:
         return self.value(models, "lab_km") >= self.value(models, "moho_km") + THINNEST_LID_KM
 
     def layered(self, models: Floats) -> Floats:
         """As (model, layer, thickness, top Vs, bottom Vs or Vp/Vs): see `forward.gradients`."""
         edges_km = self._edges_km(models)
-        units = [models[:, None, [0, 1, 1, 2]]]
+        units = [models[:, None, [0, 1, 1, 2]].clip(0)]
         for i, (coefficients, basis) in enumerate(
             zip(self._coefficients(models), self._bases, strict=True)
         ):
@@ -141,7 +144,9 @@ class SplineModels:
         return total
 
     def _edges_km(self, models: Floats) -> list[Floats]:
-        tops_km = [self.value(models, name) for name in ("sediment_km", "moho_km", "lab_km")]
+        tops_km = [
+            self.value(models, name).clip(0) for name in ("sediment_km", "moho_km", "lab_km")
+        ]
         return [*tops_km, np.full(len(models), self.bottom_km)]
 
     def _coefficients(self, models: Floats) -> list[Floats]:

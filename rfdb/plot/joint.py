@@ -84,14 +84,17 @@ def _draw_curves(axes: Axes, curves: Sequence[Any]) -> None:
             fit.errors,
             fmt=_MARKERS[fit.term],
             ms=2.5,
-            color="k" if fit.wave == "rayleigh" else "0.5",
+            color="k" if fit.wave == "Rayleigh" else "0.5",
             mfc="w" if fit.term == "group" else None,
             mew=0.6,
             lw=0.5,
-            label=f"{fit.wave.title()} {fit.term}",
+            label=f"{fit.wave} {fit.term}",
         )
         axes.plot(fit.axis_s, fit.predicted, color=POSITIVE, lw=0.9)
     axes.set(xscale="log", xlabel="Period (s)", ylabel="Velocity (km/s)")
+    # Some curves have errors larger than their values.
+    shown = np.concatenate([values for fit in curves for values in (fit.observed, fit.predicted)])
+    axes.set_ylim(shown.min() - 0.12, shown.max() + 0.12)
     low_s, high_s = axes.get_xlim()
     axes.set_xticks([t for t in (1, 2, 5, 10, 20, 30, 50, 100, 200, 500) if low_s <= t <= high_s])
     axes.xaxis.set_major_formatter(ScalarFormatter())

@@ -12,7 +12,7 @@ from rfdb.archive.results import StoredSection
 from rfdb.earth.sphere import Line, unit_vector
 from rfdb.numerics import Floats
 from rfdb.plot.maps import column
-from rfdb.plot.style import PAGE_WIDTH_IN, PICK_NAMES, gaussian_label, new_figure
+from rfdb.plot.style import PAGE_WIDTH_IN, PICK_NAMES, gaussian_label, new_figure, print_warning
 from rfdb.receiver.ccp import Section
 
 _MIN_HITS = 3
@@ -62,6 +62,7 @@ def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
     axes.set_ylabel("Depth below sea level (km)")
     counts.set_xlabel(f"Distance along the line (km); grey: fewer than {_MIN_HITS} traces")
     draw_line_heading(axes, section.line, stored.stations, details.half_width_km)
+    print_warning(figure, details.warning)
     return figure
 
 

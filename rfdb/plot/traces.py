@@ -93,7 +93,7 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
         height_ratios=[0.8, height_in],
         width_ratios=[4] * len(components) + [1.3],
     )
-    rise = max(1.2, n_rays / 25)
+    rise = max(1.2, n_rays / (25 if rows[0].phase == "P" else 150))
     peak = _typical_peak(_sampled([r for r in rows if r.component == components[0]], window_s)[1])
     for (top, axes), component in zip(grid.T, components, strict=False):
         own = [row for row in rows if row.component == component]

@@ -22,6 +22,7 @@ _MAX_KEPT_VALUES = 40_000_000
 # By phase. Sp converts much further from the station, and has no multiples to hide the mantle.
 _HALF_WIDTH_KM = {"P": 100.0, "S": 250.0}
 _MAX_DEPTH_KM = {"P": 120.0, "S": 300.0}
+_SHORTEST_BIN_KM = {"P": 20.0, "S": 60.0}
 _SP_LINE_DEPTH_KM = 100.0
 
 Point = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-360, le=360)]]
@@ -35,7 +36,7 @@ class CcpSettings(PickSettings):
     bin_spacing_km: Positive | None = None
     """Distance between bin centres. Default: a quarter of the bin length."""
     bin_length_km: Positive | None = None
-    """Full length of a bin along the line. Default: twice the station spacing, 20 km at least."""
+    """Along the line. Default: twice the station spacing; 20 km at least, and 60 km for S."""
     half_width_km: Positive | None = None
     """Conversion points up to this far from the line are stacked. Default: 100 for P, 250 for S."""
     max_depth_km: float | None = Field(None, gt=0, le=1500)
@@ -101,8 +102,9 @@ def ccp_section(
         line = Line.through(latitude, longitude)
         if phase == "S":
             line = _reaching_conversions(line, stations, profile)
-    bin_length_km = settings.bin_length_km or _default_bin_length_km(
-        line, unit_vector(latitude, longitude), half_width_km
+    bin_length_km = settings.bin_length_km or max(
+        _default_bin_length_km(line, unit_vector(latitude, longitude), half_width_km),
+        _SHORTEST_BIN_KM[phase],
     )
     spacing_km = settings.bin_spacing_km or bin_length_km / 4
     step_km = settings.depth_step_km
@@ -181,11 +183,11 @@ def _default_bin_length_km(line: Line, stations: Floats, half_width_km: float) -
     along_km, across_km = line.project(stations)
     gaps_km = np.diff(np.sort(along_km[np.abs(across_km) <= half_width_km]))
     if not gaps_km.any():
-        return 20.0
+        return 0.0
     # The median by length, so that clusters of stations do not hide the gaps between them.
     gaps_km.sort()
     typical_km = gaps_km[np.searchsorted(np.cumsum(gaps_km), gaps_km.sum() / 2)]
-    return float(np.clip(4 * np.ceil(typical_km / 2), 20, 100))
+    return float(min(4 * np.ceil(typical_km / 2), 100))
 
 
 def _map_to_depth(

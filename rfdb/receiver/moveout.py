@@ -17,6 +17,8 @@ REFERENCE_SLOWNESS_S_KM = 0.0618
 S_REFERENCE_SLOWNESS_S_KM = 6.4 / KM_PER_DEGREE
 _STEP_KM = 0.25
 _MANTLE_VS_KM_S = 4.2
+# The sine of an angle past which a small error in Vp moves a ray by a hundred kilometres.
+_GRAZING = 0.975
 
 Rf = TypeVar("Rf", bound=ReceiverFunction)
 
@@ -30,7 +32,7 @@ class Conversions:
     offset_rad: Floats
     """Angle from the station to the conversion point, towards the source."""
     sp_offset_rad: Floats
-    """The same for Sp, whose leg is P and runs much further."""
+    """The same for Sp, whose leg is P. It is NaN from where that leg all but grazes."""
 
 
 def ps_conversions(
@@ -60,7 +62,7 @@ def ps_conversions(
     return Conversions(
         delay_s,
         np.where(np.isnan(delay_s), np.nan, offset_rad),
-        integral(horizontal / (qp * radius_km)),
+        integral(np.where(horizontal * vp < _GRAZING, horizontal / (qp * radius_km), np.nan)),
     )
 
 

@@ -84,12 +84,14 @@ class Columns:
         strong = passed & (heights >= _LAB_SHARE * heights.max(axis=1, keepdims=True))
         nodes = np.arange(len(self.depth_km))
         lab = np.where(strong & self._between(*settings.lab_range_km), nodes, -1).max(axis=1)
-        # Two dents in one trough are one discontinuity.
         around_lab = _lobes(excess, lab)
         heights[around_lab | ((lab[:, None] >= 0) & (nodes > lab[:, None]))] = 0
         mld = np.where(heights.any(axis=1), heights.argmax(axis=1), -1)
+        around_mld = _lobes(excess, mld)
+        # Two dents in one trough are one discontinuity.
+        around_mld[(around_mld & around_lab).any(axis=1)] = False
         picks = {}
-        for name, lobes in (("mld", _lobes(excess, mld)), ("lab", around_lab)):
+        for name, lobes in (("mld", around_mld), ("lab", around_lab)):
             depth_km, picks[f"{name}_std_km"] = self._peaks(excess, draws, lobes & in_mantle)
             picks[f"{name}_km"], picks[f"{name}_amplitude"] = depth_km, self.at(depth_km)
         return picks
@@ -148,8 +150,8 @@ def _highest_peaks(depth_km: Floats, values: Floats, allowed: Bools) -> Floats:
 
 
 def _lobes(values: Floats, nodes: Ints) -> Bools:
-    """In each column, the depths around a node down to a third of its height; none for -1."""
+    """In each column, the depths around a node down to half of its height; none for -1."""
     columns = np.arange(len(nodes))
-    inside = values > values[columns, nodes][:, None] / 3
+    inside = values > values[columns, nodes][:, None] / 2
     runs = np.cumsum(~inside, axis=1)
     return np.asarray(inside & (runs == runs[columns, nodes][:, None]) & (nodes[:, None] >= 0))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.errors import Rejected
@@ -130,8 +131,9 @@ def pick_stack(
     delay_s = ps_conversions(profile, ranking.slowness_s_km, depth_km).delay_s
 
     def in_depth(traces: Floats) -> Floats:
-        mapped = [Trace(ranking.time_s[0], ranking.dt_s, trace).at(delay_s) for trace in traces]
-        return np.reshape(mapped, (len(traces), len(depth_km)))
+        smooth = CubicSpline(ranking.time_s, np.nan_to_num(traces), axis=1, extrapolate=False)
+        after = np.searchsorted(ranking.time_s, delay_s).clip(max=len(ranking.time_s) - 1)
+        return np.where(np.isnan(traces[:, after]), np.nan, smooth(delay_s))
 
     hits = np.interp(delay_s, ranking.time_s, np.isfinite(ranking.samples[rows]).sum(axis=0))
     columns = Columns(

@@ -41,10 +41,17 @@ class Trace:
         # Straight lines between samples would flatten peaks and pull them onto the samples.
         factor = int(np.ceil(self.dt_s / 0.03))
         dt_s, n_samples = self.dt_s / factor, (len(self.samples) - 1) * factor + 1
-        fine = self.resampled(self.start_s, dt_s, n_samples) if factor > 1 else self.samples
         position = (time_s - self.start_s) / dt_s
         inside = (position > -1e-3) & (position < n_samples - 1 + 1e-3)
-        return np.where(inside, np.interp(position, np.arange(n_samples), fine), np.nan)
+        if not inside.any():
+            return np.full(position.shape, np.nan)
+        wanted = position[inside]
+        nodes = np.arange(int(wanted.min()), min(int(wanted.max()) + 2, n_samples))
+        if factor > 1:
+            fine = self.resampled(self.start_s + nodes[0] * dt_s, dt_s, len(nodes))
+        else:
+            fine = self.samples[nodes]
+        return np.where(inside, np.interp(position, nodes, fine), np.nan)
 
 
 @dataclass(frozen=True)
