@@ -12,7 +12,7 @@ from rfdb.numerics import Floats
 from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction, Trace
 
 _USUAL_GAUSS_A = 2.5
-_S_COLUMNS = ("incidence_deg", "window_s", "correlation")
+S_COLUMNS = ("incidence_deg", "window_s", "correlation")
 _S_PULSE_REACH_PER_A = 5.0
 
 # Accepted receiver functions of %(experiment_id)s at %(station_ids)s: those computed under the
@@ -49,7 +49,7 @@ def trace_columns(
     }
     samples = rf.samples.astype(np.float32)
     return (
-        dict.fromkeys(_S_COLUMNS)
+        dict.fromkeys(S_COLUMNS)
         | facts
         | {
             "samples": samples,
@@ -74,7 +74,7 @@ def s_trace_of(row: Any) -> SReceiverFunction:
         samples = np.exp(-((row.gauss_a * row.dt_s * np.arange(-reach, reach + 1)) ** 2))
     if samples is not None:
         pulse = Trace(-row.dt_s * (len(samples) // 2), row.dt_s, samples)
-    return SReceiverFunction(*_fields(row), pulse, *(getattr(row, n, None) for n in _S_COLUMNS))
+    return SReceiverFunction(*_fields(row), pulse, *(getattr(row, n, None) for n in S_COLUMNS))
 
 
 def _fields(row: Any) -> tuple[float, float, Floats, float, float, float | None]:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch, to_seconds
 from rfdb.archive.queries import Selection
-from rfdb.archive.receiver_functions import trace_of
+from rfdb.archive.receiver_functions import S_COLUMNS, trace_of
 from rfdb.archive.results import by_station, required_rows
 from rfdb.earth.models import reference_profile
 from rfdb.earth.traveltimes import first_arrival
@@ -46,6 +46,9 @@ def export_sac(
         )
     stations = _by_id(connection, "station", rows)
     events = _by_id(connection, "event", rows)
+    query = "SELECT * FROM public.s_receiver_functions WHERE rf_id = ANY(%(ids)s::bigint[])"
+    ids = [getattr(row, "rf_id", None) for row in rows if row.phase == "S"]
+    choices = {row.rf_id: row for row in fetch(connection, query, ids=ids)}
 
     written = []
     for name, own in by_station(rows).items():
@@ -61,6 +64,9 @@ def export_sac(
                 stem += f"-{count}"
             path = place / f"{stem}_{row.phase}_{row.component}.sac"
             rf, header = _contents(row, dialect, stations[row.station_id], event)
+            if choice := choices.get(getattr(row, "rf_id", None)):
+                chosen = {name: getattr(choice, name) for name in S_COLUMNS}
+                rf = replace(rf, trace=replace(rf.trace, **chosen))
             with replacing(path) as draft:
                 draft.write_bytes(write_rf(rf, header, _onset_s(row, event), view == "stacks"))
             written.append(path)

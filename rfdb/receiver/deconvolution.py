@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 from scipy import fft
 
-from rfdb.numerics import Complexes, Floats, compiled, gaussian_response
+from rfdb.numerics import Complexes, Floats, Ints, compiled, gaussian_response
 from rfdb.parameters import Parameters
 
 Method = Literal["iterative", "water-level", "spiking"]
@@ -133,31 +133,34 @@ def spiking(
     *,
     damping: float = 0.1,
 ) -> Deconvolved:
-    """With the source's `spiking_filters`. Lag zero is the peak of the filtered source."""
+    """With a Wiener filter centred on the source's peak. Lag zero is the filtered source's peak."""
     n_fft = fft.next_fast_len(3 * _checked_length(responses, source, lags), real=True)
     omega = 2 * np.pi * fft.rfftfreq(n_fft, dt_s)
-    inverse = fft.rfft(spiking_filters(source[None], damping)[0], n_fft)
+    # With equal room on both sides, the filter also undoes a source whose energy comes late.
+    spike_at = np.abs(source[None]).argmax(axis=1) + len(source) // 4
+    inverse = fft.rfft(spiking_filters(source[None], damping, spike_at)[0], n_fft)
     spike = fft.rfft(source, n_fft) * inverse * gaussian_response(omega, gauss_a, dt_s)
     inverse *= np.exp(1j * omega * dt_s * fft.irfft(spike, n_fft).argmax())
     return _through(inverse, n_fft, responses, source, dt_s, gauss_a, lags)
 
 
-def spiking_filters(sources: Floats, damping: float) -> Floats:
+def spiking_filters(sources: Floats, damping: float, spikes: Ints | None = None) -> Floats:
     """For each row, the Wiener filter of half its length that best turns it into a spike.
 
-    The spike is at the row's centre of mass, or else at the filter's end. The autocorrelation at
-    lag zero is multiplied by 1 + `damping`.
+    By default the spike is at the row's centre of mass, or else at the filter's end, as in GC_SRF.
+    The autocorrelation at lag zero is multiplied by 1 + `damping`.
     """
     n_samples = sources.shape[1]
     length, n_fft = n_samples // 2, fft.next_fast_len(3 * n_samples // 2, real=True)
     autocorrelations = fft.irfft(np.abs(fft.rfft(sources, n_fft)) ** 2, n_fft)[:, :length].copy()
     autocorrelations[:, 0] *= 1 + damping
-    mass = np.abs(sources)
-    centres = np.round(mass @ np.arange(n_samples) / mass.sum(axis=1)).astype(int)
-    wanted = np.zeros_like(autocorrelations)
-    for row, spike in enumerate(np.minimum(centres, length - 1)):
-        wanted[row, : spike + 1] = sources[row, spike::-1]
-    return _levinson(autocorrelations, wanted)
+    if spikes is None:
+        mass = np.abs(sources)
+        centres = np.round(mass @ np.arange(n_samples) / mass.sum(axis=1)).astype(int)
+        spikes = np.minimum(centres, length - 1)
+    taken = spikes[:, None] - np.arange(length)
+    inside = (taken >= 0) & (taken < n_samples)
+    return _levinson(autocorrelations, np.take_along_axis(sources, taken * inside, 1) * inside)
 
 
 @compiled
