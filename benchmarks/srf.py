@@ -1,4 +1,4 @@
-"""GC_SRF's whole search of a record beside one iterative deconvolution in rf, and a joint inversion.
+"""A record's whole grid search beside one iterative deconvolution in rf, and a joint inversion.
 
 The deconvolution is that of `deconvolution`: 2,400 samples and 300 spikes. rfdb's time runs from
 the three raw channels to the chosen trace. The inversion is beside what disba alone would take for

@@ -14,6 +14,7 @@ from rfdb.archive.receiver_functions import of_one_gaussian
 from rfdb.archive.store import FileStore
 from rfdb.archive.surface import read_map
 from rfdb.earth.models import reference_profile
+from rfdb.earth.sphere import arc_and_azimuth
 from rfdb.errors import Rejected
 from rfdb.inversion.curves import Curve
 from rfdb.inversion.joint import ConversionTime, JointData, JointProblem, JointSettings
@@ -157,7 +158,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
                 values["rayleigh", "phase"] = local
                 origins.append("maps")
             elif map_ids:
-                notes.append("no phase map is resolved at the station, so none was used")
+                notes.append("no phase map has data at the station, so none was used")
         curves = [
             Curve(wave, kind == "group", *np.array(own, float).T)
             for (wave, kind), own in values.items()
@@ -185,14 +186,18 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
 
 
 def _from_maps(connection: sa.Connection, scope: Scope[Any]) -> tuple[list[int], list[Any]]:
-    """The maps' ids, and period, velocity and error wherever they are resolved at the station."""
+    """The maps' ids, and period, velocity and error wherever they have data at the station."""
     query = "SELECT latitude, longitude FROM core.station WHERE id = ANY(%(station_ids)s)"
     place = np.array(fetch(connection, query, **scope.values), float).T
     query = f"SELECT r.id {_MAPS} ORDER BY m.period_s"
     ids, points = [row.id for row in fetch(connection, query, **scope.values)], []
     for stored in (read_map(connection, i) for i in ids if np.isfinite(place).all()):
         local = sample_map(stored.grid, stored.nodes, *place)
-        if is_resolved(local["velocity_resolution"])[0]:
+        nodes = stored.nodes
+        nearest = arc_and_azimuth(nodes["latitude"], nodes["longitude"], *place)[0].argmin()
+        # Where all paths agree, the prior is so tight that they remove little of it.
+        crossed = nodes["n_paths"].flat[nearest] > 0 and np.isfinite(local["velocity_km_s"][0])
+        if crossed or is_resolved(local["velocity_resolution"])[0]:
             velocity = local["velocity_km_s"][0], local["velocity_std_km_s"][0]
             points.append((stored.details.period_s, *velocity))
     return ids, points

@@ -18,6 +18,8 @@ THINNEST_LID_KM = 10.0
 # A deeper trough is the LAB unless it is this much weaker than the strongest.
 _LAB_SHARE = 0.5
 _ALIGNING_REACH_KM = 15.0
+# A real Moho is no sharp step, and an import's pulse is assumed, so the model is only this good.
+_SIDE_LOBE_ERROR = 0.5
 # The noise level is averaged over this span of depth, which holds about so many pulses.
 _NOISE_SPAN_KM, _PULSES_IN_SPAN = 80.0, 4
 
@@ -30,7 +32,7 @@ class PickSettings(Parameters):
     min_significance: Positive = 3.0
     """S: a trough must exceed the Moho's side lobe by this many standard errors."""
     min_trough_share: float = Field(0.12, ge=0, le=1)
-    """S: and by this share of the Moho's peak."""
+    """S: and by this share of the Moho's peak plus half the side lobe."""
     bootstrap_draws: BootstrapDraws = 200
     """Resamplings of the traces for the errors; 0 for none."""
     seed: Seed = 0
@@ -76,7 +78,8 @@ class Columns:
         excess, draws = side_lobes - self.amplitude, side_lobes - self.draws
         least = np.maximum(
             self._noise_level(settings.min_significance),
-            settings.min_trough_share * bridged(self.at(moho_km))[:, None],
+            settings.min_trough_share * bridged(self.at(moho_km))[:, None]
+            + _SIDE_LOBE_ERROR * np.abs(side_lobes),
         )
         in_mantle = self._between(bridged(moho_km) + THINNEST_LID_KM, settings.lab_range_km[1])
         passed = _is_peak(excess) & (excess > least) & (self.amplitude < 0) & in_mantle

@@ -130,9 +130,9 @@ def write_paths(path, factor):
     """Between the corners of a box around LIT05, with the velocities of its true model."""
     corners = [(lat, lon) for lat in (-26, -24.5, -22) for lon in (131, 132.7, 135)]
     lines = ["station1,station2,lat1,lon1,lat2,lon2,period_s,velocity_km_s"]
-    for period_s, velocity in zip((20, 50), dispersion(LAYERS, [20, 50]), strict=True):
+    for period_s, mean in zip((20, 50), factor * dispersion(LAYERS, [20, 50]), strict=True):
         lines += [
-            f"A{i},A{j},{a[0]},{a[1]},{b[0]},{b[1]},{period_s},{factor * velocity + 0.01 * (-1) ** j}"
+            f"A{i},A{j},{a[0]},{a[1]},{b[0]},{b[1]},{period_s},{mean + 0.01 * (-1) ** j}"
             for i, a in enumerate(corners)
             for j, b in enumerate(corners[:i])
         ]
