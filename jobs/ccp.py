@@ -56,8 +56,7 @@ class CommonConversionPoint(FromPrfs[CcpParameters]):
                        OR NOT EXISTS (SELECT FROM usable WHERE component <> 'L')"""
 
     def read(self, connection: sa.Connection, scope: Scope[CcpParameters]) -> list[Any]:
-        ids = f"ARRAY(SELECT id FROM ({self._usable_sql(scope.parameters)}) usable)"
-        return read_rfs(connection, ids, **scope.values)
+        return read_rfs(connection, scope, self._usable_sql(scope.parameters))
 
     def plan(self, scope: Scope[CcpParameters]) -> str:
         return f"""

@@ -1,6 +1,7 @@
 """Kind `invert-joint`."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -218,7 +219,7 @@ def _problem(parameters: InvertJointParameters, inputs: Inputs) -> tuple[JointPr
     if moho_s := parameters.moho_time_s or _ps_time_s(inputs.hk):
         time = ConversionTime(moho_s, parameters.moho_time_std_s, REFERENCE_SLOWNESS_S_KM)
         data = replace(data, moho_time=time)
-    if lab_s := parameters.lab_time_s or _lab_time_s(list(data.srfs), parameters):
+    if lab_s := parameters.lab_time_s or _lab_time_s(data.srfs, parameters):
         time = ConversionTime(lab_s, parameters.lab_time_std_s, S_REFERENCE_SLOWNESS_S_KM)
         data = replace(data, lab_time=time)
     return JointProblem(data, parameters, profile_of(parameters.reference_model)), notes
@@ -231,8 +232,10 @@ def _ps_time_s(hk: Any | None) -> float | None:
     return float(moho_phase_times_s(hk.moho_km, hk.vp_km_s, hk.vp_vs, slowness_s_km)[0])
 
 
-def _lab_time_s(rfs: list[SReceiverFunction], parameters: InvertJointParameters) -> float | None:
-    if not rfs:
+def _lab_time_s(
+    rfs: Sequence[SReceiverFunction], parameters: InvertJointParameters
+) -> float | None:
+    if not (rfs := [rf for rf in rfs if rf.slowness_s_km <= parameters.max_s_slowness_s_km]):
         return None
     profile, settings = reference_profile("iasp91"), PickSettings()
     if parameters.lab_km[0] < parameters.lab_km[1]:

@@ -11,14 +11,14 @@ from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected
 from rfdb.parameters import Parameters
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
+from rfdb.queue.orders import read_orders, scope_of
 from rfdb.receiver.imaging import migrated_section
 
-from .ccp import CcpParameters, section_outcome
-from .rf_inputs import read_rfs
+from .ccp import CcpParameters, CommonConversionPoint, section_outcome
 
 _FEWEST_STATIONS = 5
 _SECTION = """
-    FROM core.result r JOIN core.section s ON s.result_id = r.id JOIN core.job j ON j.id = r.job_id
+    FROM core.result r JOIN core.section s ON s.result_id = r.id
     WHERE r.order_id = %(ccp_order_id)s AND r.superseded_at IS NULL
 """
 
@@ -49,7 +49,7 @@ class Migrate(Kind[MigrateParameters, Inputs]):
 
     def plan(self, scope: Scope[MigrateParameters]) -> str:
         return f"""SELECT NULL AS station_id, NULL AS event_id,
-                          coalesce(max(r.id || r.fingerprint), '') AS inputs {_SECTION}"""
+                          coalesce(max(r.fingerprint), '') AS inputs {_SECTION}"""
 
     def load(
         self,
@@ -58,17 +58,13 @@ class Migrate(Kind[MigrateParameters, Inputs]):
         scope: Scope[MigrateParameters],
         units: list[Unit],
     ) -> list[Loaded[Inputs]]:
-        query = f"SELECT r.id, r.sources, j.parameters {_SECTION}"
-        if not (found := fetch(connection, query, **scope.values)):
+        if not (found := fetch(connection, f"SELECT r.id {_SECTION}", **scope.values)):
             return [Loaded(Rejected("no input", "there is no CCP section; see its rejection"))]
-        ((result_id, sources, parameters),) = found
-        rf_ids = sources["receiver_function"]
-        rfs = read_rfs(connection, "%(ids)s::bigint[]", ids=rf_ids)
-        if len(rfs) != len(rf_ids):
-            reason = "the CCP section's receiver functions have been replaced"
-            return [Loaded(Rejected("no input", reason))]
-        inputs = Inputs(CcpParameters.model_validate(parameters), rfs)
-        return [Loaded(inputs, {"result": [result_id], "receiver_function": rf_ids})]
+        (ccp,) = read_orders(connection, "o.id = %(id)s", id=scope.upstream_order_ids["ccp"])
+        stacking = scope_of(connection, ccp)
+        rfs = CommonConversionPoint().read(connection, stacking)
+        sources = {"result": [found[0].id], "receiver_function": [row.id for row in rfs]}
+        return [Loaded(Inputs(stacking.parameters, rfs), sources)]
 
     def compute(self, parameters: MigrateParameters, inputs: Inputs) -> Outcome:
         image = partial(migrated_section, follow_moho=parameters.follow_moho)

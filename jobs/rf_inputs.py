@@ -78,19 +78,18 @@ def station_inputs_sql(components: Sequence[str]) -> str:
 
 
 def read_prfs(connection: sa.Connection, scope: Scope[Any], components: Sequence[str]) -> list[Any]:
-    usable = f"ARRAY(SELECT id FROM ({usable_sql(components)}) usable)"
-    return read_rfs(connection, usable, **scope.values)
+    return read_rfs(connection, scope, usable_sql(components))
 
 
-def read_rfs(connection: sa.Connection, ids_sql: str, **values: Any) -> list[Any]:
+def read_rfs(connection: sa.Connection, scope: Scope[Any], query: str) -> list[Any]:
     """Their rows with their stations' positions, sorted by content and not by when they came."""
     return fetch(
         connection,
         f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
             FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
-            WHERE f.id = ANY({ids_sql})
+            WHERE f.id = ANY(ARRAY(SELECT id FROM ({query}) usable))
             ORDER BY s.network, s.code, f.digest""",
-        **values,
+        **scope.values,
     )
 
 

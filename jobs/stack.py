@@ -33,7 +33,7 @@ class _PStackParameters(EitherPhase):
     moveout_slowness_s_km: Slowness | None = REFERENCE_SLOWNESS_S_KM
     """P: Ps times are moved to this slowness; `none` stacks the traces as they are."""
     model: VelocityModel = "ak135"
-    """For the moveout: ak135, iasp91, or a CSV file of layers."""
+    """P: for the moveout; ak135, iasp91, or a CSV file of layers."""
     bin_width_deg: float = Field(10.0, ge=1, le=360)
     """Width of the back-azimuth bins, which start at north."""
     min_bin_correlation: float = Field(0.3, ge=-1, le=1)
@@ -49,8 +49,8 @@ class _SStackParameters(PickSettings):
     """S: the share of the traces that is stacked, in order of RMSE from the mean of all."""
     rmse_window_s: Interval = RMSE_WINDOW_S
     """S: the times that the RMSE covers."""
-    depth_model: VelocityModel = "iasp91"
-    """S: turns the picks' times into depths below the station."""
+    s_model: VelocityModel = "iasp91"
+    """S: for the moveout and the picks' depths; iasp91, ak135, or a CSV file of layers."""
 
 
 class StackParameters(_SStackParameters, _PStackParameters):
@@ -141,14 +141,14 @@ def _p_stacks(parameters: StackParameters, inputs: list[Any]) -> list[dict[str, 
 def _s_stack(parameters: StackParameters, inputs: list[Any]) -> dict[type[Base], list[Any]]:
     rfs, gauss_a = [s_trace_of(row) for row in inputs], inputs[0].gauss_a
     moveout_s_km = _moveout_s_km(rfs) or parameters.s_moveout_slowness_s_km
-    ranking = Ranking(rfs, moveout_s_km, profile_of(parameters.model), parameters.rmse_window_s)
+    profile = profile_of(parameters.s_model)
+    ranking = Ranking(rfs, moveout_s_km, profile, parameters.rmse_window_s)
     best = ranking.best(parameters.best_fraction)
     draws = ranking.draws(best, parameters.bootstrap_draws, parameters.seed)
     centres_deg = stacking.bin_centres_deg(rfs, parameters.bin_width_deg)[best]
     stacks: dict[float | None, stacking.Stack] = {None: ranking.mean(best, draws)}
     stacks |= {float(c): ranking.mean(best[centres_deg == c]) for c in np.unique(centres_deg)}
 
-    profile = profile_of(parameters.depth_model)
     picks = pick_stack(ranking, best, draws, profile, parameters)
     correlations, warnings = ranking.correlations(best), list(picks.warnings)
     consistency = np.nan
@@ -158,7 +158,7 @@ def _s_stack(parameters: StackParameters, inputs: list[Any]) -> dict[type[Base],
         warnings.insert(0, f"the traces hardly resemble their stack: correlation {consistency:.2f}")
     if abs(picks.values["moho_km"] - (moho_of(profile) or np.nan)) > _WRONG_CRUST_KM:
         warnings.append(
-            f"depth_model has its Moho at {moho_of(profile):g} km, so the depths are biased; "
+            f"s_model has its Moho at {moho_of(profile):g} km, so the depths are biased; "
             "give one that suits the station"
         )
     (numbers,) = rows_of({k: [v] for k, v in (picks.values | {"consistency": consistency}).items()})

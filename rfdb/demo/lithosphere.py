@@ -130,7 +130,7 @@ def requests() -> list[Request]:
     """The recipe `gc-srf` at the records' own rate, and ML-κ."""
     settings = [
         f"srf.sampling_rate_hz={1 / DT_S}",
-        f"stack.depth_model={_MODEL}",
+        f"stack.s_model={_MODEL}",
         f"ccp.model={_MODEL}",
         "ccp.max_depth_km=200",
         "ccp.depth_step_km=1",

@@ -54,7 +54,7 @@ def ranks(request: Request) -> Figures:
             a=stack.gauss_a,
         )
         rfs, parameters = _sources(request, name, stack)
-        model = parameters["model"]
+        model = parameters["s_model"]
         ranking = Ranking(
             rfs,
             stack.moveout_slowness_s_km,

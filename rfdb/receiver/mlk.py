@@ -25,6 +25,8 @@ _MOHO_SIGNS = np.array([1, -1, 1])
 _MAX_NODES = 250_000
 _DT_S = 0.05
 _LOOSE_SHARE = 0.12
+# The highest of a grid's many nodes reaches two or three standard errors by chance.
+_CLEAR_ERRORS, _CLEAR_SHARE = 3.5, 0.1
 
 
 class MlkSettings(Parameters):
@@ -97,7 +99,7 @@ class MlkResult:
     moho: Interface
     lab: Interface
     lab_is_clear: bool
-    """Its Sp stands out of the noise."""
+    """Its maximum is higher than noise would give, and not negligible beside the Moho's."""
     n_traces: int
     warnings: tuple[str, ...]
 
@@ -203,10 +205,14 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
         amplitudes = lid.amplitudes(own.thickness_km, crust.times_s(own))
         lab_nodes[moho_nodes == node] = drawn(counts[moho_nodes == node], amplitudes)
     moho_km, moho_s = moho.best.thickness_km, crust.times_s(moho.best)
-    lab = lid.interface(lid.amplitudes(moho_km, moho_s), lab_nodes, "lab_km")
+    amplitudes = lid.amplitudes(moho_km, moho_s)
+    lab = lid.interface(amplitudes, lab_nodes, "lab_km")
+    error = np.sqrt(amplitudes.var(axis=0)[lab.surface != 0].mean() / max(len(rfs) - 1, 1))
+    lab_is_clear = lab.best.amplitude > max(
+        _CLEAR_ERRORS * error, _CLEAR_SHARE * moho.best.amplitude
+    )
     lab_s = moho_s + lid.times_s(lab.best, moho_km)
 
-    lab_is_clear = True
     for name, found, grid, times_s, signs, names in (
         ("Moho", moho, crust, moho_s, _MOHO_SIGNS, ("moho_km", "crust_vp_vs")),
         ("LAB", lab, lid, lab_s, -_MOHO_SIGNS, ("lab_km", "lid_vp_vs")),
@@ -218,11 +224,12 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
             sp, *multiples = grid.clear_phases(times_s, signs)
             if not sp:
                 doubts.append("Sp does not stand out of the noise at the maximum")
-                lab_is_clear = False
             elif not any(multiples):
                 doubts.append("no multiple stands out of the noise, so Vp/Vs is a guess")
         if any(rf.start_s > time_s for rf, time_s in zip(rfs, times_s[2], strict=True)):
             doubts.append("some traces end before its last multiple")
+        if found is lab and not lab_is_clear:
+            doubts = [f"no maximum stands out; the highest is at {lab.best.thickness_km:g} km"]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     if len(rfs) < FEW_TRACES:
         warnings.append(f"only {len(rfs)} receiver function{'s' * (len(rfs) > 1)}")

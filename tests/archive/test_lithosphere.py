@@ -83,6 +83,16 @@ def test_stacks_sections_and_mlk_find_the_moho_and_the_lab(line):
     assert line.update().n_done == 0
 
 
+@pytest.mark.parametrize("method", ["iterative", "water-level"])
+def test_the_other_deconvolutions_give_the_same_picks(line, method):
+    settings = (f"srf.method={method}", "srf.sampling_rate_hz=5", "phase=S", "best_fraction=1")
+    line.run("stack", *settings, experiment=X, label=method, stations=["LIT10"])
+    (picks,) = line.sql("SELECT * FROM discontinuities WHERE label = %(label)s", label=method)
+    assert (picks.gauss_a, picks.mld_km) == (1, None)
+    assert picks.moho_amplitude > 0 > picks.lab_amplitude
+    assert (picks.moho_km, picks.lab_km) == (pytest.approx(33, abs=2), pytest.approx(96, abs=6))
+
+
 @pytest.mark.parametrize("dialect", ["rf", "gc-srf"])
 def test_sac_exports_have_their_dialects_sign_and_come_back(line, dialect):
     paths = export(line.archive, "srf", ONE, line.folder / dialect, dialect=dialect)

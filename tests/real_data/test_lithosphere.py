@@ -47,7 +47,7 @@ def test_mgu_gives_the_authors_ranking_and_stack(lab, shared):
     (picks,) = lab.sql("SELECT * FROM discontinuities")
     assert (picks.moho_time_s, picks.lab_time_s) == pytest.approx((7.2, 15.2), abs=0.15)
     assert picks.mld_km is None
-    assert "depth_model has its Moho at 35 km" in picks.warning
+    assert "s_model has its Moho at 35 km" in picks.warning
 
 
 def test_snu_is_near_the_tutorials_model_even_after_a_short_inversion(lab, shared):

@@ -32,7 +32,7 @@ JOIN core.stack_picks p USING (result_id);
 COMMENT ON VIEW public.discontinuities IS
     'Picks in each station''s S stack, below the station. NULL: no trough passes the side-lobe test.';
 COMMENT ON COLUMN public.discontinuities.mld_km IS 'A mid-lithospheric discontinuity.';
-COMMENT ON COLUMN public.discontinuities.moho_std_km IS 'By bootstrap, in the assumed depth_model.';
+COMMENT ON COLUMN public.discontinuities.moho_std_km IS 'By bootstrap, in the assumed s_model.';
 COMMENT ON COLUMN public.discontinuities.moho_time_s IS 'At the stack''s moveout slowness.';
 COMMENT ON COLUMN public.discontinuities.consistency IS 'Mean stack_correlation of its traces.';
 COMMENT ON COLUMN public.discontinuities.side_lobe_ratio IS 'Modelled, over the Moho''s peak.';
