@@ -52,8 +52,11 @@ def write_mean_model(stored: StoredInversion, path: Path) -> None:
 
 def write_best_model(stored: StoredInversion, path: Path) -> None:
     """With its gradients in the steps that the inversion used."""
+    # In model96, a thickness of zero marks the half-space.
+    *above, last = stored.best_model
+    model = np.array([*(layer for layer in above if layer[0] >= 1e-3), last])
     gauss_a = max((fit.gauss_a for fit in stored.fits), default=1.0)
-    _write_model(stored, stepped(stored.best_model, gauss_a), "best", path)
+    _write_model(stored, stepped(model, gauss_a), "best", path)
 
 
 def _write_model(stored: StoredInversion, layers: Layers, which: str, path: Path) -> None:

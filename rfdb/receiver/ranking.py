@@ -26,6 +26,7 @@ RMSE_WINDOW_S = (-5.0, 95.0)
 _CONVERSIONS_S = (2.0, 30.0)
 _DEPTH_STEP_KM = 0.25
 _HARMLESS_RMSE = 0.01
+_SIDE_LOBE_REACH_KM = 50.0
 
 
 class Ranking:
@@ -154,11 +155,16 @@ def pick_stack(
     picks |= columns.mantle(side_lobes, moho_km, settings)
     for name in ("moho", "mld", "lab"):
         picks[f"{name}_time_s"] = columns.at(picks[f"{name}_km"], delay_s[None])
-    known = np.isfinite(delay_s)
+    known, warnings = np.isfinite(delay_s), list(_doubts(columns, side_lobes, picks, settings))
+    first_km = np.fmin(picks["mld_km"], picks["lab_km"])[0]
+    if first_km < moho_km[0] + _SIDE_LOBE_REACH_KM and not all(ranking.rfs[i].pulse for i in rows):
+        warnings.append(
+            f"the trough at {first_km:.0f} km may yet be a side lobe: the imports' pulse is assumed"
+        )
     return StationPicks(
         {name: float(value) for name, (value,) in picks.items()},
         np.interp(ranking.time_s, delay_s[known], side_lobes[0, known], np.nan, np.nan),
-        tuple(_doubts(columns, side_lobes, picks, settings)),
+        tuple(warnings),
     )
 
 

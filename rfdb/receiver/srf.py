@@ -136,7 +136,7 @@ class GridSearch:
 
     @property
     def best_angles_deg(self) -> Floats:
-        return self.angles_deg[np.abs(self.direct).argmin(axis=1)]
+        return np.asarray(self.angles_deg[np.abs(self.direct).argmin(axis=1)])
 
     @property
     def choice(self) -> tuple[float, float, float]:

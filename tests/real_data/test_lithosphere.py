@@ -46,7 +46,7 @@ def test_mgu_gives_the_authors_ranking_and_stack(lab, shared):
     assert table[after, 0][extremes] == pytest.approx([7.2, 15.2])
     (picks,) = lab.sql("SELECT * FROM discontinuities")
     assert (picks.moho_time_s, picks.lab_time_s) == pytest.approx((7.2, 15.2), abs=0.15)
-    assert picks.mld_km is None
+    assert "may yet be a side lobe" in picks.warning
     assert "s_model has its Moho at 35 km" in picks.warning
 
 
