@@ -39,7 +39,7 @@ COLUMNS = (
     "migrated LAB",
 )
 
-_N_STATIONS, _N_EVENTS = 10, 16
+_N_STATIONS, _N_EVENTS = 10, 12
 _VP_VS = (1.75, 1.8)
 _NOISE = 0.015
 _CHANNELS = {"BHZ": (0, -90), "BHN": (0, 0), "BHE": (90, 0)}
@@ -127,14 +127,17 @@ def _record(
 
 
 def requests() -> list[Request]:
-    """The recipe `gc-srf` at the records' own rate, and ML-κ."""
+    """The recipe `gc-srf` at the records' own rate and with half its windows, and ML-κ."""
     settings = [
         f"srf.sampling_rate_hz={1 / DT_S}",
+        f"srf.window_lengths_s={list(range(10, 101, 10))}",
+        "stack.best_fraction=0.75",  # the usual 30 % of so few would not show the LAB
         f"stack.s_model={_MODEL}",
         f"ccp.model={_MODEL}",
         "ccp.max_depth_km=200",
         "ccp.depth_step_km=1",
         "ccp.bin_length_km=80",
+        "ccp.bootstrap_draws=50",
     ]
     return build_requests("gc-srf", None, settings) + build_requests("mlk")
 

@@ -53,7 +53,7 @@ def draw_fits(axes: Axes, fits: Sequence[Any], time_s: Floats) -> None:
         axes.plot(time_s, fit.predicted + i * rise, color=POSITIVE, lw=0.8)
         likeness = correlation(fit.observed, fit.predicted)
         text = f"{fit.slowness_s_km:.3f} s/km, n = {fit.n_traces}, r = {likeness:.2f} "
-        axes.text(time_s[-1], (i + 0.33) * rise, text, ha="right", size=6.5)
+        axes.text(time_s[-1], (i + 0.4) * rise, text, ha="right", size=6.5)
     axes.set(xlim=time_s[[0, -1]], ylabel="Amplitude" + ", offset" * (len(fits) > 1))
 
 

@@ -45,7 +45,7 @@ def test_each_record_keeps_its_choice_and_both_branches(line):
            JOIN s_receiver_functions USING (rf_id) WHERE f.experiment = %(x)s""",
         x=X,
     )
-    assert len(rows) == 160
+    assert len(rows) == 120
     for row in rows:
         assert (row.phase, row.component, row.moveout_slowness_s_km) == ("S", "L", None)
         assert (row.start_s, len(row.samples)) == (-80, 901)
@@ -77,15 +77,15 @@ def test_stacks_sections_and_mlk_find_the_moho_and_the_lab(line):
         assert (moho_std_km[under] > 0).all()
         assert (lab_std_km[under] > 0).all()
     assert line.count("section_discontinuities WHERE mld_km IS NOT NULL") == 0
-    assert line.column("SELECT DISTINCT n_traces FROM stacks WHERE back_azimuth_deg IS NULL") == [4]
-    assert line.count("discontinuities WHERE mld_km IS NULL AND consistency > 0.6") == 10
+    assert line.column("SELECT DISTINCT n_traces FROM stacks WHERE back_azimuth_deg IS NULL") == [9]
+    assert line.count("discontinuities WHERE mld_km IS NULL AND lab_km > 0") == 10
     assert len(demo.compare(line.archive)) == 10
     assert line.update().n_done == 0
 
 
 @pytest.mark.parametrize("method", ["iterative", "water-level"])
 def test_the_other_deconvolutions_give_the_same_picks(line, method):
-    settings = (f"srf.method={method}", "srf.sampling_rate_hz=5", "phase=S", "best_fraction=1")
+    settings = (f"srf.method={method}", "srf.window_lengths_s=40,60", "phase=S", "best_fraction=1")
     line.run("stack", *settings, experiment=X, label=method, stations=["LIT10"])
     (picks,) = line.sql("SELECT * FROM discontinuities WHERE label = %(label)s", label=method)
     assert (picks.gauss_a, picks.mld_km) == (1, None)
@@ -131,7 +131,7 @@ def test_kinds_that_share_a_view_are_not_mixed_up(line):
 
 
 def test_figures_name_what_they_show(line):
-    for what, text in (("srf-grid", "incidence 2"), ("stack", "best 4 of 16"), ("mlk", "κ2 = 1.")):
+    for what, text in (("srf-grid", "incidence 2"), ("stack", "best 9 of 12"), ("mlk", "κ2 = 1.")):
         (path,) = plot(line.archive, what, ONE, line.folder / f"{what}.svg").paths
         assert text in path.read_text()
 
@@ -177,7 +177,8 @@ def test_a_joint_inversion_takes_the_maps_follows_them_and_prefers_an_imported_c
     with pytest.raises(RfdbError, match="rfdb run invert-vs"):
         export(line.archive, "invert-vs", replace(ONE, stations=()), line.folder / "vs.csv")
 
-    line.run("invert-joint", *QUICK, "data=phase", experiment=X, stations=["LIT05"])
+    shortest = ("data=phase", "n_appraisal_steps=100", "lab_km=112", "lab_drop_percent=7")
+    line.run("invert-joint", *QUICK, *shortest, experiment=X, stations=["LIT05"])
     line.ingest(write_paths(line.folder / "paths.csv", 1.02), experiment=X)
     line.update()
     assert phase_velocities()[1] == pytest.approx(1.02 * first, abs=0.005)

@@ -98,6 +98,7 @@ def test_s_receiver_functions_find_the_lab_that_dispersion_leaves_open():
     assert list(joint.terms) == ["phase", "srf", "moho_time", "reference", "roughness"]
     assert (abs(moho_km - 31) < 2, abs(lab_km - 67) < 10, joint.lab_is_resolved) == (True,) * 3
     assert joint.curve_fits[0][1] == pytest.approx(curve.velocity_km_s, rel=0.01)
+    settings = settings.model_copy(update={"n_appraisal_steps": 100})
     alone, _ = invert(JointData([curve]))
     assert not alone.lab_is_resolved
     assert any("LAB is not resolved" in warning for warning in alone.warnings)

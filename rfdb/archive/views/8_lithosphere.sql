@@ -56,7 +56,8 @@ JOIN core.inversion i USING (result_id)
 JOIN core.joint_inversion j USING (result_id);
 COMMENT ON VIEW public.joint_inversions IS 'The posterior''s LAB, even where it is not resolved.';
 COMMENT ON COLUMN public.joint_inversions.lab_km IS 'The median, below the station.';
-COMMENT ON COLUMN public.joint_inversions.lab_low_km IS 'With lab_high_km, the 90 % interval.';
+COMMENT ON COLUMN public.joint_inversions.lab_low_km IS
+    'With lab_high_km, the 90 % interval from noise alone. Allow a few km more for the modelling.';
 
 CREATE OR REPLACE VIEW public.joint_terms AS
 SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station, t.term,
