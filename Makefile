@@ -24,6 +24,7 @@ benchmark: .venv-peers/.installed
 
 recovery: install
 	$(BIN)/python -m benchmarks.recovery
+	$(BIN)/python -m benchmarks.lithosphere
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

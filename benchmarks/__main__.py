@@ -13,6 +13,7 @@ NAMES = (
     "phase_map",
     "alps",
     "inversion",
+    "srf",
     "eikonal",
     "tomography",
 )

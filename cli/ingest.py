@@ -23,7 +23,7 @@ def ingest(
     dialect: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="For unlabelled receiver functions: rf, seispy, cps, ears."
+            metavar="NAME", help="For unlabelled receiver functions: rf, seispy, cps, ears, gc-srf."
         ),
     ] = None,
     station: Annotated[

@@ -27,11 +27,11 @@ Gauss = Annotated[float | None, typer.Option(metavar="A", help="Only this Gaussi
 Period = Annotated[float | None, typer.Option(metavar="S", min=1e-6, help="Only this period.")]
 From = Annotated[
     str | None,
-    typer.Option("--from", metavar="LAT,LON", help="Start of a Vs section or phase profile."),
+    typer.Option("--from", metavar="LAT,LON", help="Start of a section or profile."),
 ]
 To = Annotated[
     str | None,
-    typer.Option("--to", metavar="LAT,LON", help="End of a Vs section or phase profile."),
+    typer.Option("--to", metavar="LAT,LON", help="End of a section or profile."),
 ]
 HalfWidth = Annotated[
     float,
@@ -51,7 +51,9 @@ def plot(
             metavar="WHAT",
             help="prf, stack, hk, crust, ccp, invert-vs, convergence, marginals, vs-section, "
             "dispersion, dispersion-image, paths, phase-map, phase-errors, phase-profile, "
-            "checkerboard, stations or events.",
+            "checkerboard, srf, srf-grid, srf-ranks, mlk, migrate, invert-joint, joint-section, "
+            "residuals, tomography, tomography-section, tomography-checkerboard, "
+            "tomography-tradeoff, stations or events.",
         ),
     ],
     experiment: Experiment,
@@ -61,14 +63,25 @@ def plot(
     gauss: Gauss = None,
     start: Annotated[float, typer.Option(metavar="S", help="First time of traces.")] = -5.0,
     end: Annotated[float, typer.Option(metavar="S", help="Last time of traces.")] = 30.0,
-    picks: Annotated[bool, typer.Option("--picks", help="Mark the Moho on a section.")] = False,
+    picks: Annotated[bool, typer.Option("--picks", help="Mark the picks on a section.")] = False,
     line_from: From = None,
     line_to: To = None,
     half_width: HalfWidth = 100.0,
     smoothing: Smoothing = None,
     period: Period = None,
     event: Annotated[
-        int | None, typer.Option(metavar="ID", max=2**62, help="Of a dispersion image.")
+        int | None,
+        typer.Option(metavar="ID", max=2**62, help="Of a dispersion image or an srf-grid."),
+    ] = None,
+    depths: Annotated[
+        list[float] | None,
+        typer.Option("--depth", metavar="KM", help="Of a tomography's slice. May be repeated."),
+    ] = None,
+    quantity: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Of a tomography: dvp, dvs, vp, vs, vpvs, poisson, rays."
+        ),
     ] = None,
 ) -> None:
     """Draw a figure as PNG, PDF or SVG. {station} in its name gives one for each station."""
@@ -77,7 +90,14 @@ def plot(
 
     selection = Selection(experiment, label, stations or [])
     options = PlotOptions(
-        gauss, (start, end), picks, _slice(line_from, line_to, half_width, smoothing), period, event
+        gauss,
+        (start, end),
+        picks,
+        _slice(line_from, line_to, half_width, smoothing),
+        period,
+        event,
+        tuple(depths or ()),
+        quantity,
     )
     plotted = plot(open_archive(context), what, selection, output, options)
     for note in plotted.notes:
@@ -103,7 +123,8 @@ def export(
         ),
     ] = None,
     dialect: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of SAC: rf (default), seispy, cps or ears.")
+        str | None,
+        typer.Option(metavar="NAME", help="Of SAC: rf (default), seispy, cps, ears or gc-srf."),
     ] = None,
     line_from: From = None,
     line_to: To = None,

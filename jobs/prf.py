@@ -21,6 +21,7 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
     """Radial and transverse P receiver functions of every record, with quality control."""
 
     version = 1
+    neutral_parameters = (*FromRecords.neutral_parameters, "damping")
     parameters = PrfParameters
 
     def cut(self, parameters: PrfParameters) -> Cut:
@@ -40,7 +41,6 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
         rows = [
             trace_columns(
                 ReceiverFunction(trace.start_s, trace.dt_s, trace.samples, *ray, None, prf.pulse),
-                "P",
                 component,
                 prf.gauss_a,
             )

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import sqlalchemy as sa
 
@@ -108,7 +108,7 @@ class FromRecords(Kind[P, Record]):
     unit_name = "record"
     needs = ("orient",)
     input_names = (*RECORD_INPUT_NAMES, "orientations")
-    neutral_parameters = ("use_orient", "orient_label")
+    neutral_parameters: ClassVar[tuple[str, ...]] = ("use_orient", "orient_label")
 
     def needed(self, parameters: P) -> tuple[str, ...]:
         return self.needs if parameters.use_orient else ()

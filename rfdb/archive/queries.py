@@ -27,13 +27,23 @@ _KIND_VIEWS = {
     "dispersion": "dispersion",
     "phase-map": "phase_maps",
     "checkerboard": "checkerboards",
+    "srf": "receiver_functions",
+    "mlk": "crust",
+    "migrate": "sections",
+    "invert-joint": "inversions",
+}
+# What tells apart the kinds that share a view.
+KIND_FILTERS = {
+    "prf": ("phase", "P"),
+    "srf": ("phase", "S"),
+    **{kind: ("method", kind) for kind in ("hk", "mlk")},
+    **{kind: ("kind", kind) for kind in ("ccp", "migrate", "invert-vs", "invert-joint")},
 }
 _SORT_COLUMNS = """
     experiment review_id schedule label subject request station1 station2 path_key period_s
-    tomography_id varied damping smoothing
-    origin_time network station location channel first_onset start_time event_id gauss_a component
-    back_azimuth_deg distance_km depth_km layer seed iteration slowness_s_km job_id latitude
-    longitude
+    tomography_id varied damping smoothing origin_time network station location channel first_onset
+    start_time rank term event_id gauss_a component back_azimuth_deg distance_km depth_km layer seed
+    iteration slowness_s_km job_id latitude longitude
 """.split()  # noqa: SIM905
 
 
@@ -130,7 +140,8 @@ def select_from_view(
             raise unknown_name(f"column of {view}", name, columns)
         return sql.Identifier(name)
 
-    conditions = [sql.SQL("{} = {}").format(column(name), v) for name, v in selection.equal]
+    equal = [*selection.equal, *([KIND_FILTERS[what]] if what in KIND_FILTERS else [])]
+    conditions = [sql.SQL("{} = {}").format(column(name), value) for name, value in equal]
     if selection.experiment is not None:
         experiment_id(connection, selection.experiment)
         test = "{} = ANY(experiments)" if view == "events" else "experiment = {}"

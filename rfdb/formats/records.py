@@ -107,7 +107,7 @@ class StationEpoch:
 
 @dataclass(frozen=True)
 class ImportedRf:
-    """A ready-made P receiver function, on our unit-peak scale."""
+    """A ready-made receiver function, on our unit-peak scale."""
 
     trace: ReceiverFunction
     dialect: str

@@ -127,7 +127,7 @@ def _path_columns(point: PathPoint) -> dict[str, Any]:
 
 
 def _rf_columns(rf: ImportedRf) -> dict[str, Any]:
-    return trace_columns(rf.trace, "P", rf.component, rf.gauss_a) | {
+    return trace_columns(rf.trace, rf.component, rf.gauss_a) | {
         "source": rf.dialect,
         "distance_deg": rf.distance_deg,
         "fit_percent": rf.fit_percent,

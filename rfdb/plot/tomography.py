@@ -86,20 +86,20 @@ def slices_figure(
     title: str, stored: StoredTomography, panels: Sequence[tuple[str, Volume, float]], quantity: str
 ) -> Figure:
     """Each panel is a heading, a volume and a depth."""
-    grid, frame = stored.grid, _frame(stored)
-    (south, north), (west, east) = frame.limits
-    latitude, longitude = np.meshgrid(
-        np.linspace(south, north, 220), np.linspace(west, east, 220), indexing="ij"
-    )
-    images = [volume.at(latitude, longitude, depth_km) for _, volume, depth_km in panels]
+    grid, frame = stored.grid, MapFrame(*sampled_places(stored))
     n_columns = min(len(panels), 2 if frame.height_over_width < 0.9 or len(panels) == 4 else 3)
     n_rows = -(-len(panels) // n_columns)
     panel_in = min(6.4 / n_columns * frame.height_over_width, 5.5)
     figure = new_figure(title, 1.0 + n_rows * (panel_in + 0.3))
     all_axes = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
+    for axes in all_axes[: len(panels)]:
+        frame.draw(axes, under_data=True)
+    longitude, latitude = np.meshgrid(
+        *(np.linspace(*ends, 220) for ends in (axes.get_xlim(), axes.get_ylim()))
+    )
+    images = [volume.at(latitude, longitude, depth_km) for _, volume, depth_km in panels]
     colours = _colours(quantity, images)
     for axes, (heading, _, depth_km), image in zip(all_axes, panels, images, strict=False):
-        frame.draw(axes, under_data=True)
         mesh = axes.pcolormesh(longitude, latitude, image, rasterized=True, zorder=0.35, **colours)
         axes.scatter(frame.east(stored.stations[:, 1]), stored.stations[:, 0], 5, **_STATIONS)
         reach_km = np.interp(depth_km, grid.depth_km, np.gradient(grid.depth_km)) / 2
@@ -219,10 +219,6 @@ def sampled_places(stored: StoredTomography) -> tuple[Floats, Floats]:
         if chosen.any()
         else (latitude.ravel(), longitude.ravel())
     )
-
-
-def _frame(stored: StoredTomography) -> MapFrame:
-    return MapFrame(*sampled_places(stored), margin=0.03)
 
 
 def _colours(quantity: str, images: Sequence[Floats]) -> dict[str, Any]:

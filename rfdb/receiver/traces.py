@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -40,15 +41,24 @@ class Trace:
         # Straight lines between samples would flatten peaks and pull them onto the samples.
         factor = int(np.ceil(self.dt_s / 0.03))
         dt_s, n_samples = self.dt_s / factor, (len(self.samples) - 1) * factor + 1
-        fine = self.resampled(self.start_s, dt_s, n_samples) if factor > 1 else self.samples
         position = (time_s - self.start_s) / dt_s
         inside = (position > -1e-3) & (position < n_samples - 1 + 1e-3)
-        return np.where(inside, np.interp(position, np.arange(n_samples), fine), np.nan)
+        if not inside.any():
+            return np.full(position.shape, np.nan)
+        wanted = position[inside]
+        nodes = np.arange(int(wanted.min()), min(int(wanted.max()) + 2, n_samples))
+        if factor > 1:
+            fine = self.resampled(self.start_s + nodes[0] * dt_s, dt_s, len(nodes))
+        else:
+            fine = self.samples[nodes]
+        return np.where(inside, np.interp(position, nodes, fine), np.nan)
 
 
 @dataclass(frozen=True)
 class ReceiverFunction(Trace):
     """Time zero is the direct arrival."""
+
+    phase: ClassVar[str] = "P"
 
     slowness_s_km: float
     back_azimuth_deg: float
@@ -63,6 +73,23 @@ class ReceiverFunction(Trace):
         if self.moveout_slowness_s_km is None:
             return self.slowness_s_km
         return self.moveout_slowness_s_km
+
+
+@dataclass(frozen=True)
+class SReceiverFunction(ReceiverFunction):
+    """L over Q, reversed in time and signed so that the Moho's Sp is positive at a positive time.
+
+    The multiples, which follow S, are at negative times. Its pulse has both sides.
+    """
+
+    phase: ClassVar[str] = "S"
+
+    incidence_deg: float | None = None
+    """L is Z cos i + R sin i."""
+    window_s: float | None = None
+    """The length of Q that was taken for the source."""
+    correlation: float | None = None
+    """With the reference trace of its grid search."""
 
 
 @cache

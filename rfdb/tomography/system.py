@@ -19,10 +19,10 @@ _MAX_LSQR_STEPS = 400
 
 
 class Prior:
-    """The unknowns, in units of their expected sizes: anomalies by node, by level, and station terms.
+    """The unknowns, over their expected sizes: anomalies by node and by level, and station terms.
 
-    Local times fix the top layer's mean at each depth, which a standard model may have far wrong. Left to the
-    nodes, its damping would be paid for with the hypocentres.
+    Local times fix the top layer's mean at each depth, which a standard model may have far wrong.
+    Left to the nodes, its damping would be paid for with the hypocentres.
     """
 
     def __init__(

@@ -48,7 +48,7 @@ def test_residuals_are_measured_corrected_and_kept_current(lab):
     lab.ingest(lab.folder / "higher.xml")
     lab.update()
     corrections_s = lab.column(
-        "SELECT elevation_s FROM residuals WHERE station IN ('S0', 'S2') ORDER BY band_low_hz, station"
+        "SELECT elevation_s FROM residuals WHERE station ~ '[02]' ORDER BY band_low_hz, station"
     )
     slowness_s_km = made.geometry(SITES[0], QUAKE)[2]
     assert corrections_s[0] - corrections_s[1] == pytest.approx(
@@ -65,7 +65,8 @@ def test_the_crust_of_hk_is_taken_off(lab):
     lab.run("residuals", "correct_crust=true")
     # Thick under one station and thin under another, as if H-κ had found that.
     lab.sql(
-        """UPDATE core.crust c SET warning = NULL, vp_km_s = 6.3, moho_km = 30 + 20 * (r.station = 'S0')::int
+        """UPDATE core.crust c
+           SET warning = NULL, vp_km_s = 6.3, moho_km = 30 + 20 * (r.station = 'S0')::int
            FROM core.current_result r WHERE r.result_id = c.result_id"""
     )
     lab.update()

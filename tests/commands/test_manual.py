@@ -9,7 +9,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.mark.parametrize(
     ("page", "printed"),
-    [("receiver-functions", "thickness_km=35.0, vp_vs=1.75"), ("inversion", "1.5")],
+    [
+        ("receiver-functions", "thickness_km=35.0, vp_vs=1.75"),
+        ("inversion", "1.5"),
+        ("lithosphere", "24.0"),
+    ],
 )
 def test_the_last_python_example_of_a_page_runs(page, printed, capsys):
     *_, example = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S)

@@ -3,6 +3,7 @@
 from rfdb.archive.schema import (
     catalogue,
     inversions,
+    lithosphere,
     orientation,
     queue,
     results,
@@ -16,6 +17,7 @@ __all__ = [
     "Base",
     "catalogue",
     "inversions",
+    "lithosphere",
     "orientation",
     "queue",
     "results",

@@ -21,6 +21,8 @@ CREATE OR REPLACE FUNCTION core.verdict_on_rf(
               ORDER BY id DESC LIMIT 1) span WHERE NOT accepted) v
     WHERE experiment_id = experiment AND withdrawn_at IS NULL
       AND coalesce(phase, wave) = wave AND (gauss_a IS NULL OR gauss_a = gauss)
+      -- Evaluated once, this spares every look-up at stations that have no verdict.
+      AND station = ANY(ARRAY(SELECT DISTINCT station_id FROM core.review))
     ORDER BY id DESC LIMIT 1
 $$;
 

@@ -17,7 +17,8 @@ COMMENT ON VIEW public.receiver_functions IS
     'Computed and imported receiver functions. Imports have no job and serve every label.';
 COMMENT ON COLUMN public.receiver_functions.gauss_a IS 'a in exp(-w^2/4a^2); NULL if unknown.';
 COMMENT ON COLUMN public.receiver_functions.samples IS
-    'Sample i, counted from 0, is at start_s + i * dt_s after P. A spike of size A peaks at A.';
+    'Sample i, counted from 0, is at start_s + i * dt_s after P, or before S. '
+    'A spike of size A peaks at A.';
 COMMENT ON COLUMN public.receiver_functions.moveout_slowness_s_km IS 'NULL: no moveout correction.';
 COMMENT ON COLUMN public.receiver_functions.source IS 'computed, or the dialect of an import.';
 COMMENT ON COLUMN public.receiver_functions.reason IS 'Why it is not accepted. T follows its R.';
