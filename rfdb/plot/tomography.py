@@ -94,9 +94,8 @@ def slices_figure(
     all_axes = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
     for axes in all_axes[: len(panels)]:
         frame.draw(axes, under_data=True)
-    longitude, latitude = np.meshgrid(
-        *(np.linspace(*ends, 220) for ends in (axes.get_xlim(), axes.get_ylim()))
-    )
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    longitude, latitude = np.meshgrid(np.linspace(west, east, 220), np.linspace(south, north, 220))
     images = [volume.at(latitude, longitude, depth_km) for _, volume, depth_km in panels]
     colours = _colours(quantity, images)
     for axes, (heading, _, depth_km), image in zip(all_axes, panels, images, strict=False):
