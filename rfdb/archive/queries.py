@@ -19,6 +19,8 @@ _KIND_VIEWS = {
     "hk": "crust",
     "ccp": "sections",
     "invert-vs": "inversions",
+    "harmonics": "harmonics",
+    "invert-aniso": "layers",
     "dispersion": "dispersion",
     "phase-map": "phase_maps",
     "checkerboard": "checkerboards",

@@ -1,6 +1,6 @@
 """The tables of schema `core`. Importing this package registers them all on `Base.metadata`."""
 
-from rfdb.archive.schema import catalogue, inversions, queue, results, surface
+from rfdb.archive.schema import anisotropy, catalogue, inversions, queue, results, surface
 from rfdb.archive.schema.base import Base
 
-__all__ = ["Base", "catalogue", "inversions", "queue", "results", "surface"]
+__all__ = ["Base", "anisotropy", "catalogue", "inversions", "queue", "results", "surface"]

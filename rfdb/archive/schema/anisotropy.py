@@ -1,0 +1,1 @@
+"""Back-azimuth harmonics, and what anisotropic inversions add to the others."""

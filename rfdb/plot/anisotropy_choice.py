@@ -1,0 +1,7 @@
+"""Choosing the rows of the figures of crustal anisotropy."""
+
+from collections.abc import Callable
+
+from rfdb.plot.request import Figures, Request
+
+FIGURES: dict[str, Callable[[Request], Figures]] = {}
