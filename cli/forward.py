@@ -20,7 +20,8 @@ Model = Annotated[
     typer.Argument(
         metavar="MODEL.csv",
         help="Columns thickness_km, vp_km_s, vs_km_s and, if known, rho_g_cm3. "
-        "The last row is the half-space, with thickness 0.",
+        "The last row is the half-space, with thickness 0. For rf also aniso_percent, trend_deg, "
+        "plunge_deg, top_strike_deg and top_dip_deg.",
     ),
 ]
 
@@ -28,6 +29,11 @@ Model = Annotated[
 class Incident(StrEnum):
     P = "P"
     SV = "SV"
+
+
+class Method(StrEnum):
+    full_wave = "full-wave"
+    rays = "rays"
 
 
 @app.command()
@@ -44,42 +50,56 @@ def rf(
         float, typer.Option(metavar="S", help="First time; 0 is the direct wave.")
     ] = -5,
     end: Annotated[float, typer.Option(metavar="S", help="Last time.")] = 40,
+    method: Annotated[
+        Method | None,
+        typer.Option(
+            case_sensitive=False,
+            help="Default: full-wave, with all reverberations, or rays if an interface dips.",
+        ),
+    ] = None,
+    multiples: Annotated[
+        bool, typer.Option("--multiples", help="Add the first-order multiples to the rays.")
+    ] = False,
 ) -> None:
-    """Print Z, R, T and the receiver functions of a plane wave as CSV, with all reverberations."""
+    """Print Z, R, T and the receiver functions of a plane wave as CSV."""
     import numpy as np
 
-    from rfdb.formats.layers import read_layers
-    from rfdb.forward.isotropic import synthetic
+    from rfdb.formats.layers import read_oriented_layers
+    from rfdb.forward.oriented import synthetics
 
     if not all(map(math.isfinite, (slowness, baz, gauss, dt, start, end))):
         raise UsageError("Every option must be a finite number.")
+    layers = read_oriented_layers(model)
     try:
-        result = synthetic(
-            read_layers(model),
+        result = synthetics(
+            layers,
             slowness,
+            baz,
             incident="P" if incident == Incident.P else "SV",
             gauss_a=gauss,
             dt_s=dt,
             start_s=start,
             end_s=end,
+            rays=None if method is None else method == Method.rays,
+            multiples=multiples,
         )
     except ValueError as error:
         raise UsageError(f"Cannot model this: {error}.") from None
+    if layers.dips and method is None and not multiples:
+        say("An interface dips, so these are the direct rays only; --multiples adds more.")
     if result.unsettled:
         say(
             f"Warning: {', '.join(result.unsettled)} never dies away at this slowness, so its "
             "values are not to be trusted. P may be evanescent; try a smaller slowness.",
             "yellow",
         )
-    zeros = np.zeros_like(result.z)
-    columns = {
-        "baz_deg": zeros + baz,
-        "time_s": result.time_s,
-        "z": result.z,
-        "r": result.r,
-        "t": zeros,
-    }
-    columns |= {"rf_r": result.rf, "rf_t": zeros} if incident == Incident.P else {"rf_z": result.rf}
+    traces = {"z": result.z, "r": result.r, "t": result.t}
+    if incident == Incident.P:
+        traces |= {"rf_r": result.rf, "rf_t": result.rf_t}
+    else:
+        traces |= {"rf_z": result.rf}
+    columns = {"baz_deg": np.full_like(result.time_s, baz), "time_s": result.time_s}
+    columns |= {name: trace for name, (trace,) in traces.items()}
     table = np.round(np.column_stack(list(columns.values())), 7) + 0.0
     np.savetxt(sys.stdout, table, "%.10g", ",", header=",".join(columns), comments="")
 

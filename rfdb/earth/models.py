@@ -1,15 +1,16 @@
 """One-dimensional Earth models: stacks of uniform layers, and velocity against depth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Literal
 
 import numpy as np
 
-from rfdb.numerics import Floats, compiled
+from rfdb.numerics import Bools, Floats, compiled
 
 ReferenceModel = Literal["ak135", "iasp91"]
+ORIENTED_COLUMNS = ("aniso_percent", "trend_deg", "plunge_deg", "top_strike_deg", "top_dip_deg")
 
 
 @compiled
@@ -33,7 +34,7 @@ class Layers:
         shape = self.thickness_km.shape
         if len(shape) != 1 or not shape[0] or any(v.shape != shape for v in vars(self).values()):
             raise ValueError("thickness, Vp, Vs and density each need one value for every layer")
-        for valid, rule in (
+        _check_each_layer(
             (self.thickness_km >= 0, "thickness must not be negative"),
             (self.thickness_km < 3000, "thickness must be under 3000 km (is it in metres?)"),
             (self.vs_km_s > 0, "Vs must be positive (fluid layers are not supported)"),
@@ -41,9 +42,79 @@ class Layers:
             (3 * self.vp_km_s**2 > 4 * self.vs_km_s**2, "Vp must exceed 1.155 Vs (swapped?)"),
             (self.rho_g_cm3 > 0, "density must be positive"),
             (self.rho_g_cm3 < 20, "density must be under 20 g/cm³ (is it in kg/m³?)"),
-        ):
-            if not valid.all():
-                raise ValueError(f"layer {np.argmin(valid) + 1}: {rule}")
+        )
+
+
+def _check_each_layer(*rules: tuple[Bools, str]) -> None:
+    for valid, rule in rules:
+        if not valid.all():
+            raise ValueError(f"layer {np.argmin(valid) + 1}: {rule}")
+
+
+def hexagonal_moduli(
+    vp_km_s: Floats, vs_km_s: Floats, rho_g_cm3: Floats, aniso_percent: Floats
+) -> Floats:
+    """Love's A, C, F, L and N in GPa along a new first axis; NaN where no such solid is stable.
+
+    P and S along the symmetry axis are faster by half the percentage, and across it slower by
+    half. F makes quasi-P travel at Vp at 45° to the axis.
+    """
+    along, across = (1 + aniso_percent / 200) ** 2, (1 - aniso_percent / 200) ** 2
+    p_modulus, s_modulus = rho_g_cm3 * vp_km_s**2, rho_g_cm3 * vs_km_s**2
+    a, c = p_modulus * across, p_modulus * along
+    el, n = s_modulus * along, s_modulus * across
+    first, second = 2 * p_modulus - a - el, 2 * p_modulus - c - el
+    f = np.sqrt(np.abs(first * second)) - el
+    stable = (first > 0) & (second > 0) & (np.minimum(a, c) > el) & ((a - n) * c > f**2)
+    return np.where(stable, np.array([a, c, f, el, n]), np.nan)
+
+
+@dataclass(frozen=True)
+class OrientedLayers:
+    """Layers with hexagonal anisotropy and dipping tops. A single value serves every layer."""
+
+    isotropic: Layers
+    """Mean velocities, and thicknesses as measured straight down from the station."""
+    aniso_percent: Floats = field(default_factory=lambda: np.zeros(1))
+    """Peak to peak, the same for P and S. Positive for a fast axis, negative for a slow one."""
+    trend_deg: Floats = field(default_factory=lambda: np.zeros(1))
+    plunge_deg: Floats = field(default_factory=lambda: np.zeros(1))
+    """Downwards from the horizontal, towards the trend."""
+    top_strike_deg: Floats = field(default_factory=lambda: np.zeros(1))
+    """By the right-hand rule: a top of strike 0 deepens to the east."""
+    top_dip_deg: Floats = field(default_factory=lambda: np.zeros(1))
+
+    def __post_init__(self) -> None:
+        layers = self.isotropic
+        for name in ORIENTED_COLUMNS:
+            values = np.asarray(getattr(self, name), float)
+            if values.shape not in ((), (1,), layers.vp_km_s.shape):
+                raise ValueError(f"{name} needs one value, or one for every layer")
+            object.__setattr__(self, name, np.broadcast_to(values, layers.vp_km_s.shape).copy())
+        moduli = hexagonal_moduli(
+            layers.vp_km_s, layers.vs_km_s, layers.rho_g_cm3, self.aniso_percent
+        )
+        _check_each_layer(
+            (np.isfinite(moduli[0]), "no stable solid has this aniso_percent and Vp/Vs"),
+            (np.isfinite(self.trend_deg + self.top_strike_deg), "trend and strike must be finite"),
+            (np.abs(self.plunge_deg) <= 90, "plunge_deg must be within 90 (swapped with trend?)"),
+            (
+                (self.top_dip_deg >= 0) & (self.top_dip_deg < 90),
+                "top_dip_deg must be from 0 to under 90 (the strike sets its direction)",
+            ),
+            (
+                self.top_dip_deg[:1] == 0,
+                "its top is the surface, which is flat; give the dip to the layer under it",
+            ),
+        )
+
+    @property
+    def dips(self) -> bool:
+        return bool(self.top_dip_deg.any())
+
+    @property
+    def is_flat_and_isotropic(self) -> bool:
+        return not (self.dips or self.aniso_percent.any())
 
 
 @dataclass(frozen=True)

@@ -4,32 +4,64 @@ from pathlib import Path
 
 import numpy as np
 
-from rfdb.earth.models import Layers, density_from_vp
+from rfdb.earth.models import ORIENTED_COLUMNS, Layers, OrientedLayers, density_from_vp
 from rfdb.errors import UsageError
-from rfdb.formats.text import read_table
+from rfdb.formats.text import Row, read_table
 
 _REQUIRED = ("thickness_km", "vp_km_s", "vs_km_s")
-_KNOWN = {*_REQUIRED, "rho_g_cm3", "aniso_percent", "top_dip_deg"}
+_KNOWN = {*_REQUIRED, "rho_g_cm3", *ORIENTED_COLUMNS}
+# A column that starts like this and is not known would be ignored, and the model be another.
+_MEANT = {
+    ("rho", "dens"): "rho_g_cm3, in g/cm³",
+    ("ani",): "aniso_percent, in percent",
+    ("trend",): "trend_deg, in degrees",
+    ("plunge",): "plunge_deg, in degrees",
+    ("strike", "top_strike"): "top_strike_deg, in degrees",
+    ("dip", "top_dip"): "top_dip_deg, in degrees",
+}
 
 
 def read_layers(path: Path) -> Layers:
+    """A model for the calculations that know only flat isotropic layers."""
+    rows = _read_rows(path)
+    for row in rows:
+        if row.number("aniso_percent") or row.number("top_dip_deg"):
+            raise UsageError(
+                f"{row.place}: only flat isotropic layers are modelled here; "
+                "set aniso_percent and top_dip_deg to 0."
+            )
+    return _model_of(path, rows).isotropic
+
+
+def read_oriented_layers(path: Path) -> OrientedLayers:
+    rows = _read_rows(path)
+    for row in rows:
+        for amount, angles in (
+            ("aniso_percent", ("trend_deg", "plunge_deg")),
+            ("top_dip_deg", ("top_strike_deg",)),
+        ):
+            if row.number(amount) and (lacking := [a for a in angles if row.number(a) is None]):
+                raise UsageError(f"{row.place}: {amount} needs {' and '.join(lacking)}; add it.")
+    return _model_of(path, rows)
+
+
+def _read_rows(path: Path) -> list[Row]:
     rows = read_table(path, _REQUIRED)
     if not rows:
         raise UsageError(f"{path} has a header and no layers; add a row for each.")
     if len(cases := {row.cells.get("case", "").lower() for row in rows} - {""}) > 1:
         raise UsageError(f"{path} holds several models ({', '.join(sorted(cases))}); keep one.")
     for name in rows[0].cells.keys() - _KNOWN:
-        if name.startswith(("rho", "dens")):
-            raise UsageError(f"{path}: name the column '{name}' rho_g_cm3, in g/cm³.")
+        for starts, meant in _MEANT.items():
+            if name.startswith(starts):
+                raise UsageError(f"{path}: name the column '{name}' {meant}.")
     numbers = [row.number("layer") for row in rows]
     if (given := [n for n in numbers if n is not None]) != sorted(set(given)):
         raise UsageError(f"{path}: the layer numbers do not rise; list each once, from the top.")
-    for row in rows:
-        if row.number("aniso_percent") or row.number("top_dip_deg"):
-            raise UsageError(
-                f"{row.place}: only flat isotropic layers are modelled; "
-                "set aniso_percent and top_dip_deg to 0."
-            )
+    return rows
+
+
+def _model_of(path: Path, rows: list[Row]) -> OrientedLayers:
     if rows[-1].number("thickness_km"):
         raise UsageError(
             f"{rows[-1].place}: the last row must be the half-space, with thickness_km 0; add it."
@@ -37,11 +69,13 @@ def read_layers(path: Path) -> Layers:
     vp_km_s = np.array([row.required("vp_km_s") for row in rows])
     rho = np.array([row.number("rho_g_cm3") for row in rows], float)
     try:
-        return Layers(
+        layers = Layers(
             np.array([row.required("thickness_km") for row in rows[:-1]] + [0.0]),
             vp_km_s,
             np.array([row.required("vs_km_s") for row in rows]),
             np.where(np.isnan(rho), density_from_vp(vp_km_s), rho),
         )
+        columns = np.array([[row.number(name) or 0 for row in rows] for name in ORIENTED_COLUMNS])
+        return OrientedLayers(layers, *columns)
     except ValueError as error:
         raise UsageError(f"{path}, {error}.") from error

@@ -21,7 +21,7 @@ _LANES = 16
 
 
 @compiled
-def _fill_harmonics(first: float, second: float, out: Floats) -> None:
+def fill_harmonics(first: float, second: float, out: Floats) -> None:
     """Rows of cos and sin of 0, 1, 2, ... times each of two angles; 16 of them at least."""
     step_a, step_b = complex(np.cos(first), np.sin(first)), complex(np.cos(second), np.sin(second))
     a = b = 1 + 0j
@@ -70,7 +70,7 @@ def descend(
     for layer in range(len(vp) - 1):
         slow_p, slow_s = np.sqrt(1 / vp[layer] ** 2 - p * p), np.sqrt(1 / vs[layer] ** 2 - p * p)
         angle = omega_step * thickness_km[layer]
-        _fill_harmonics(angle * slow_p, angle * slow_s, turns)
+        fill_harmonics(angle * slow_p, angle * slow_s, turns)
         qp, qs, over_qp, over_qs = real(slow_p), real(slow_s), real(1 / slow_p), real(1 / slow_s)
 
         m_below = 2 * rho[layer + 1] * vs[layer + 1] ** 2 * p
@@ -122,7 +122,7 @@ def propagate(
 
     # The mix of the two motions whose only upgoing wave in the half-space is the incident one.
     over_qp, over_qs = 1 / np.sqrt(1 / vp[-1] ** 2 - p * p), 1 / np.sqrt(1 / vs[-1] ** 2 - p * p)
-    _fill_harmonics(omega_step * legs_s[:-1].sum(), 0.0, turns)
+    fill_harmonics(omega_step * legs_s[:-1].sum(), 0.0, turns)
     z, r = np.empty(n, np.complex128), np.empty(n, np.complex128)
     for k in range(n):
         p_up_x = complex(state[0, k], -state[1, k] * over_qp)

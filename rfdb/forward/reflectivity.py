@@ -3,6 +3,14 @@
 import numpy as np
 
 from rfdb.earth.models import Layers
+from rfdb.forward.plane_waves import (
+    AXIS,
+    THICKNESS,
+    fill_any_waves,
+    in_ray_frame,
+    incident_amplitudes,
+    solid_of,
+)
 from rfdb.numerics import Complexes, Floats
 
 
@@ -32,21 +40,55 @@ def reflect(
         ]
     ).transpose(2, 0, 1)
 
-    # Per unit of upgoing waves at a depth: what everything above sends down, and surface motion.
-    sent_down = -np.linalg.solve(waves[0, 2:, :2], waves[0, 2:, 2:])
-    surface = waves[0, :2, :2] @ sent_down + waves[0, :2, 2:]
-    surface = np.broadcast_to(surface, (len(omega_rad_s), 2, 2))
-    for layer, thickness_km in enumerate(layers.thickness_km[:-1]):
-        phase = np.exp(-1j * thickness_km * np.outer(omega_rad_s, [qp[layer], qs[layer]]))
-        sent_down = phase[:, :, None] * sent_down * phase[:, None, :]
-        interface = np.linalg.solve(waves[layer + 1], waves[layer])
-        below = interface[:, :2] @ sent_down + interface[:, 2:]
-        transmitted = np.linalg.inv(below[:, 2:])
-        sent_down = below[:, :2] @ transmitted
-        surface = (surface * phase[:, None, :]) @ transmitted
-
+    q = np.column_stack([qp, qs, -qp, -qs])
+    surface = surface_motion(waves, q, layers.thickness_km, omega_rad_s)
     if incident_p:
         motion = surface[:, :, 0] * layers.vp_km_s[-1]
     else:
         motion = surface[:, :, 1] * -layers.vs_km_s[-1]
     return -motion[:, 1], motion[:, 0]
+
+
+def surface_motion(
+    waves: Complexes, q: Complexes, thickness_km: Floats, omega_rad_s: Floats
+) -> Complexes:
+    """For each unit wave at the top of the half-space: (frequency, component, upgoing wave).
+
+    `waves` is (layer, displacements then tractions, downgoing then upgoing waves), and `q` their
+    vertical slownesses.
+    """
+    n = q.shape[1] // 2
+    # Per unit of upgoing waves at a depth: what everything above sends down, and surface motion.
+    sent_down = -np.linalg.solve(waves[0, n:, :n], waves[0, n:, n:])
+    surface = waves[0, :n, :n] @ sent_down + waves[0, :n, n:]
+    surface = np.broadcast_to(surface, (len(omega_rad_s), n, n))
+    for layer, height_km in enumerate(thickness_km[:-1]):
+        down = np.exp(-1j * height_km * np.outer(omega_rad_s, q[layer, :n]))
+        up = np.exp(1j * height_km * np.outer(omega_rad_s, q[layer, n:]))
+        sent_down = down[:, :, None] * sent_down * up[:, None, :]
+        interface = np.linalg.solve(waves[layer + 1], waves[layer])
+        below = interface[:, :n] @ sent_down + interface[:, n:]
+        transmitted = np.linalg.inv(below[:, n:])
+        sent_down = below[:, :n] @ transmitted
+        surface = (surface * up[:, None, :]) @ transmitted
+    return np.asarray(surface)
+
+
+def reflect_anisotropic(
+    media: Floats,
+    slowness_s_km: float,
+    back_azimuth_deg: float,
+    incident_p: bool,
+    omega_rad_s: Floats,
+) -> Complexes:
+    """Z, R and T. Time zero is the direct P, or midway between the fastest and slowest direct S."""
+    q, waves = np.empty((len(media), 6), complex), np.empty((len(media), 6, 6), complex)
+    angle = np.radians(back_azimuth_deg)
+    for layer in range(len(media)):
+        axis = in_ray_frame(media, layer, AXIS, np.cos(angle), np.sin(angle))
+        fill_any_waves(solid_of(media, layer), axis, slowness_s_km, q[layer], waves[layer])
+    surface = surface_motion(waves.transpose(0, 2, 1), q, media[:, THICKNESS], omega_rad_s)
+    r, t, down = (surface @ incident_amplitudes(slowness_s_km, q[-1], waves[-1], incident_p)).T
+    direct = q[:-1, 3] if incident_p else q[:-1, 4:].mean(axis=1)
+    delay_s = -media[:-1, THICKNESS] @ direct.real
+    return np.asarray(np.array([-down, r, t]) * np.exp(1j * omega_rad_s * delay_s))

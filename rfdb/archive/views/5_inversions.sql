@@ -1,14 +1,15 @@
 CREATE OR REPLACE VIEW public.inversions AS
 SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station, r.kind,
        i.n_models, i.best_misfit, i.moho_km, i.moho_std_km, i.moho_low_km, i.moho_high_km,
-       i.fit_correlation, i.r_hat, i.n_failed, i.warning, r.latitude, r.longitude, r.elevation_m,
-       r.station_id
+       i.fit_correlation, nullif(i.r_hat, 'NaN') AS r_hat, i.n_failed, i.warning, r.latitude,
+       r.longitude, r.elevation_m, r.station_id
 FROM core.current_result r
 JOIN core.inversion i USING (result_id);
 COMMENT ON VIEW public.inversions IS 'Each station''s inversion, with its seeds pooled.';
-COMMENT ON COLUMN public.inversions.best_misfit IS 'Residual over signal: 1 explains nothing.';
+COMMENT ON COLUMN public.inversions.best_misfit IS
+    'Residual over signal, or for invert-aniso as its misfit says: 1 explains nothing.';
 COMMENT ON COLUMN public.inversions.moho_km IS
-    'Posterior median of the depth below the station to the top of the mantle layer.';
+    'Median depth below the station to the top of the mantle layer, in the posterior or bootstrap.';
 COMMENT ON COLUMN public.inversions.moho_low_km IS 'With moho_high_km, the 90 % credible interval.';
 COMMENT ON COLUMN public.inversions.fit_correlation IS 'Of the best model, at its worse Gaussian.';
 COMMENT ON COLUMN public.inversions.r_hat IS 'Near 1 if the appraisal''s chains agree on the Moho.';
@@ -27,14 +28,32 @@ COMMENT ON COLUMN public.profiles.vs_spread_of_best_km_s IS
 
 CREATE OR REPLACE VIEW public.layers AS
 SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station, l.layer,
-       l.top_km, l.thickness_km, l.vs_km_s, l.vp_vs, 0::float8 AS aniso_percent,
-       NULL::float8 AS trend_deg, NULL::float8 AS plunge_deg, l.vs_top_km_s, l.vs_bottom_km_s,
-       l.top_std_km, l.thickness_std_km, l.vs_std_km_s, l.vp_vs_std
+       l.top_km, l.thickness_km, l.vs_km_s, l.vp_vs, coalesce(a.aniso_percent, 0) AS aniso_percent,
+       a.trend_deg, a.plunge_deg, l.vs_top_km_s, l.vs_bottom_km_s, l.top_std_km, l.thickness_std_km,
+       l.vs_std_km_s, l.vp_vs_std, r.kind, a.significant, a.resolved, a.p_value, a.misfit_without,
+       a.aniso_std_percent, a.axis_spread_deg, a.mean_trend_deg, a.mean_plunge_deg, d.top_strike_deg,
+       coalesce(d.top_dip_deg, 0) AS top_dip_deg, d.top_spread_deg, r.latitude, r.longitude,
+       r.elevation_m, r.station_id
 FROM core.current_result r
-JOIN core.inversion_layer l USING (result_id);
-COMMENT ON VIEW public.layers IS 'The best model of each inversion, with the posterior''s spreads.';
+JOIN core.inversion_layer l USING (result_id)
+LEFT JOIN core.aniso_layer a USING (result_id, layer)
+LEFT JOIN core.dipping_layer d USING (result_id, layer);
+COMMENT ON VIEW public.layers IS
+    'The best model of each inversion, with the spreads of its posterior or bootstrap.';
+COMMENT ON COLUMN public.layers.thickness_km IS '0 for the half-space of invert-aniso.';
 COMMENT ON COLUMN public.layers.vs_km_s IS 'At the middle of the layer.';
-COMMENT ON COLUMN public.layers.aniso_percent IS 'Peak to peak; 0 in an isotropic layer.';
+COMMENT ON COLUMN public.layers.aniso_percent IS
+    'Peak to peak; negative for a slow axis, 0 in an isotropic layer. Read significant first.';
+COMMENT ON COLUMN public.layers.trend_deg IS 'Of the symmetry axis, 0-360 towards its plunge.';
+COMMENT ON COLUMN public.layers.significant IS
+    'Its anisotropy fits significantly better than none. NULL if it was allowed none.';
+COMMENT ON COLUMN public.layers.resolved IS 'Significant, with a well-known axis and strength.';
+COMMENT ON COLUMN public.layers.p_value IS 'How often chance would fit as well; 0.0001 at least.';
+COMMENT ON COLUMN public.layers.misfit_without IS 'Of the best model with this layer isotropic.';
+COMMENT ON COLUMN public.layers.axis_spread_deg IS
+    'About the bootstrap''s mean axis, from the orientation tensor; 54.7 if nothing is known.';
+COMMENT ON COLUMN public.layers.top_strike_deg IS 'The top deepens to the right of its strike.';
+COMMENT ON COLUMN public.layers.top_spread_deg IS 'Of the normal to its top, in the bootstrap.';
 
 CREATE OR REPLACE VIEW public.fits AS
 SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station,
@@ -58,4 +77,5 @@ unnest(t.misfits) WITH ORDINALITY AS m (misfit, i);
 COMMENT ON VIEW public.ensembles IS 'Every model that each search tried. This is no posterior.';
 COMMENT ON COLUMN public.ensembles.misfit IS 'NULL where the forward model failed.';
 COMMENT ON COLUMN public.ensembles.model IS
-    'For each layer from the top: thickness (km), Vs at its top and bottom (km/s), and Vp/Vs.';
+    'For each layer from the top: thickness (km), Vs at its top and bottom (km/s), and Vp/Vs. '
+    'For invert-aniso: thickness, Vs, Vp/Vs, percent, trend, plunge, and its top''s strike and dip.';

@@ -1,0 +1,102 @@
+"""Kind `harmonics`."""
+
+from collections import defaultdict
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from rfdb.archive.receiver_functions import trace_of
+from rfdb.archive.schema.anisotropy import Harmonic
+from rfdb.errors import Rejected
+from rfdb.parameters import BootstrapDraws, Seed
+from rfdb.queue.kinds import Outcome
+from rfdb.receiver.back_azimuths import TERMS, bin_numbers, coverage, harmonics, largest_gap_deg
+from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM
+from rfdb.receiver.stacking import Gather
+from rfdb.receiver.traces import ReceiverFunction
+
+from .rf_inputs import FromPrfs, UsesPrfs, VelocityModel, profile_of
+
+_POOR_COVERAGE = 0.2
+_FEW_TRACES = 15
+
+
+class HarmonicsParameters(UsesPrfs):
+    moveout_slowness_s_km: Annotated[float, Field(gt=0, lt=0.12)] | None = REFERENCE_SLOWNESS_S_KM
+    """Ps times are moved to this slowness; `none` takes the traces as they are."""
+    model: VelocityModel = "ak135"
+    """For the moveout: ak135, iasp91, or a CSV file of layers."""
+    bin_width_deg: float = Field(10.0, ge=1, le=60)
+    """Each back-azimuth bin of this width has the same weight, however many traces it holds."""
+    min_coverage: float = Field(0.01, ge=1e-4, le=1)
+    """Decline a station whose coverage, from 0 to 1 for even, is less."""
+    n_bootstrap: BootstrapDraws = 200
+    """Resamplings for the errors; 0 for none."""
+    seed: Seed = 0
+    """Of the bootstrap."""
+
+
+class Harmonics(FromPrfs[HarmonicsParameters]):
+    """The constant, 360° and 180° terms in back-azimuth of each station's R and T."""
+
+    version = 1
+    parameters = HarmonicsParameters
+    components = ("R", "Q", "T")
+
+    def compute(self, parameters: HarmonicsParameters, inputs: list[Any]) -> Outcome:
+        traces = defaultdict(list)
+        for row in inputs:
+            traces[row.gauss_a, row.component].append(trace_of(row))
+        rows, refusals = [], []
+        for (gauss_a, component), rfs in sorted(traces.items(), key=lambda item: -len(item[1])):
+            try:
+                own = _terms(parameters, rfs)
+            except Rejected as refusal:
+                refusals.append(refusal)
+            else:
+                rows += [{"gauss_a": gauss_a, "component": component} | row for row in own]
+        if not rows:
+            raise refusals[0]
+        return Outcome({Harmonic: rows})
+
+
+def _terms(parameters: HarmonicsParameters, rfs: list[ReceiverFunction]) -> list[dict[str, Any]]:
+    angle_deg, width_deg = np.array([rf.back_azimuth_deg for rf in rfs]), parameters.bin_width_deg
+    gap_deg, covered = largest_gap_deg(angle_deg), coverage(angle_deg, width_deg)
+    if len(rfs) <= len(TERMS):
+        raise Rejected("coverage", f"{len(rfs)} traces are too few for five terms and their errors")
+    if covered < parameters.min_coverage:
+        reason = (
+            f"its {len(rfs)} traces cannot tell the terms apart: the back-azimuth coverage is "
+            f"{covered:.3f}, with a gap of {gap_deg:.0f}°"
+        )
+        raise Rejected("coverage", reason, "min_coverage")
+    # Imports that all have one moveout keep it.
+    moveouts = {rf.moveout_slowness_s_km for rf in rfs}
+    moveout_s_km = (
+        moveouts.pop() if len(moveouts) == 1 else None
+    ) or parameters.moveout_slowness_s_km
+    gather = Gather.of(rfs, width_deg, moveout_s_km, profile_of(parameters.model))
+    found = harmonics(gather.samples, angle_deg, width_deg, parameters.n_bootstrap, parameters.seed)
+    warnings = []
+    if covered < _POOR_COVERAGE:
+        warnings.append(f"with a coverage of {covered:.2f}, the terms trade off with each other")
+    if len(rfs) < _FEW_TRACES:
+        warnings.append(f"errors from {len(rfs)} traces are themselves uncertain")
+    return [
+        {
+            "term": term,
+            "moveout_slowness_s_km": moveout_s_km,
+            "n_traces": len(rfs),
+            "n_bins": len(set(bin_numbers(angle_deg, width_deg))),
+            "max_gap_deg": gap_deg,
+            "coverage": covered,
+            "warning": "; ".join(warnings) or None,
+            "start_s": gather.start_s,
+            "dt_s": gather.dt_s,
+            "samples": found.terms[i],
+            "standard_errors": None if found.standard_errors is None else found.standard_errors[i],
+        }
+        for i, term in enumerate(TERMS)
+    ]

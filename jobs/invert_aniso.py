@@ -1,0 +1,167 @@
+"""Kind `invert-aniso`: a job for each seed's search, and one that pools and appraises them."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import AfterValidator, Field
+
+from rfdb.archive.anisotropy import result_rows
+from rfdb.archive.bulk import fetch
+from rfdb.archive.inversions import read_searches, run_of, search_rows
+from rfdb.archive.receiver_functions import of_one_gaussian
+from rfdb.archive.schema.inversions import InversionSearch
+from rfdb.archive.store import FileStore
+from rfdb.errors import Rejected
+from rfdb.forward.gradients import PARAMETERS
+from rfdb.inversion.aniso import AnisoProblem, AnisoSettings, check_coverage
+from rfdb.inversion.aniso_misfit import Pair
+from rfdb.inversion.posterior import Posterior
+from rfdb.inversion.vs import Run
+from rfdb.parameters import OneOrMore, Positive, Seed, distinct
+from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
+
+from .rf_inputs import UsesPrfs, as_recorded, moveout_warnings, read_prfs, station_inputs_sql
+
+_COMPONENTS = ("R", "Q", "T")
+_STARTS = """
+    SELECT r.station_id, r.id, r.fingerprint, i.mantle_layer, i.fit_correlation
+    FROM core.result r JOIN core.inversion i ON i.result_id = r.id
+    WHERE r.order_id = %(invert_vs_order_id)s AND r.superseded_at IS NULL
+"""
+_POOR_START = 0.8
+
+
+class InvertAnisoParameters(UsesPrfs, AnisoSettings):
+    seed: Annotated[OneOrMore[Seed], Field(max_length=64), AfterValidator(distinct)] = (0,)
+    """One seed or several. Each is a search of its own, and their models are pooled."""
+    gauss_a: Positive | None = None
+    """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
+    invert_vs_label: str | None = None
+    """Without layers: the invert-vs order to start from. Default: this label, or `default`."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    rfs: list[Any]
+    start: list[Any]
+    """The layers of the invert-vs result, each with the columns of `_STARTS`."""
+    seed: int | None
+    """None for the job that pools."""
+    searches: list[tuple[Any, list[Any]]]
+
+
+class InvertAniso(Kind[InvertAnisoParameters, Inputs]):
+    """Layered anisotropy under each station, from R and T receiver functions by back-azimuth."""
+
+    version = 1
+    needs = ("prf", "invert-vs")
+    part_parameter = "seed"
+    has_parts = pools_parts = True
+    parameters = InvertAnisoParameters
+
+    def needed(self, parameters: InvertAnisoParameters) -> tuple[str, ...]:
+        return ("prf",) if parameters.layers else self.needs
+
+    def plan(self, scope: Scope[InvertAnisoParameters]) -> str:
+        return f"""
+            SELECT s.station_id, s.event_id, part, concat_ws('|', s.inputs, vs.fingerprint, part,
+                (SELECT string_agg(fingerprint, '' ORDER BY fingerprint)
+                 FROM ({_searches_sql(scope)}) own
+                 WHERE own.station_id = s.station_id AND part = '')) AS inputs
+            FROM ({station_inputs_sql(_COMPONENTS)}) s LEFT JOIN ({_STARTS}) vs USING (station_id),
+                 unnest(ARRAY{[*map(str, scope.parameters.seed), ""]}) AS part
+        """
+
+    def load(
+        self,
+        connection: sa.Connection,
+        store: FileStore,
+        scope: Scope[InvertAnisoParameters],
+        units: list[Unit],
+    ) -> list[Loaded[Inputs]]:
+        ((_, _, part),) = units
+        rfs = read_prfs(connection, scope, _COMPONENTS)
+        start = fetch(
+            connection,
+            f"""SELECT * FROM ({_STARTS}) vs JOIN core.inversion_layer l ON l.result_id = vs.id
+                WHERE station_id = ANY(%(station_ids)s) ORDER BY layer""",
+            **scope.values,
+        )
+        found = [] if part else fetch(connection, _searches_sql(scope), **scope.values)
+        search_ids = [row.id for row in found]
+        searches = read_searches(connection, search_ids)
+        sources = {
+            "receiver_function": [row.id for row in rfs],
+            "result": [row.id for row in start[:1]] + search_ids,
+        }
+        return [Loaded(Inputs(rfs, start, int(part) if part else None, searches), sources)]
+
+    def compute(self, parameters: InvertAnisoParameters, inputs: Inputs) -> Outcome:
+        try:
+            problem, warnings = _problem(parameters, inputs)
+        except Rejected:
+            if inputs.seed is None:
+                raise
+            return Outcome()  # the job that pools stores the reason, once
+        box = problem.space.box
+        if inputs.seed is not None:
+            no_samples = Posterior(box, np.empty((1, 0, len(box.lower))), np.zeros(1))
+            return Outcome(search_rows(Run(problem.run(inputs.seed), no_samples), inputs.seed))
+
+        if len(inputs.searches) != len(parameters.seed):
+            raise Rejected("no input", "its searches are out of date; run `rfdb update`")
+        ensembles = [run_of(*stored, box).ensemble for stored in inputs.searches]
+        rows = result_rows(
+            problem, ensembles, problem.pool(ensembles, parameters.seed[0]), warnings
+        )
+        rows[InversionSearch] = [{"search_id": search.result_id} for search, _ in inputs.searches]
+        return Outcome(rows)
+
+
+def _searches_sql(scope: Scope[InvertAnisoParameters]) -> str:
+    return f"""SELECT id, station_id, fingerprint FROM core.result
+               WHERE order_id = %(order_id)s AND superseded_at IS NULL
+                 AND station_id = ANY(%(station_ids)s)
+                 AND part = ANY(ARRAY{[*map(str, scope.parameters.seed)]})"""
+
+
+def _problem(parameters: InvertAnisoParameters, inputs: Inputs) -> tuple[AnisoProblem, list[str]]:
+    """And warnings about its inputs."""
+    if not inputs.rfs:
+        raise Rejected("no input", "there is no accepted receiver function")
+    if not any(row.component == "R" for row in inputs.rfs):
+        raise Rejected("no input", "the synthetics are radial, and there is no R component")
+    if not (transverse := [row for row in inputs.rfs if row.component == "T"]):
+        raise Rejected("no input", "there is no transverse receiver function; ingest those too")
+    if not (transverse := [row for row in transverse if row.gauss_a]):
+        raise Rejected("no input", "the Gaussian width is unknown; ingest again with --gauss")
+    gauss_a = of_one_gaussian(transverse, parameters.gauss_a)[0].gauss_a
+    rows = [row for row in of_one_gaussian(inputs.rfs, gauss_a) if row.component != "Q"]
+    if not (pairs := _paired(rows)):
+        raise Rejected("no input", "no radial has a transverse of its back-azimuth and slowness")
+    warnings = moveout_warnings(rows)
+    if n_single := len(rows) - 2 * len(pairs):
+        warnings.append(f"{n_single} traces without their R or T were left out")
+    # Before the start is looked at: poor coverage is the reason that no other order can mend.
+    check_coverage(pairs, parameters.max_gap_deg)
+    if parameters.layers:
+        return AnisoProblem(pairs, gauss_a, parameters), warnings
+    if not inputs.start:
+        raise Rejected("no input", "it has no invert-vs result to start from; order one", "layers")
+    first = inputs.start[0]
+    if first.fit_correlation < _POOR_START:
+        warnings.append(f"its invert-vs start fits badly: correlation {first.fit_correlation:.2f}")
+    model = np.array([[getattr(row, name) for name in PARAMETERS] for row in inputs.start])
+    return AnisoProblem(pairs, gauss_a, parameters, (model, first.mantle_layer)), warnings
+
+
+def _paired(rows: list[Any]) -> list[Pair]:
+    """By their ray, since imports need not name their earthquakes."""
+    rays: dict[tuple[float, float], dict[str, list[Any]]] = defaultdict(lambda: {"R": [], "T": []})
+    for row in rows:
+        ray = round(row.back_azimuth_deg % 360, 2), round(row.slowness_s_km, 5)
+        rays[ray][row.component].append(as_recorded(row))
+    return [pair for ray in sorted(rays) for pair in zip(*rays[ray].values(), strict=False)]

@@ -1,0 +1,377 @@
+"""Inverting a station's radial and transverse receiver functions for layered anisotropy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from rfdb.errors import Rejected
+from rfdb.inversion.aniso_descent import NEGLIGIBLE_MISFIT, descend
+from rfdb.inversion.aniso_misfit import AnisoMisfit, MisfitSettings, Pair, Stacks
+from rfdb.inversion.aniso_significance import Test, against_isotropy, azimuthal_fit_percent
+from rfdb.inversion.aniso_space import (
+    STRENGTH,
+    THICKNESS,
+    VP_VS,
+    VS,
+    AnisoLayerRanges,
+    AnisoSpace,
+    parameter_names,
+)
+from rfdb.inversion.aniso_start import StartSettings, layers_around
+from rfdb.inversion.aniso_summary import (
+    axes_of,
+    axis_summary,
+    depth_means,
+    dip_summary,
+    spread_about_deg,
+    tops_km,
+)
+from rfdb.inversion.neighbourhood import Ensemble, SearchSettings, search
+from rfdb.inversion.space import evaluate
+from rfdb.numerics import Bools, Floats, bootstrap_counts
+from rfdb.parameters import Interval, OneOrMore, distinct
+from rfdb.receiver.back_azimuths import largest_gap_deg
+
+_USUAL_WINDOW_S = (-2.0, 30.0)
+_SHORTEST_END_S = 8.0
+# Descents start from the best model of each search, and from the best at these shares of it.
+_STAGES = (1 / 64, 1 / 16, 1 / 4, 1)
+_MAX_RESTARTS = 4
+_FEW_BINS = 10
+_POOR_CORRELATION, _POOR_AZIMUTHAL_FIT_PERCENT = 0.6, 25.0
+_TURNED_SENSOR_DEG = 7.0
+_WRAP_AROUND = 0.03
+
+
+class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
+    n_samples: int = Field(150, ge=1)
+    """ns: the models drawn at first, and in each iteration."""
+    n_cells: int = Field(150, ge=1)
+    """nr: how many of the best models have their Voronoi cells sampled. Default: n_samples."""
+    n_iterations: int = Field(150, ge=0)
+    """Iterations after the first draw."""
+    layers: tuple[AnisoLayerRanges, ...] | None = Field(None, min_length=1, max_length=40)
+    """The search space, as [[layers]] tables of thickness_km, vs_km_s, vp_vs and optionally
+    aniso_percent, trend_deg, plunge_deg, top_strike_deg and top_dip_deg. A pair is a range and a
+    number is fixed. The last is the half-space. Default: around the station's invert-vs model."""
+    mantle_layer: int | None = Field(None, ge=1)
+    """The layer whose top is the Moho, counted from 1. Default: the last."""
+    strategy: Literal["together", "stripping"] = "together"
+    """Search all layers at once, or one after another from the top, in a growing window."""
+    window_s: Interval | None = None
+    """The times that are fitted. Default: from -2 s until the multiples have come, or 30 s."""
+    max_gap_deg: float = Field(120.0, gt=0, le=360)
+    """Decline a station that has a wider gap in back-azimuth."""
+    half: Literal[1, 2] | None = None
+    """Use only every other earthquake around the compass, to see whether two halves agree."""
+    n_bootstrap: int = Field(100, ge=10, le=5000)
+    """Resamplings of the bins, each fitted anew. They give the spreads."""
+    significance_level: float = Field(0.01, ge=0.001, lt=1)
+    """Anisotropy is significant if chance would fit as well less often than this."""
+    max_axis_spread_deg: float = Field(20.0, gt=0, le=45)
+    """A significant layer is resolved if its axis is known as well as this."""
+    depth_edges_km: Annotated[
+        OneOrMore[Annotated[float, Field(ge=0)]], AfterValidator(distinct)
+    ] = (0.0, 20.0, 50.0)
+    """Mean fast axes are given between these depths, and from the last to the half-space."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cells_follow_samples(cls, given: object) -> object:
+        if isinstance(given, dict) and "n_samples" in given:
+            return {"n_cells": given["n_samples"]} | given
+        return given
+
+    @model_validator(mode="after")
+    def _check_space(self) -> Self:
+        if self.mantle_layer and self.mantle_layer > len(self.layers or ()):
+            raise ValueError("mantle_layer must be one of the given layers")
+        if self.layers:
+            if not AnisoSpace.of(self.layers).free.any():
+                raise ValueError("at least one parameter must be a range")
+            for name, field in StartSettings.model_fields.items():
+                if getattr(self, name) != field.default:
+                    raise ValueError(f"{name} shapes the default layers; set it to {field.default}")
+        else:
+            if not any(self.aniso_percent):
+                raise ValueError("aniso_percent must allow some anisotropy")
+            if not -40 <= self.aniso_percent[0] <= self.aniso_percent[1] <= 40:
+                raise ValueError("aniso_percent must be a number or a rising pair within ±40")
+            if self.vp_vs and not 1.2 <= self.vp_vs[0] <= self.vp_vs[1] <= 10:
+                raise ValueError("vp_vs must be a number or a rising pair within 1.2 to 10")
+        if self.window_s and not (-20 <= self.window_s[0] <= 0 and 2 <= self.window_s[1] <= 100):
+            raise ValueError(
+                "window_s must start within 20 s before P, and end 2 to 100 s after it"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class AnisoResult:
+    """Models are (layer, parameter). Spreads are those of the bootstrap draws."""
+
+    best_model: Floats
+    best_misfit: float
+    draws: Floats
+    predicted: Floats
+    """(stack, R or T, time)"""
+    correlation: float
+    azimuthal_fit_percent: float
+    """How much the model explains of the data's variation with back-azimuth."""
+    overall: Test | None
+    """Of all anisotropy against none."""
+    significant: bool
+    anisotropy: dict[int, dict[str, float]]
+    """By the index of each layer that may be anisotropic: the columns of the view `layers`."""
+    dips: dict[int, dict[str, float]]
+    depth_means: list[dict[str, float]]
+    warnings: tuple[str, ...]
+
+
+def check_coverage(pairs: Sequence[Pair], max_gap_deg: float) -> float:
+    """The largest gap in back-azimuth, if that is small enough."""
+    gap_deg = largest_gap_deg(np.array([radial.back_azimuth_deg for radial, _ in pairs]))
+    if gap_deg > max_gap_deg + 1e-3:
+        reason = (
+            f"its {len(pairs)} records leave a back-azimuth gap of {gap_deg:.0f}°, over "
+            f"{max_gap_deg:g}°, so anisotropy cannot be told from isotropic structure"
+        )
+        raise Rejected("coverage", reason, "max_gap_deg")
+    return gap_deg
+
+
+class AnisoProblem:
+    """One station's data and search space. `run` it with each seed, then `pool` the ensembles."""
+
+    def __init__(
+        self,
+        pairs: Sequence[Pair],
+        gauss_a: float,
+        settings: AnisoSettings,
+        start: tuple[Floats, int] | None = None,
+    ) -> None:
+        """`start` stands in for the settings' layers: a model of `vs`, and its mantle layer."""
+        if not pairs or any(rf.moveout_slowness_s_km is not None for pair in pairs for rf in pair):
+            raise ValueError("the inversion needs receiver functions, without moveout correction")
+        self.settings, self.gauss_a = settings, gauss_a
+        if settings.layers:
+            layers, self.mantle_layer = [*settings.layers], settings.mantle_layer or 0
+        elif start:
+            layers, self.mantle_layer = layers_around(*start, settings)
+        else:
+            raise ValueError("the inversion needs layers, or an isotropic model to start from")
+        self.space, self.mantle_layer = AnisoSpace.of(layers), self.mantle_layer or len(layers)
+
+        self.window_s = start_s, end_s = settings.window_s or self._default_window_s(pairs)
+        usable = [
+            (r, t)
+            for r, t in pairs
+            if max(r.start_s, t.start_s) < start_s + 1e-5
+            and min(r.end_s, t.end_s) > end_s - 1e-5
+            and np.nanmax(np.abs(r.at(np.linspace(start_s, end_s, 200)))) > 0
+        ]
+        if not usable:
+            reason = f"no receiver function covers {start_s:g} to {end_s:g} s"
+            raise Rejected("short input", reason, "window_s")
+        self._n_left_out = len(pairs) - len(usable)
+        if settings.half:
+            ordered = sorted(usable, key=lambda pair: pair[0].back_azimuth_deg % 360)
+            usable = ordered[settings.half - 1 :: 2] or ordered
+        self.gap_deg = check_coverage(usable, settings.max_gap_deg)
+        self.stacks = Stacks.of(usable, settings)
+        self.misfit = self._misfit_until(end_s)
+        probes = np.random.default_rng(0).random((16, self.space.free.sum()))
+        if np.isfinite(self.misfit(self.space.box.from_unit(probes))).mean() < 0.2:
+            reason = "P cannot cross most models of the search space, or they are no stable solids"
+            raise Rejected("search space", reason, "layers")
+
+    def _times_s(self) -> tuple[Floats, float]:
+        """Ps from the base of each layer and the last multiple, roughly, in the middle model."""
+        model = self.space.plainest
+        s_times = np.cumsum(model[:, THICKNESS] / model[:, VS])
+        p_times = np.cumsum(model[:, THICKNESS] / model[:, VS] / model[:, VP_VS])
+        return 1.06 * (s_times - p_times), 2 * float(s_times[-1])
+
+    def _default_window_s(self, pairs: Sequence[Pair]) -> tuple[float, float]:
+        conversions_s, last_s = self._times_s()
+        end_s = min(last_s + 2, _USUAL_WINDOW_S[1])
+        if self.space.dipping and not self.settings.multiples:
+            end_s = 0
+        end_s = np.ceil(max(end_s, 1.3 * conversions_s[-1] + 2, _SHORTEST_END_S))
+        # It shrinks to what nine traces in ten cover.
+        firsts, lasts = np.transpose([(rf.start_s, rf.end_s) for pair in pairs for rf in pair])
+        first_s = float(np.quantile(firsts, 0.9, method="nearest"))
+        last_s = float(np.quantile(lasts, 0.1, method="nearest"))
+        return min(max(_USUAL_WINDOW_S[0], first_s), 0), min(end_s, max(last_s, _SHORTEST_END_S))
+
+    def _misfit_until(self, end_s: float, stretch: float = 1.0) -> AnisoMisfit:
+        last_ray_s = self._times_s()[1] if self.space.dipping else None
+        window_s = (self.window_s[0], min(end_s, self.window_s[1]))
+        return AnisoMisfit(self.stacks, self.gauss_a, window_s, self.settings, last_ray_s, stretch)
+
+    def run(self, seed: int = 0) -> Ensemble:
+        if self.settings.strategy == "stripping":
+            return self._strip(seed)
+        return search(self.misfit, self.space.box, self.settings, seed)
+
+    def _strip(self, seed: int) -> Ensemble:
+        """Each search ends at the Ps of one layer's base, and so also frees the layer under it."""
+        space, parts, settled = self.space, list[Ensemble](), 0
+        model, (conversions_s, _) = space.plainest, self._times_s()
+        sought = np.flatnonzero(space.free[:, STRENGTH:].any(axis=1)).tolist()
+        for layer in [*sought[:-1], len(model)]:
+            stage = space.only(slice(settled, layer + 2), model)
+            end_s = conversions_s[layer] + 2 / self.gauss_a if layer < len(model) else np.inf
+            parts.append(search(self._misfit_until(end_s), stage.box, self.settings, seed))
+            model[settled : layer + 1] = (
+                parts[-1].models[parts[-1].misfits.argmin()].reshape(model.shape)
+            )[settled : layer + 1]
+            settled = layer + 1
+        # Misfits of different windows cannot be compared, so all get that of the whole.
+        misfits = [evaluate(self.misfit, part.models) for part in parts[:-1]] + [parts[-1].misfits]
+        models, n = np.concatenate([part.models for part in parts]), self.settings.n_models
+        parents = [np.where(p.parents < 0, -1, p.parents + i * n) for i, p in enumerate(parts)]
+        iterations = np.arange(len(models)) // self.settings.n_samples
+        return Ensemble(
+            space.box, models, np.concatenate(misfits), iterations, np.concatenate(parents)
+        )
+
+    def pool(self, ensembles: Sequence[Ensemble], seed: int = 0) -> AnisoResult:
+        misfit, space, settings = self.misfit, self.space, self.settings
+        rng = np.random.default_rng(seed)
+        minima, tests = self._minima(ensembles, rng)
+        best, best_misfit = minima[0]
+        overall = next(iter(tests.values()), None)
+        if len(tests) > 1:
+            overall = against_isotropy(misfit, space, best, space.anisotropic, rng)
+        draws = self._bootstrap(np.array([model for model, _ in minima]), rng)
+
+        anisotropy, significant, resolved = {}, *np.zeros((2, len(best)), bool)
+        for i, test in tests.items():
+            strength = abs(best[i, STRENGTH])
+            significant[i] = (
+                test.p_value <= settings.significance_level
+                and test.misfit_without > best_misfit
+                and strength > 0
+            )
+            resolved[i] = (
+                significant[i]
+                and spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
+                <= settings.max_axis_spread_deg
+                and strength > 2 * draws[:, i, STRENGTH].std(ddof=1)
+                and not self._at_wall(best)[i, STRENGTH]
+            )
+            anisotropy[i] = axis_summary(best[i], draws[:, i]) | {
+                "p_value": test.p_value,
+                "misfit_without": test.misfit_without,
+                "significant": bool(significant[i]),
+                "resolved": bool(resolved[i]),
+            }
+        (predicted,) = self._misfit_until(np.inf, stretch=4).predicted(best[None])
+        correlation = float(misfit.correlations(predicted) @ self.stacks.weights)
+        explained = azimuthal_fit_percent(misfit, best)
+        warnings = [*self._doubts_about_data(), *self._doubts_about_model(best, predicted)]
+        if correlation < _POOR_CORRELATION:
+            warnings.append(f"the best model fits badly: correlation {correlation:.2f}")
+        if significant.any() and explained < _POOR_AZIMUTHAL_FIT_PERCENT:
+            warnings.append(
+                f"the model explains only {explained:.0f} % of the variation with back-azimuth; if "
+                "the rest is dip or scattering and not noise, the anisotropy may be so too"
+            )
+        edges_km, max_spread_deg = settings.depth_edges_km, settings.max_axis_spread_deg
+        return AnisoResult(
+            best,
+            best_misfit,
+            draws,
+            predicted,
+            correlation,
+            explained,
+            overall,
+            overall is not None and overall.p_value <= settings.significance_level,
+            anisotropy,
+            {i: dip_summary(best[i], draws[:, i]) for i in space.dipping},
+            depth_means(best, draws, significant, edges_km, max_spread_deg, resolved),
+            tuple(warnings),
+        )
+
+    def moho_km(self, models: Floats) -> Floats:
+        return tops_km(models)[..., self.mantle_layer - 1]
+
+    def _minima(
+        self, ensembles: Sequence[Ensemble], rng: np.random.Generator
+    ) -> tuple[list[tuple[Floats, float]], dict[int, Test]]:
+        """Local minima with their misfits, and each anisotropic layer's test at the first and best.
+
+        A test that comes upon a better axis starts another descent, and then all are redone.
+        """
+        misfit, space, starts = self.misfit, self.space, [self.space.plainest]
+        for ensemble in ensembles:
+            ends = (int(np.ceil(share * len(ensemble.misfits))) for share in _STAGES)
+            rows = sorted({int(ensemble.misfits[:end].argmin()) for end in ends})
+            starts += list(ensemble.models[rows].reshape(-1, *space.lower.shape))
+        minima = [descend(misfit, space, start, rng) for start in starts]
+        for round_ in range(_MAX_RESTARTS + 1):
+            minima.sort(key=lambda minimum: minimum[1])
+            best, value = minima[0]
+            if np.isinf(value):
+                raise Rejected("search space", "every model of the search failed", "layers")
+            tests = {i: against_isotropy(misfit, space, best, [i], rng) for i in space.anisotropic}
+            if round_ == _MAX_RESTARTS:
+                break
+            rivals = [descend(misfit, space, test.rival, rng) for test in tests.values()]
+            minima += rivals
+            if not any(found < 0.998 * value - 100 * NEGLIGIBLE_MISFIT for _, found in rivals):
+                break
+        return minima, tests
+
+    def _bootstrap(self, minima: Floats, rng: np.random.Generator) -> Floats:
+        """Each resampling of the bins descends from the minimum that suits it best."""
+        stacks, draws = self.stacks, []
+        by_stack = np.nan_to_num(self.misfit.by_stack(minima), nan=1e9)
+        seed = int(rng.integers(2**31))
+        for counts in bootstrap_counts(stacks.n_bins, self.settings.n_bootstrap, seed):
+            weights = stacks.weights * counts[stacks.bins]
+            start = minima[(by_stack @ weights).argmin()]
+            draws.append(descend(self.misfit, self.space, start, rng, weights, 12, 3e-4)[0])
+        return np.array(draws)
+
+    def _at_wall(self, model: Floats) -> Bools:
+        """Free parameters at a bound, other than no thickness, anisotropy or dip."""
+        reach = 1e-3 * (self.space.upper - self.space.lower)
+        near = [(np.abs(model - wall) <= reach) & (wall != 0) for wall in self.space.walls]
+        return np.asarray(self.space.free & (near[0] | near[1]))
+
+    def _doubts_about_data(self) -> list[str]:
+        doubts, n_bins = [], self.stacks.n_bins
+        if self._n_left_out:
+            doubts.append(f"{self._n_left_out} records that do not cover the window were left out")
+        if n_bins < _FEW_BINS:
+            doubts.append(
+                f"{n_bins} bins are too few to show significance or to give sound spreads"
+            )
+        if self.window_s[1] < self._times_s()[0][-1]:
+            doubts.append(f"the window ends at {self.window_s[1]:g} s, before the deepest Ps")
+        return doubts
+
+    def _doubts_about_model(self, best: Floats, predicted: Floats) -> list[str]:
+        doubts, misfit = [], self.misfit
+        if (at_wall := self._at_wall(best).ravel()).any():
+            names = np.array(parameter_names(len(best)))[at_wall]
+            doubts.append(f"the best model is at a bound of {', '.join(names)}")
+        wrapped = np.abs(misfit.predicted(best[None]) - predicted).max()
+        if not wrapped <= _WRAP_AROUND * np.abs(predicted).max():
+            doubts.append(
+                "the best model rings for longer than the search can model; lengthen window_s"
+            )
+        # A turned sensor puts a copy of the radial on the transverse, from every direction.
+        radial, left = misfit.observed[:, 0], (misfit.observed - predicted)[:, 1]
+        products = np.sum([radial * left, radial**2], axis=2) @ self.stacks.weights
+        if abs(turn_deg := np.degrees(np.arctan2(*products))) > _TURNED_SENSOR_DEG:
+            doubts.append(
+                f"T holds a copy of R, as if the sensor were turned by {abs(turn_deg):.0f}°; "
+                "check its azimuths"
+            )
+        return doubts
