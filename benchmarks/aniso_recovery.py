@@ -2,10 +2,10 @@
 
 Recovery of the Hi-CLIMB study's anisotropic models with default parameters, five seeds each. The
 data are exact synthetics at 36 back-azimuths. Thicknesses are known. Vs is sought within 5 % of a
-start that is wrong by up to 3 %, Vp/Vs in 1.75-1.85, and in the layers that are anisotropic (in B5,
-all six) strength in 0-20 % on any axis. `noisy` leaves a gap of 90°, and adds noise with the traces'
-spectrum whose standard deviation is 10 % of the radial's peak. `isotropic` counts how often such
-noise passes for anisotropy. Exits 1 if a noise-free median is worse than the study's.
+start that is wrong by up to 3 %, Vp/Vs in 1.75-1.85, and in the layers that are anisotropic (in
+B5, all six) strength in 0-20 % on any axis. `noisy` leaves a gap of 90°, and adds to each trace
+filtered noise whose standard deviation is 10 % of the radial's peak. `isotropic` counts how often
+such noise passes for anisotropy. Exits 1 if a noise-free median is worse than the study's.
 """
 
 import sys
@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from rfdb.earth.axes import angle_between_deg, axis_vector
 from rfdb.forward.oriented import synthetics
-from rfdb.inversion.aniso import AnisoProblem, AnisoResult, AnisoSettings
+from rfdb.inversion.aniso import AnisoProblem, AnisoResult
 from rfdb.inversion.aniso_misfit import Pair
+from rfdb.inversion.aniso_settings import AnisoSettings
 from rfdb.inversion.aniso_space import PLUNGE, STRENGTH, TREND, VS, oriented_layers
 from rfdb.receiver.traces import ReceiverFunction
 

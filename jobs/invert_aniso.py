@@ -16,8 +16,9 @@ from rfdb.archive.schema.inversions import InversionSearch
 from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected
 from rfdb.forward.gradients import PARAMETERS
-from rfdb.inversion.aniso import AnisoProblem, AnisoSettings, check_coverage
+from rfdb.inversion.aniso import AnisoProblem, check_coverage
 from rfdb.inversion.aniso_misfit import Pair
+from rfdb.inversion.aniso_settings import AnisoSettings
 from rfdb.inversion.posterior import Posterior
 from rfdb.inversion.vs import Run
 from rfdb.parameters import OneOrMore, Positive, Seed, distinct

@@ -66,6 +66,8 @@ def upgrade() -> None:
         sa.Column("mean_trend_deg", sa.Double(), nullable=False),
         sa.Column("mean_plunge_deg", sa.Double(), nullable=False),
         sa.Column("axis_spread_deg", sa.Double(), nullable=False),
+        sa.Column("azimuthal_percent", sa.Double(), nullable=False),
+        sa.Column("azimuthal_turn_deg", sa.Double(), nullable=False),
         sa.Column("p_value", sa.Double(), nullable=False),
         sa.Column("misfit_without", sa.Double(), nullable=False),
         sa.Column("significant", sa.Boolean(), nullable=False),

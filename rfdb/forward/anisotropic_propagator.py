@@ -32,7 +32,7 @@ def propagate_p(
     ratios: bool = False,
     damping_per_s: float = 0.0,
 ) -> Floats:
-    """Spectra as (model, ray, component, real or imaginary, frequency); NaN if a wave is evanescent.
+    """Spectra as (model, ray, component, real or imaginary, frequency); NaN if P cannot cross.
 
     The components are R, T and Z, with time zero at the direct wave. `ratios` gives R/Z and T/Z
     alone, in single precision. The frequencies are ω - i·damping, for ω = 0, omega_step, ...

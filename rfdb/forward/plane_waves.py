@@ -1,9 +1,9 @@
 """The six plane waves that a hexagonal solid carries at one slowness along an interface.
 
 x1 lies along that slowness p, and x3 points down across the interface. A wave is
-u exp(iω(t - p x1 - q x3)), and is held as its displacement u and its traction τ over -iω. With a the
-slowness along the symmetry axis and b that across it, one shear wave ("SH") moves at right angles
-to both, and has N b² + L a² = ρ. Quasi-P and quasi-SV move in their plane, and have
+u exp(iω(t - p x1 - q x3)), and is held as its displacement u and its traction τ over -iω. With a
+the slowness along the symmetry axis and b that across it, one shear wave ("SH") moves at right
+angles to both, and has N b² + L a² = ρ. Quasi-P and quasi-SV move in their plane, and have
 
     (A b² + L a² - ρ) (L b² + C a² - ρ) = (F + L)² a² b²
 
@@ -60,7 +60,7 @@ def solid_of(media: Floats, layer: int) -> Solid:
 
 @compiled
 def slowness_pairs(solid: Solid, n: Vector, p: float) -> tuple[Vector, Vector]:
-    """For P, SV and SH: the mean of the two values of q, and the square of half their difference."""
+    """For P, SV and SH: the mean of the two values of q, and half their difference, squared."""
     rho, big_a, big_c, big_f, big_l, big_n = solid
     if big_a == big_c:
         shear = rho / big_l - p * p

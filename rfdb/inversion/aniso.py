@@ -2,25 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
 
+from rfdb.earth.axes import angle_between_deg
 from rfdb.errors import Rejected
+from rfdb.inversion.aniso_bootstrap import bootstrap
 from rfdb.inversion.aniso_descent import NEGLIGIBLE_MISFIT, descend
-from rfdb.inversion.aniso_misfit import AnisoMisfit, MisfitSettings, Pair, Stacks
+from rfdb.inversion.aniso_misfit import AnisoMisfit, Pair, Stacks
+from rfdb.inversion.aniso_settings import AnisoSettings
 from rfdb.inversion.aniso_significance import Test, against_isotropy, azimuthal_fit_percent
 from rfdb.inversion.aniso_space import (
     STRENGTH,
     THICKNESS,
     VP_VS,
     VS,
-    AnisoLayerRanges,
     AnisoSpace,
-    parameter_names,
 )
-from rfdb.inversion.aniso_start import StartSettings, layers_around
+from rfdb.inversion.aniso_start import layers_around
 from rfdb.inversion.aniso_summary import (
     axes_of,
     axis_summary,
@@ -29,10 +28,10 @@ from rfdb.inversion.aniso_summary import (
     spread_about_deg,
     tops_km,
 )
-from rfdb.inversion.neighbourhood import Ensemble, SearchSettings, search
+from rfdb.inversion.aniso_warnings import doubts_about_fit, doubts_about_model
+from rfdb.inversion.neighbourhood import Ensemble, search
 from rfdb.inversion.space import evaluate
-from rfdb.numerics import Bools, Floats, bootstrap_counts
-from rfdb.parameters import Interval, OneOrMore, distinct
+from rfdb.numerics import Floats
 from rfdb.receiver.back_azimuths import largest_gap_deg
 
 _USUAL_WINDOW_S = (-2.0, 30.0)
@@ -40,73 +39,9 @@ _SHORTEST_END_S = 8.0
 # Descents start from the best model of each search, and from the best at these shares of it.
 _STAGES = (1 / 64, 1 / 16, 1 / 4, 1)
 _MAX_RESTARTS = 4
+# Where the shared part has this weight, a resolved layer keeps its strength within this factor.
+_SHARED_WEIGHT, _STEADY_FACTOR = 0.1, 1.5
 _FEW_BINS = 10
-_POOR_CORRELATION, _POOR_AZIMUTHAL_FIT_PERCENT = 0.6, 25.0
-_TURNED_SENSOR_DEG = 7.0
-_WRAP_AROUND = 0.03
-
-
-class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
-    n_samples: int = Field(150, ge=1)
-    """ns: the models drawn at first, and in each iteration."""
-    n_cells: int = Field(150, ge=1)
-    """nr: how many of the best models have their Voronoi cells sampled. Default: n_samples."""
-    n_iterations: int = Field(150, ge=0)
-    """Iterations after the first draw."""
-    layers: tuple[AnisoLayerRanges, ...] | None = Field(None, min_length=1, max_length=40)
-    """The search space, as [[layers]] tables of thickness_km, vs_km_s, vp_vs and optionally
-    aniso_percent, trend_deg, plunge_deg, top_strike_deg and top_dip_deg. A pair is a range and a
-    number is fixed. The last is the half-space. Default: around the station's invert-vs model."""
-    mantle_layer: int | None = Field(None, ge=1)
-    """The layer whose top is the Moho, counted from 1. Default: the last."""
-    strategy: Literal["together", "stripping"] = "together"
-    """Search all layers at once, or one after another from the top, in a growing window."""
-    window_s: Interval | None = None
-    """The times that are fitted. Default: from -2 s until the multiples have come, or 30 s."""
-    max_gap_deg: float = Field(120.0, gt=0, le=360)
-    """Decline a station that has a wider gap in back-azimuth."""
-    half: Literal[1, 2] | None = None
-    """Use only every other earthquake around the compass, to see whether two halves agree."""
-    n_bootstrap: int = Field(100, ge=10, le=5000)
-    """Resamplings of the bins, each fitted anew. They give the spreads."""
-    significance_level: float = Field(0.01, ge=0.001, lt=1)
-    """Anisotropy is significant if chance would fit as well less often than this."""
-    max_axis_spread_deg: float = Field(20.0, gt=0, le=45)
-    """A significant layer is resolved if its axis is known as well as this."""
-    depth_edges_km: Annotated[
-        OneOrMore[Annotated[float, Field(ge=0)]], AfterValidator(distinct)
-    ] = (0.0, 20.0, 50.0)
-    """Mean fast axes are given between these depths, and from the last to the half-space."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _cells_follow_samples(cls, given: object) -> object:
-        if isinstance(given, dict) and "n_samples" in given:
-            return {"n_cells": given["n_samples"]} | given
-        return given
-
-    @model_validator(mode="after")
-    def _check_space(self) -> Self:
-        if self.mantle_layer and self.mantle_layer > len(self.layers or ()):
-            raise ValueError("mantle_layer must be one of the given layers")
-        if self.layers:
-            if not AnisoSpace.of(self.layers).free.any():
-                raise ValueError("at least one parameter must be a range")
-            for name, field in StartSettings.model_fields.items():
-                if getattr(self, name) != field.default:
-                    raise ValueError(f"{name} shapes the default layers; set it to {field.default}")
-        else:
-            if not any(self.aniso_percent):
-                raise ValueError("aniso_percent must allow some anisotropy")
-            if not -40 <= self.aniso_percent[0] <= self.aniso_percent[1] <= 40:
-                raise ValueError("aniso_percent must be a number or a rising pair within ±40")
-            if self.vp_vs and not 1.2 <= self.vp_vs[0] <= self.vp_vs[1] <= 10:
-                raise ValueError("vp_vs must be a number or a rising pair within 1.2 to 10")
-        if self.window_s and not (-20 <= self.window_s[0] <= 0 and 2 <= self.window_s[1] <= 100):
-            raise ValueError(
-                "window_s must start within 20 s before P, and end 2 to 100 s after it"
-            )
-        return self
 
 
 @dataclass(frozen=True)
@@ -177,10 +112,12 @@ class AnisoProblem:
             reason = f"no receiver function covers {start_s:g} to {end_s:g} s"
             raise Rejected("short input", reason, "window_s")
         self._n_left_out = len(pairs) - len(usable)
+        self.gap_deg = check_coverage(usable, settings.max_gap_deg)
         if settings.half:
             ordered = sorted(usable, key=lambda pair: pair[0].back_azimuth_deg % 360)
-            usable = ordered[settings.half - 1 :: 2] or ordered
-        self.gap_deg = check_coverage(usable, settings.max_gap_deg)
+            if not (usable := ordered[settings.half - 1 :: 2]):
+                raise Rejected("no input", "one record has no second half", "half")
+            self.gap_deg = check_coverage(usable, 360)
         self.stacks = Stacks.of(usable, settings)
         self.misfit = self._misfit_until(end_s)
         probes = np.random.default_rng(0).random((16, self.space.free.sum()))
@@ -247,40 +184,25 @@ class AnisoProblem:
         overall = next(iter(tests.values()), None)
         if len(tests) > 1:
             overall = against_isotropy(misfit, space, best, space.anisotropic, rng)
-        draws = self._bootstrap(np.array([model for model, _ in minima]), rng)
-
-        anisotropy, significant, resolved = {}, *np.zeros((2, len(best)), bool)
-        for i, test in tests.items():
-            strength = abs(best[i, STRENGTH])
-            significant[i] = (
-                test.p_value <= settings.significance_level
-                and test.misfit_without > best_misfit
-                and strength > 0
-            )
-            resolved[i] = (
-                significant[i]
-                and spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
-                <= settings.max_axis_spread_deg
-                and strength > 2 * draws[:, i, STRENGTH].std(ddof=1)
-                and not self._at_wall(best)[i, STRENGTH]
-            )
-            anisotropy[i] = axis_summary(best[i], draws[:, i]) | {
-                "p_value": test.p_value,
-                "misfit_without": test.misfit_without,
-                "significant": bool(significant[i]),
-                "resolved": bool(resolved[i]),
-            }
+        models = np.array([model for model, _ in minima])
+        draws = bootstrap(misfit, space, models, settings.n_bootstrap, rng)
+        azimuthal, _ = descend(misfit.changed(shared_weight=_SHARED_WEIGHT), space, best, rng)
+        anisotropy = {
+            i: self._verdict(i, test, best, best_misfit, draws, azimuthal)
+            for i, test in tests.items()
+        }
+        significant, resolved = (
+            np.array([i in anisotropy and anisotropy[i][name] for i in range(len(best))], bool)
+            for name in ("significant", "resolved")
+        )
         (predicted,) = self._misfit_until(np.inf, stretch=4).predicted(best[None])
         correlation = float(misfit.correlations(predicted) @ self.stacks.weights)
         explained = azimuthal_fit_percent(misfit, best)
-        warnings = [*self._doubts_about_data(), *self._doubts_about_model(best, predicted)]
-        if correlation < _POOR_CORRELATION:
-            warnings.append(f"the best model fits badly: correlation {correlation:.2f}")
-        if significant.any() and explained < _POOR_AZIMUTHAL_FIT_PERCENT:
-            warnings.append(
-                f"the model explains only {explained:.0f} % of the variation with back-azimuth; if "
-                "the rest is dip or scattering and not noise, the anisotropy may be so too"
-            )
+        warnings = [
+            *self._doubts_about_data(),
+            *doubts_about_fit(correlation, explained if significant.any() else None),
+            *doubts_about_model(misfit, space, best, predicted),
+        ]
         edges_km, max_spread_deg = settings.depth_edges_km, settings.max_axis_spread_deg
         return AnisoResult(
             best,
@@ -296,6 +218,34 @@ class AnisoProblem:
             depth_means(best, draws, significant, edges_km, max_spread_deg, resolved),
             tuple(warnings),
         )
+
+    def _verdict(
+        self, i: int, test: Test, best: Floats, best_misfit: float, draws: Floats, azimuthal: Floats
+    ) -> dict[str, float]:
+        """`azimuthal` is the fit that trusts little but the variation with back-azimuth."""
+        summary, percent = axis_summary(best[i], draws[:, i]), best[i, STRENGTH]
+        turn_deg = float(angle_between_deg(axes_of(best[i]), axes_of(azimuthal[i])))
+        spread_deg = spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
+        significant = (
+            test.p_value <= self.settings.significance_level
+            and test.misfit_without > best_misfit
+            and percent != 0
+        )
+        resolved = (
+            significant
+            and max(spread_deg, turn_deg) <= self.settings.max_axis_spread_deg
+            and abs(percent) > 2 * summary["aniso_std_percent"]
+            and 1 / _STEADY_FACTOR <= azimuthal[i, STRENGTH] / percent <= _STEADY_FACTOR
+            and not any(self.space.at_wall(model)[i, STRENGTH] for model in (best, azimuthal))
+        )
+        return summary | {
+            "azimuthal_percent": azimuthal[i, STRENGTH],
+            "azimuthal_turn_deg": turn_deg,
+            "p_value": test.p_value,
+            "misfit_without": test.misfit_without,
+            "significant": bool(significant),
+            "resolved": bool(resolved),
+        }
 
     def moho_km(self, models: Floats) -> Floats:
         return tops_km(models)[..., self.mantle_layer - 1]
@@ -327,51 +277,16 @@ class AnisoProblem:
                 break
         return minima, tests
 
-    def _bootstrap(self, minima: Floats, rng: np.random.Generator) -> Floats:
-        """Each resampling of the bins descends from the minimum that suits it best."""
-        stacks, draws = self.stacks, []
-        by_stack = np.nan_to_num(self.misfit.by_stack(minima), nan=1e9)
-        seed = int(rng.integers(2**31))
-        for counts in bootstrap_counts(stacks.n_bins, self.settings.n_bootstrap, seed):
-            weights = stacks.weights * counts[stacks.bins]
-            start = minima[(by_stack @ weights).argmin()]
-            draws.append(descend(self.misfit, self.space, start, rng, weights, 12, 3e-4)[0])
-        return np.array(draws)
-
-    def _at_wall(self, model: Floats) -> Bools:
-        """Free parameters at a bound, other than no thickness, anisotropy or dip."""
-        reach = 1e-3 * (self.space.upper - self.space.lower)
-        near = [(np.abs(model - wall) <= reach) & (wall != 0) for wall in self.space.walls]
-        return np.asarray(self.space.free & (near[0] | near[1]))
-
     def _doubts_about_data(self) -> list[str]:
         doubts, n_bins = [], self.stacks.n_bins
         if self._n_left_out:
             doubts.append(f"{self._n_left_out} records that do not cover the window were left out")
+        if self.settings.half:
+            doubts.append(f"this is half of the records, with a gap of {self.gap_deg:.0f}°")
         if n_bins < _FEW_BINS:
             doubts.append(
                 f"{n_bins} bins are too few to show significance or to give sound spreads"
             )
         if self.window_s[1] < self._times_s()[0][-1]:
             doubts.append(f"the window ends at {self.window_s[1]:g} s, before the deepest Ps")
-        return doubts
-
-    def _doubts_about_model(self, best: Floats, predicted: Floats) -> list[str]:
-        doubts, misfit = [], self.misfit
-        if (at_wall := self._at_wall(best).ravel()).any():
-            names = np.array(parameter_names(len(best)))[at_wall]
-            doubts.append(f"the best model is at a bound of {', '.join(names)}")
-        wrapped = np.abs(misfit.predicted(best[None]) - predicted).max()
-        if not wrapped <= _WRAP_AROUND * np.abs(predicted).max():
-            doubts.append(
-                "the best model rings for longer than the search can model; lengthen window_s"
-            )
-        # A turned sensor puts a copy of the radial on the transverse, from every direction.
-        radial, left = misfit.observed[:, 0], (misfit.observed - predicted)[:, 1]
-        products = np.sum([radial * left, radial**2], axis=2) @ self.stacks.weights
-        if abs(turn_deg := np.degrees(np.arctan2(*products))) > _TURNED_SENSOR_DEG:
-            doubts.append(
-                f"T holds a copy of R, as if the sensor were turned by {abs(turn_deg):.0f}°; "
-                "check its azimuths"
-            )
         return doubts

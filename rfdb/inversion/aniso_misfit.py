@@ -12,8 +12,10 @@ So both are sums of squares. Bins are weighted by the square root of their numbe
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -43,6 +45,8 @@ class MisfitSettings(Parameters):
     """One minus the mean correlation of the bins, or the squared difference over the signal."""
     transverse_weight: float = Field(2.0, gt=0, le=10)
     """T's amplitudes count this many times as much as R's."""
+    shared_weight: float = Field(1.0, gt=0, le=1)
+    """Weight of the residual that all bins share. Below 1, isotropic misfit biases axes less."""
     bin_width_deg: float = Field(10.0, ge=1, le=30)
     """Width of the back-azimuth bins, which start at north."""
     max_slowness_groups: int = Field(3, ge=1, le=12)
@@ -90,6 +94,15 @@ class Stacks:
     def n_bins(self) -> int:
         return int(self.bins.max()) + 1
 
+    @cached_property
+    def shared(self) -> Floats:
+        """The matrix that keeps what is the same in all stacks, or changes only with slowness."""
+        columns, root = [np.ones(len(self.weights))], np.sqrt(self.weights)
+        if np.ptp(self.slowness_s_km) > 1e-4 and self.n_bins > 4:
+            columns.append(self.slowness_s_km)
+        basis, _ = np.linalg.qr(np.transpose(columns * root))
+        return np.asarray(basis @ basis.T * root / root[:, None], np.float32)
+
 
 class AnisoMisfit:
     """A batched objective: 0 for a perfect fit, and 1 for a model that explains nothing.
@@ -121,6 +134,7 @@ class AnisoMisfit:
         joined = (self.observed * self._gains).reshape(len(self.observed), -1)
         self._size = np.sqrt(stacks.weights @ np.sum(joined**2, axis=1)).astype(np.float32)
         self.target = self._scaled(self.observed.astype(np.float32))
+        self._shared_weight = settings.shared_weight
 
         # Damping allows a short transform, but only for what is causal. Rays past a critical angle
         # are not, nor is the pulse of a water-level deconvolution.
@@ -149,7 +163,17 @@ class AnisoMisfit:
 
     def residuals(self, models: Floats) -> Floats:
         """(model, stack, sample), whose squares sum to each stack's misfit."""
-        return self.target - self._scaled(self.predicted(models))
+        residuals = self.target - self._scaled(self.predicted(models))
+        if self._shared_weight != 1:
+            residuals -= (1 - self._shared_weight) * self.stacks.shared @ residuals
+        return residuals
+
+    def changed(self, error: Floats | float = 0.0, shared_weight: float | None = None) -> Self:
+        """With an error added to the residuals, or another weight for what all stacks share."""
+        other = copy(self)
+        other.target = (self.target + error).astype(np.float32)
+        other._shared_weight = shared_weight or self._shared_weight
+        return other
 
     def predicted(self, models: Floats) -> Floats:
         """(model, stack, R or T, time); NaN for a model that P cannot cross."""

@@ -36,19 +36,10 @@ class Test:
     """That model with the axis that matches its residuals best: a new start for a descent."""
 
 
-def _common_part(stacks: Stacks) -> Floats:
-    """Orthonormal columns over the weighted stacks, for what does not depend on back-azimuth."""
-    columns = [np.ones(len(stacks.weights))]
-    if np.ptp(stacks.slowness_s_km) > 1e-4 and stacks.n_bins > 4:
-        columns.append(stacks.slowness_s_km)
-    return np.asarray(np.linalg.qr(np.transpose(columns * np.sqrt(stacks.weights)))[0])
-
-
 def _varying_part(stacks: Stacks, traces: Floats) -> Floats:
     """Of traces as (..., stack, sample), weighted so that squares can be summed."""
-    basis = _common_part(stacks)
-    operator = (np.eye(len(basis)) - basis @ basis.T) * np.sqrt(stacks.weights)
-    return np.asarray(operator.astype(traces.dtype) @ traces)
+    operator = np.sqrt(stacks.weights)[:, None] * (np.eye(len(stacks.weights)) - stacks.shared)
+    return np.asarray(operator.astype(np.float32) @ traces)
 
 
 def azimuthal_fit_percent(misfit: AnisoMisfit, model: Floats) -> float:
@@ -86,8 +77,8 @@ def against_isotropy(
     membership = stacks.bins[:, None] == np.arange(stacks.n_bins)
     by_bin = np.concatenate(scores) @ membership
     matches = by_bin.sum(axis=1)
-    # Taking the common part away also took some of each bin's own error.
-    kept = 1 - np.sum(_common_part(stacks) ** 2, axis=1) @ membership
+    # Taking the shared part away also took some of each bin's own error.
+    kept = 1 - stacks.shared.diagonal() @ membership
     by_bin /= np.sqrt(np.maximum(kept, 0.05))
     flips = rng.choice(np.array([-1, 1], np.float32), (N_FLIPS, stacks.n_bins))
     n_as_good = np.sum((flips @ by_bin.T).max(axis=1) + _FLOOR >= matches.max())

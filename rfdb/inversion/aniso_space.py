@@ -134,6 +134,12 @@ class AnisoSpace:
             above[:, tilt] = passable & (self.upper[:, tilt] == 90)
         return np.where(below, -np.inf, self.lower), np.where(above, np.inf, self.upper)
 
+    def at_wall(self, model: Floats) -> Bools:
+        """Free parameters at a bound, other than no thickness, anisotropy or dip."""
+        reach = 1e-3 * (self.upper - self.lower)
+        near = [(np.abs(model - wall) <= reach) & (wall != 0) for wall in self.walls]
+        return np.asarray(self.free & (near[0] | near[1]))
+
     def folded(self, models: Floats) -> Floats:
         """The same axes and planes, described within the bounds."""
         models = models.copy()

@@ -55,6 +55,8 @@ class AnisoLayer(Base):
     mean_trend_deg: Mapped[float]
     mean_plunge_deg: Mapped[float]
     axis_spread_deg: Mapped[float]
+    azimuthal_percent: Mapped[float]
+    azimuthal_turn_deg: Mapped[float]
     p_value: Mapped[float]
     misfit_without: Mapped[float]
     significant: Mapped[bool]

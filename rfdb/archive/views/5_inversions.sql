@@ -31,7 +31,8 @@ SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, 
        l.top_km, l.thickness_km, l.vs_km_s, l.vp_vs, coalesce(a.aniso_percent, 0) AS aniso_percent,
        a.trend_deg, a.plunge_deg, l.vs_top_km_s, l.vs_bottom_km_s, l.top_std_km, l.thickness_std_km,
        l.vs_std_km_s, l.vp_vs_std, r.kind, a.significant, a.resolved, a.p_value, a.misfit_without,
-       a.aniso_std_percent, a.axis_spread_deg, a.mean_trend_deg, a.mean_plunge_deg, d.top_strike_deg,
+       a.aniso_std_percent, a.axis_spread_deg, a.mean_trend_deg, a.mean_plunge_deg,
+       a.azimuthal_percent, a.azimuthal_turn_deg, d.top_strike_deg,
        coalesce(d.top_dip_deg, 0) AS top_dip_deg, d.top_spread_deg, r.latitude, r.longitude,
        r.elevation_m, r.station_id
 FROM core.current_result r
@@ -52,6 +53,9 @@ COMMENT ON COLUMN public.layers.p_value IS 'How often chance would fit as well; 
 COMMENT ON COLUMN public.layers.misfit_without IS 'Of the best model with this layer isotropic.';
 COMMENT ON COLUMN public.layers.axis_spread_deg IS
     'About the bootstrap''s mean axis, from the orientation tensor; 54.7 if nothing is known.';
+COMMENT ON COLUMN public.layers.azimuthal_percent IS
+    'The strength when the variation with back-azimuth is fitted almost alone.';
+COMMENT ON COLUMN public.layers.azimuthal_turn_deg IS 'How far the axis moves in that fit.';
 COMMENT ON COLUMN public.layers.top_strike_deg IS 'The top deepens to the right of its strike.';
 COMMENT ON COLUMN public.layers.top_spread_deg IS 'Of the normal to its top, in the bootstrap.';
 
