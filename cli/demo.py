@@ -32,19 +32,20 @@ def demo(
     """
     from rfdb.archive import Archive
     from rfdb.archive.server import EmbeddedServer
-    from rfdb.demo import surface
+    from rfdb.demo import anisotropy, surface
     from rfdb.demo.array import CRUST_VP_KM_S, EXPERIMENT, write_array
     from rfdb.ingest import Options
     from rfdb.queue.orders import record_orders
     from rfdb.queue.requests import build_requests
 
-    say(f"Writing two synthetic arrays to {folder / 'data'}")
+    say(f"Writing two synthetic arrays and an anisotropic station to {folder / 'data'}")
     truth = write_array(folder / "data" / EXPERIMENT)
     surface.write_surface_array(folder / "data" / surface.EXPERIMENT)
+    anisotropy.write_anisotropic_station(folder / "data" / anisotropy.EXPERIMENT)
     archive = context.with_resource(Archive(context.obj.archive or folder / "archive"))
     if context.obj.archive is None:
         context.call_on_close(EmbeddedServer(archive.folder).stop)
-    for name in (EXPERIMENT, surface.EXPERIMENT):
+    for name in (EXPERIMENT, surface.EXPERIMENT, anisotropy.EXPERIMENT):
         if not ingest_and_report(archive, [folder / "data" / name], name, Options()):
             raise typer.Exit(1)
     crust = f"[[0, {CRUST_VP_KM_S}, {CRUST_VP_KM_S / 1.75:.3f}]]"
@@ -54,6 +55,9 @@ def demo(
         order_ids = record_orders(connection, EXPERIMENT, requests).order_ids
         requests = build_requests("checkerboard", None, _SURFACE_WAVES)
         order_ids += record_orders(connection, surface.EXPERIMENT, requests).order_ids
+        requests = build_requests("harmonics")
+        requests += build_requests("invert-aniso", None, anisotropy.SETTINGS)
+        order_ids += record_orders(connection, anisotropy.EXPERIMENT, requests).order_ids
     run_and_report(archive, order_ids, workers, context.obj.scheduler, asked=True)
     _compare(archive, truth)
     _draw(archive, folder / "figures", truth[len(truth) // 2].code)
@@ -62,19 +66,28 @@ def demo(
 
 def _compare(archive: "Archive", truth: "list[SyntheticStation]") -> None:
     from rfdb.archive.queries import Table
-    from rfdb.demo.comparison import COLUMNS, MAP_COLUMNS, compare, compare_maps
+    from rfdb.demo.comparison import (
+        COLUMNS,
+        LAYER_COLUMNS,
+        MAP_COLUMNS,
+        compare,
+        compare_layers,
+        compare_maps,
+    )
 
     rows = compare(archive, truth)
     print("\nThe synthetic crust beside what was found (depths in km below the station):\n")
     print_table(Table(list(COLUMNS), iter(rows)))
     print("\nThe synthetic Rayleigh waves at the centre of the second array:\n")
     print_table(Table(list(MAP_COLUMNS), iter(compare_maps(archive))))
+    print("\nThe anisotropic station (axes as trend/plunge):\n")
+    print_table(Table(list(LAYER_COLUMNS), iter(compare_layers(archive))))
     print()
 
 
 def _draw(archive: "Archive", folder: Path, station: str) -> None:
     from rfdb.archive.queries import Selection
-    from rfdb.demo import surface
+    from rfdb.demo import anisotropy, surface
     from rfdb.demo.array import EXPERIMENT
     from rfdb.plot import PlotOptions, plot
 
@@ -92,4 +105,6 @@ def _draw(archive: "Archive", folder: Path, station: str) -> None:
         "checkerboard",
     ):
         plot(archive, what, Selection(surface.EXPERIMENT), folder / f"synthetic-{what}.png")
+    for what in ("harmonics", "aniso-fit", "aniso-profile", "aniso-stereonets"):
+        plot(archive, what, Selection(anisotropy.EXPERIMENT), folder / f"synthetic-{what}.png")
     say(f"The figures are in {folder}")

@@ -48,16 +48,19 @@ class Harmonics(FromPrfs[HarmonicsParameters]):
         traces = defaultdict(list)
         for row in inputs:
             traces[row.gauss_a, row.component].append(trace_of(row))
-        rows, refusals = [], []
-        for (gauss_a, component), rfs in sorted(traces.items(), key=lambda item: -len(item[1])):
+        rows, refusals = [], {}
+        for (gauss_a, component), rfs in traces.items():
             try:
                 own = _terms(parameters, rfs)
             except Rejected as refusal:
-                refusals.append(refusal)
+                refusals[f"{component} at a = {gauss_a or 'unknown'}"] = refusal
             else:
                 rows += [{"gauss_a": gauss_a, "component": component} | row for row in own]
         if not rows:
-            raise refusals[0]
+            raise refusals[min(refusals)]
+        left_out = [f"{name} was left out: {refusals[name]}" for name in sorted(refusals)]
+        for row in rows:
+            row["warning"] = "; ".join(row["warning"] + left_out) or None
         return Outcome({Harmonic: rows})
 
 
@@ -92,7 +95,7 @@ def _terms(parameters: HarmonicsParameters, rfs: list[ReceiverFunction]) -> list
             "n_bins": len(set(bin_numbers(angle_deg, width_deg))),
             "max_gap_deg": gap_deg,
             "coverage": covered,
-            "warning": "; ".join(warnings) or None,
+            "warning": warnings,
             "start_s": gather.start_s,
             "dt_s": gather.dt_s,
             "samples": found.terms[i],

@@ -102,6 +102,7 @@ def upgrade() -> None:
         sa.Column("result_id", sa.BigInteger(), nullable=False),
         sa.Column("top_km", sa.Double(), nullable=False),
         sa.Column("bottom_km", sa.Double(), nullable=False),
+        sa.Column("to_half_space", sa.Boolean(), nullable=False),
         sa.Column("aniso_percent", sa.Double(), nullable=False),
         sa.Column("trend_deg", sa.Double(), nullable=True),
         sa.Column("plunge_deg", sa.Double(), nullable=True),

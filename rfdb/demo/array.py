@@ -18,6 +18,7 @@ from rfdb.earth.sphere import (
     unit_vector,
 )
 from rfdb.earth.traveltimes import first_arrival
+from rfdb.numerics import Complexes, Floats
 
 EXPERIMENT = "synthetic-demo"
 CRUST_VP_KM_S = 6.3
@@ -46,6 +47,10 @@ class SyntheticStation:
         vs_km_s = np.array([CRUST_VP_KM_S / self.vp_vs, 4.5])
         return Layers(np.array([self.moho_km, 0]), vp_km_s, vs_km_s, density_from_vp(vp_km_s))
 
+    def motion(self, slowness_s_km: float, back_azimuth_deg: float, source: Complexes) -> Floats:
+        """Z, R and T."""
+        return np.pad(ground_motion(self.layers, slowness_s_km, source), ((0, 1), (0, 0)))
+
 
 def synthetic_stations() -> list[SyntheticStation]:
     """A line over a crustal root. Some sensors are turned, and one is upside down."""
@@ -73,16 +78,23 @@ def synthetic_stations() -> list[SyntheticStation]:
 
 
 def write_array(folder: Path, seed: int = 1) -> list[SyntheticStation]:
-    """StationXML, QuakeML and a miniSEED file for each earthquake. Returns the true crust."""
-    rng = np.random.default_rng(seed)
-    stations, origins = synthetic_stations(), []
+    """Returns the true crust."""
+    stations = synthetic_stations()
+    write_recordings(folder, stations, range(_N_EVENTS), seed)
+    return stations
+
+
+def write_recordings(
+    folder: Path, stations: list[SyntheticStation], event_numbers: range, seed: int
+) -> None:
+    """StationXML, QuakeML and a miniSEED file for each earthquake."""
+    rng, origins = np.random.default_rng(seed), []
     folder.mkdir(parents=True, exist_ok=True)
-    for number in range(_N_EVENTS):
+    for number in event_numbers:
         origins.append(random_event(number, rng))
         stream = _record(origins[-1], stations, rng)
         stream.write(str(folder / f"synthetic-{number + 1:02d}.mseed"), "MSEED", reclen=512)
     write_metadata(folder, [_described(station) for station in stations], origins)
-    return stations
 
 
 def random_event(number: int, rng: np.random.Generator) -> quakeml.Event:
@@ -116,11 +128,12 @@ def _record(
         )
         if (arrival := first_arrival("P", distance_deg, origin.depth / 1000)) is None:
             continue
-        up, radial = ground_motion(station.layers, arrival.slowness_s_km, source)
+        up, radial, transverse = station.motion(arrival.slowness_s_km, back_azimuth_deg, source)
         start = origin.time + round(arrival.time_s - LEAD_S + rng.normal(0, 0.4), 3)
         for code, (azimuth_deg, dip_deg) in station.channels.items():
             turn, dip = np.radians([azimuth_deg - back_azimuth_deg - 180, dip_deg])
-            counts = np.cos(dip) * np.cos(turn) * radial - np.sin(dip) * up + noise(rng)
+            level = np.cos(turn) * radial + np.sin(turn) * transverse
+            counts = np.cos(dip) * level - np.sin(dip) * up + noise(rng)
             header = {"network": NETWORK, "station": station.code, "channel": code}
             stream += obspy.Trace(
                 np.round(counts).astype(np.int32), header | {"starttime": start, "delta": DT_S}

@@ -7,9 +7,10 @@ import numpy as np
 from rfdb.archive import Archive, results
 from rfdb.archive.queries import Selection
 from rfdb.archive.surface import read_maps
-from rfdb.demo import surface
+from rfdb.demo import anisotropy, surface
 from rfdb.demo.array import EXPERIMENT, SyntheticStation
 from rfdb.earth.sphere import unit_vector
+from rfdb.inversion.aniso_space import PLUNGE, STRENGTH
 from rfdb.surface.sampling import sample_map
 
 COLUMNS = (
@@ -75,3 +76,26 @@ def compare_maps(archive: Archive) -> list[tuple[Any, ...]]:
             )
         )
     return rows
+
+
+LAYER_COLUMNS = ("crust", "true anisotropy", "found anisotropy", "significant", "resolved")
+
+
+def compare_layers(archive: Archive) -> list[tuple[Any, ...]]:
+    """A row of text for each layer of the anisotropic station's crust, under `LAYER_COLUMNS`."""
+
+    def described(percent: float, trend_deg: float | None, plunge_deg: float | None) -> str:
+        return f"{percent:.1f} % along {trend_deg:.0f}°/{plunge_deg:.0f}°" if percent else "none"
+
+    with archive.engine.connect() as connection:
+        selection = Selection(anisotropy.EXPERIMENT, "default", equal=[("kind", "invert-aniso")])
+        layers = results.required_rows(connection, "layers", selection)
+    return [
+        (
+            name,
+            described(*truth[STRENGTH : PLUNGE + 1]),
+            described(found.aniso_percent, found.trend_deg, found.plunge_deg),
+            *("yes" if said else "no" for said in (found.significant, found.resolved)),
+        )
+        for name, truth, found in zip(("upper", "lower"), anisotropy.MODEL, layers, strict=False)
+    ]

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from rfdb.earth.models import Layers
+from rfdb.earth.models import Layers, OrientedLayers
 from rfdb.forward.isotropic import surface_spectra
+from rfdb.forward.oriented import full_wave
 from rfdb.numerics import Complexes, Floats
 
 DT_S = 0.05
@@ -38,7 +39,19 @@ def source_spectrum(magnitude: float, depth_km: float, rng: np.random.Generator)
 def ground_motion(layers: Layers, slowness_s_km: float, source: Complexes) -> Floats:
     """Z and R, with P at `LEAD_S`."""
     response = surface_spectra(layers, slowness_s_km, "P", float(_OMEGA[1]), len(_OMEGA))
-    return np.asarray(fft.irfft(np.array(response) * source)[:, :_N_SAMPLES])
+    return _recorded(np.array(response), source)
+
+
+def anisotropic_motion(
+    model: OrientedLayers, slowness_s_km: float, back_azimuth_deg: float, source: Complexes
+) -> Floats:
+    """Z, R and T."""
+    ray = np.array([slowness_s_km]), np.array([back_azimuth_deg])
+    return _recorded(full_wave(model, *ray, "P", float(_OMEGA[1]), len(_OMEGA))[:, 0], source)
+
+
+def _recorded(response: Complexes, source: Complexes) -> Floats:
+    return np.asarray(fft.irfft(response * source)[:, :_N_SAMPLES])
 
 
 def noise(rng: np.random.Generator) -> Floats:

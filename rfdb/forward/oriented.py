@@ -100,7 +100,7 @@ def full_wave(
         for component, own in zip(out, (2, 0, 1), strict=True):
             component.real[quick], component.imag[quick] = parts[:, own, 0], parts[:, own, 1]
     omega = omega_step * np.arange(n_frequencies)
-    for ray in np.flatnonzero(~quick):
+    for ray in np.flatnonzero(~quick).tolist():
         out[:, ray] = reflect_anisotropic(
             media, slowness_s_km[ray], back_azimuth_deg[ray], incident == "P", omega
         )

@@ -99,6 +99,7 @@ class AnisoProblem:
         else:
             raise ValueError("the inversion needs layers, or an isotropic model to start from")
         self.space, self.mantle_layer = AnisoSpace.of(layers), self.mantle_layer or len(layers)
+        self._rho_g_cm3 = np.array([layer.rho_g_cm3 for layer in layers], float)
 
         self.window_s = start_s, end_s = settings.window_s or self._default_window_s(pairs)
         usable = [
@@ -147,7 +148,9 @@ class AnisoProblem:
     def _misfit_until(self, end_s: float, stretch: float = 1.0) -> AnisoMisfit:
         last_ray_s = self._times_s()[1] if self.space.dipping else None
         window_s = (self.window_s[0], min(end_s, self.window_s[1]))
-        return AnisoMisfit(self.stacks, self.gauss_a, window_s, self.settings, last_ray_s, stretch)
+        return AnisoMisfit(
+            self.stacks, self.gauss_a, window_s, self.settings, last_ray_s, stretch, self._rho_g_cm3
+        )
 
     def run(self, seed: int = 0) -> Ensemble:
         if self.settings.strategy == "stripping":
@@ -187,20 +190,20 @@ class AnisoProblem:
         models = np.array([model for model, _ in minima])
         draws = bootstrap(misfit, space, models, settings.n_bootstrap, rng)
         azimuthal, _ = descend(misfit.changed(shared_weight=_SHARED_WEIGHT), space, best, rng)
+        # Without the test of all layers together, each would add its own chance of a false alarm.
+        significant = overall is not None and overall.p_value <= settings.significance_level
         anisotropy = {
-            i: self._verdict(i, test, best, best_misfit, draws, azimuthal)
+            i: self._verdict(
+                i, test, significant and test.misfit_without > best_misfit, best, draws, azimuthal
+            )
             for i, test in tests.items()
         }
-        significant, resolved = (
-            np.array([i in anisotropy and anisotropy[i][name] for i in range(len(best))], bool)
-            for name in ("significant", "resolved")
-        )
         (predicted,) = self._misfit_until(np.inf, stretch=4).predicted(best[None])
         correlation = float(misfit.correlations(predicted) @ self.stacks.weights)
         explained = azimuthal_fit_percent(misfit, best)
         warnings = [
             *self._doubts_about_data(),
-            *doubts_about_fit(correlation, explained if significant.any() else None),
+            *doubts_about_fit(correlation, explained if significant else None),
             *doubts_about_model(misfit, space, best, predicted),
         ]
         edges_km, max_spread_deg = settings.depth_edges_km, settings.max_axis_spread_deg
@@ -212,25 +215,21 @@ class AnisoProblem:
             correlation,
             explained,
             overall,
-            overall is not None and overall.p_value <= settings.significance_level,
+            significant,
             anisotropy,
             {i: dip_summary(best[i], draws[:, i]) for i in space.dipping},
-            depth_means(best, draws, significant, edges_km, max_spread_deg, resolved),
+            depth_means(best, draws, anisotropy, edges_km, max_spread_deg),
             tuple(warnings),
         )
 
     def _verdict(
-        self, i: int, test: Test, best: Floats, best_misfit: float, draws: Floats, azimuthal: Floats
+        self, i: int, test: Test, eligible: bool, best: Floats, draws: Floats, azimuthal: Floats
     ) -> dict[str, float]:
         """`azimuthal` is the fit that trusts little but the variation with back-azimuth."""
         summary, percent = axis_summary(best[i], draws[:, i]), best[i, STRENGTH]
         turn_deg = float(angle_between_deg(axes_of(best[i]), axes_of(azimuthal[i])))
         spread_deg = spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
-        significant = (
-            test.p_value <= self.settings.significance_level
-            and test.misfit_without > best_misfit
-            and percent != 0
-        )
+        significant = eligible and test.p_value <= self.settings.significance_level and percent != 0
         resolved = (
             significant
             and max(spread_deg, turn_deg) <= self.settings.max_axis_spread_deg

@@ -22,7 +22,7 @@ def bootstrap(
 ) -> Floats:
     """Each draw descends from the one of `minima` that suits it. The best of them comes first."""
     stacks, draws = misfit.stacks, []
-    spectra = fft.rfft(_shared_error(misfit, minima[0]).reshape(misfit.observed.shape))
+    spectra = fft.rfft(misfit.shared_error(minima[0]).reshape(misfit.observed.shape))
     turns = 2 * np.pi * fft.rfftfreq(len(misfit.time_s))
     for counts in bootstrap_counts(stacks.n_bins, n_draws, int(rng.integers(2**31))):
         phase = rng.uniform(0, 2 * np.pi) + rng.uniform(-1, 1) * _LARGEST_SHIFT * turns
@@ -32,19 +32,3 @@ def bootstrap(
         start = minima[np.nan_to_num(own.by_stack(minima) @ weights, nan=np.inf).argmin()]
         draws.append(descend(own, space, start, rng, weights, n_steps=12, tolerance=3e-4)[0])
     return np.array(draws)
-
-
-def _shared_error(misfit: AnisoMisfit, model: Floats) -> Floats:
-    """The residual that all bins share, less the power that their own errors would leave in it."""
-    stacks, (residuals,) = misfit.stacks, misfit.changed(shared_weight=1).residuals(model[None])
-    shared = stacks.shared @ residuals
-    # Dividing by |o| shrinks a noisy trace, which leaves a residual that no model can change.
-    shape = misfit.target - residuals
-    shared -= shape * (np.sum(shared * shape, axis=1) / np.sum(shape**2, axis=1))[:, None]
-    power, rest = (
-        stacks.weights @ np.sum(part**2, axis=1)
-        for part in (shared, residuals - stacks.shared @ residuals)
-    )
-    share = stacks.weights @ np.sum(stacks.shared**2, axis=1)
-    by_chance = rest * share / max(1 - share, 1e-6)
-    return np.asarray(shared * np.sqrt(max(1 - by_chance / max(power, 1e-30), 0)))

@@ -97,7 +97,8 @@ class Stacks:
     @cached_property
     def shared(self) -> Floats:
         """The matrix that keeps what is the same in all stacks, or changes only with slowness."""
-        columns, root = [np.ones(len(self.weights))], np.sqrt(self.weights)
+        columns: list[Floats] = [np.ones(len(self.weights))]
+        root = np.sqrt(self.weights)
         if np.ptp(self.slowness_s_km) > 1e-4 and self.n_bins > 4:
             columns.append(self.slowness_s_km)
         basis, _ = np.linalg.qr(np.transpose(columns * root))
@@ -109,6 +110,7 @@ class AnisoMisfit:
 
     Models are (model, layer, parameter), or flattened. The traces must cover the window.
     `last_ray_s` asks for ray theory, and is the time by which its arrivals have all come.
+    `stretch` lengthens the transform. Each layer's density follows its Vp unless it is given.
     """
 
     def __init__(
@@ -119,8 +121,10 @@ class AnisoMisfit:
         settings: MisfitSettings,
         last_ray_s: float | None = None,
         stretch: float = 1.0,
+        rho_g_cm3: Floats | float = np.nan,
     ) -> None:
         self.stacks, self._settings, self._by_rays = stacks, settings, last_ray_s is not None
+        self._rho_g_cm3 = rho_g_cm3
         self.dt_s = 0.5 / gauss_a
         self.time_s = regular_axis(*window_s, self.dt_s)
         axis = (window_s[0], self.dt_s, len(self.time_s))
@@ -175,9 +179,25 @@ class AnisoMisfit:
         other._shared_weight = shared_weight or self._shared_weight
         return other
 
+    def shared_error(self, model: Floats) -> Floats:
+        """The residual that all bins share, less the power that their own errors leave in it."""
+        stacks, (residuals,) = self.stacks, self.changed(shared_weight=1).residuals(model[None])
+        shared = stacks.shared @ residuals
+        # Dividing by |o| shrinks a noisy trace, which leaves a residual that no model can change.
+        shape = self.target - residuals
+        shared -= shape * (np.sum(shared * shape, axis=1) / np.sum(shape**2, axis=1))[:, None]
+        power, rest = (
+            stacks.weights @ np.sum(part**2, axis=1)
+            for part in (shared, residuals - stacks.shared @ residuals)
+        )
+        share = stacks.weights @ np.sum(stacks.shared**2, axis=1)
+        by_chance = rest * share / max(1 - share, 1e-6)
+        return np.asarray(shared * np.sqrt(max(1 - by_chance / max(power, 1e-30), 0)))
+
     def predicted(self, models: Floats) -> Floats:
         """(model, stack, R or T, time); NaN for a model that P cannot cross."""
-        media = media_of(*layer_arrays(models.reshape(len(models), -1, len(PARAMETERS))))
+        layered = models.reshape(len(models), -1, len(PARAMETERS))
+        media = media_of(*layer_arrays(layered, self._rho_g_cm3))
         rays = self.stacks.slowness_s_km, self.stacks.back_azimuth_deg
         frequencies = float(self._omega[1]), len(self._omega)
         if self._by_rays:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from rfdb.inversion.aniso_misfit import MisfitSettings
-from rfdb.inversion.aniso_space import AnisoLayerRanges, AnisoSpace
+from rfdb.inversion.aniso_space import AnisoLayerRanges, AnisoSpace, check_range
 from rfdb.inversion.aniso_start import StartSettings
 from rfdb.inversion.neighbourhood import SearchSettings
 from rfdb.parameters import Interval, OneOrMore, distinct
@@ -20,8 +20,9 @@ class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
     """Iterations after the first draw."""
     layers: tuple[AnisoLayerRanges, ...] | None = Field(None, min_length=1, max_length=40)
     """The search space, as [[layers]] tables of thickness_km, vs_km_s, vp_vs and optionally
-    aniso_percent, trend_deg, plunge_deg, top_strike_deg and top_dip_deg. A pair is a range and a
-    number is fixed. The last is the half-space. Default: around the station's invert-vs model."""
+    aniso_percent, trend_deg, plunge_deg, top_strike_deg, top_dip_deg and a fixed rho_g_cm3. A pair
+    is a range and a number is fixed. The last is the half-space. Default: around the station's
+    invert-vs model."""
     mantle_layer: int | None = Field(None, ge=1)
     """The layer whose top is the Moho, counted from 1. Default: the last."""
     strategy: Literal["together", "stripping"] = "together"
@@ -57,16 +58,13 @@ class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
         if self.layers:
             if not AnisoSpace.of(self.layers).free.any():
                 raise ValueError("at least one parameter must be a range")
-            for name, field in StartSettings.model_fields.items():
-                if getattr(self, name) != field.default:
-                    raise ValueError(f"{name} shapes the default layers; set it to {field.default}")
+            if self.aniso_percent != StartSettings().aniso_percent:
+                raise ValueError("with layers, give aniso_percent in each of them")
         else:
             if not any(self.aniso_percent):
                 raise ValueError("aniso_percent must allow some anisotropy")
-            if not -40 <= self.aniso_percent[0] <= self.aniso_percent[1] <= 40:
-                raise ValueError("aniso_percent must be a number or a rising pair within ±40")
-            if self.vp_vs and not 1.2 <= self.vp_vs[0] <= self.vp_vs[1] <= 10:
-                raise ValueError("vp_vs must be a number or a rising pair within 1.2 to 10")
+            check_range("aniso_percent", self.aniso_percent)
+            check_range("vp_vs", self.vp_vs)
         if self.window_s and not (-20 <= self.window_s[0] <= 0 and 2 <= self.window_s[1] <= 100):
             raise ValueError(
                 "window_s must start within 20 s before P, and end 2 to 100 s after it"

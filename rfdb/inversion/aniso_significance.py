@@ -25,6 +25,8 @@ N_FLIPS = 9999
 _TRIAL_PERCENT, _GRID_STEP_DEG = 3.0, 15.0
 # A match below this share of the traces' size is within the error of sampling and of synthetics.
 _FLOOR = 1e-3
+# Isotropic misfit is not quite linear in slowness, so some of it leaks into what varies.
+_LEAK = 0.1
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,9 @@ def against_isotropy(
     kept = 1 - stacks.shared.diagonal() @ membership
     by_bin /= np.sqrt(np.maximum(kept, 0.05))
     flips = rng.choice(np.array([-1, 1], np.float32), (N_FLIPS, stacks.n_bins))
-    n_as_good = np.sum((flips @ by_bin.T).max(axis=1) + _FLOOR >= matches.max())
+    leak = _LEAK * np.sqrt(stacks.weights @ np.sum(misfit.shared_error(null) ** 2, axis=1))
+    by_chance = np.maximum((flips @ by_bin.T).max(axis=1) + _FLOOR, leak)
+    n_as_good = np.sum(by_chance >= matches.max())
     rival = np.concatenate(trials)[matches.argmax()]
     return Test(float((1 + n_as_good) / (1 + N_FLIPS)), misfit_without, rival)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from rfdb.earth.models import ORIENTED_COLUMNS, Layers, OrientedLayers, density_from_vp
 from rfdb.inversion.space import Space
@@ -19,15 +19,32 @@ from rfdb.parameters import Parameters
 PARAMETERS = ("thickness_km", "vs_km_s", "vp_vs", *ORIENTED_COLUMNS)
 THICKNESS, VS, VP_VS, STRENGTH, TREND, PLUNGE, STRIKE, DIP = range(len(PARAMETERS))
 
-_LIMITS = ((0, 500), (0.1, 6), (1.2, 10), (-40, 40), (-360, 720), (0, 90), (-360, 720), (0, 60))
+_AZIMUTHS = (-360, 720)
+LIMITS = dict(
+    zip(
+        PARAMETERS,
+        ((0, 500), (0.1, 6), (1.2, 10), (-40, 40), _AZIMUTHS, (0, 90), _AZIMUTHS, (0, 60)),
+        strict=True,
+    )
+)
 # Changes that single precision resolves, and over which synthetics are still linear.
 _STEPS = (0.02, 0.002, 0.001, 0.05, 0.5, 0.5, 0.5, 0.05)
+
+
+def check_range(name: str, pair: tuple[float, float] | None) -> None:
+    least, most = LIMITS[name]
+    low, high = pair or (least, least)
+    if (least, most) == _AZIMUTHS and not low <= high <= low + 360:
+        raise ValueError(f"{name} must rise, by 360 at most; across north, write [-30, 30]")
+    if not least <= low <= high <= most:
+        raise ValueError(f"{name} must be a number or a rising pair within {least} to {most}")
 
 
 class AnisoLayerRanges(Parameters):
     thickness_km: Range | None = None
     vs_km_s: Range
     vp_vs: Range
+    rho_g_cm3: float | None = Field(None, gt=0.5, lt=10)
     aniso_percent: Range = (0.0, 0.0)
     trend_deg: Range = (0.0, 360.0)
     plunge_deg: Range = (0.0, 90.0)
@@ -47,14 +64,8 @@ class AnisoLayerRanges(Parameters):
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
-        for name, (least, most) in zip(PARAMETERS, _LIMITS, strict=True):
-            low, high = getattr(self, name) or (0, 0)
-            if most == 720 and not (least <= low <= high <= min(most, low + 360)):
-                raise ValueError(f"{name} must rise by 360 at most; across north, write [-30, 30]")
-            if not least <= low <= high <= most:
-                raise ValueError(
-                    f"{name} must be a number or a rising pair within {least} to {most}"
-                )
+        for name in PARAMETERS:
+            check_range(name, getattr(self, name))
         return self
 
 
@@ -62,11 +73,12 @@ def parameter_names(n_layers: int) -> list[str]:
     return [f"layer {number} {name}" for number in range(1, n_layers + 1) for name in PARAMETERS]
 
 
-def layer_arrays(models: Floats) -> tuple[Floats, ...]:
+def layer_arrays(models: Floats, rho_g_cm3: Floats | float = np.nan) -> tuple[Floats, ...]:
     """Thickness, Vp, Vs, density and then `ORIENTED_COLUMNS`, of models as (..., layer, column)."""
     thickness_km, vs_km_s, vp_vs, *orientations = np.moveaxis(models, -1, 0)
     vp_km_s = vs_km_s * vp_vs
-    density = density_from_vp(vp_km_s.ravel()).reshape(vp_km_s.shape)
+    usual = density_from_vp(vp_km_s.ravel()).reshape(vp_km_s.shape)
+    density = np.where(np.isnan(rho_g_cm3), usual, rho_g_cm3)
     return thickness_km, vp_km_s, vs_km_s, density, *orientations
 
 
@@ -102,11 +114,11 @@ class AnisoSpace:
     @property
     def anisotropic(self) -> list[int]:
         """Indices of the layers that may be."""
-        return np.flatnonzero(self._may_have(STRENGTH)).tolist()  # type: ignore[no-any-return]
+        return np.flatnonzero(self._may_have(STRENGTH)).tolist()
 
     @property
     def dipping(self) -> list[int]:
-        return np.flatnonzero(self._may_have(DIP)).tolist()  # type: ignore[no-any-return]
+        return np.flatnonzero(self._may_have(DIP)).tolist()
 
     def _may_have(self, column: int) -> Bools:
         return np.asarray((self.lower[:, column] != 0) | (self.upper[:, column] != 0))
@@ -142,7 +154,7 @@ class AnisoSpace:
 
     def folded(self, models: Floats) -> Floats:
         """The same axes and planes, described within the bounds."""
-        models = models.copy()
+        models = np.clip(models, *self.walls)
         for azimuth, tilt in ((TREND, PLUNGE), (STRIKE, DIP)):
             signed = (models[..., tilt] + 90) % 180 - 90
             passed = (models[..., tilt] < 0) | (models[..., tilt] > 90)

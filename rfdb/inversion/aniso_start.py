@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from rfdb.errors import Rejected
-from rfdb.inversion.aniso_space import AnisoLayerRanges
+from rfdb.inversion.aniso_space import LIMITS, AnisoLayerRanges
 from rfdb.inversion.vs_space import Range
 from rfdb.numerics import Floats
 from rfdb.parameters import Parameters
@@ -34,8 +34,9 @@ def layers_around(
     The last layer becomes the half-space, and only the crust is anisotropic.
     """
 
-    def around(value: float, percent: float) -> tuple[float, float]:
-        return value * (1 - percent / 100), min(value * (1 + percent / 100), 500)
+    def around(name: str, value: float, reach: float) -> tuple[float, float]:
+        least, most = LIMITS[name]
+        return max(value - reach, least), min(value + reach, most)
 
     layers, n_crustal = [], 0
     for number, (thickness_km, top, bottom, vp_vs) in enumerate(model.tolist(), 1):
@@ -43,12 +44,14 @@ def layers_around(
         if thickness_km < _ABSENT_KM and not is_last:
             continue
         # This mean keeps the time that S takes to cross the layer.
-        vs_km_s = top if is_last else 1 / np.mean(1 / np.linspace(top, bottom, 41)[1::2])
+        vs_km_s = top if is_last else float(1 / np.mean(1 / np.linspace(top, bottom, 41)[1::2]))
         is_free = is_crust and thickness_km >= settings.min_aniso_thickness_km
         ranges = {
-            "thickness_km": around(thickness_km, settings.thickness_reach_percent),
-            "vs_km_s": np.clip(around(vs_km_s, settings.vs_reach_percent), 0.1, 6).tolist(),
-            "vp_vs": settings.vp_vs or (max(vp_vs - _VP_VS_REACH, 1.2), vp_vs + _VP_VS_REACH),
+            "thickness_km": around(
+                "thickness_km", thickness_km, thickness_km * settings.thickness_reach_percent / 100
+            ),
+            "vs_km_s": around("vs_km_s", vs_km_s, vs_km_s * settings.vs_reach_percent / 100),
+            "vp_vs": settings.vp_vs or around("vp_vs", vp_vs, _VP_VS_REACH),
             "aniso_percent": settings.aniso_percent if is_free else 0,
         }
         layers.append(AnisoLayerRanges.model_validate(ranges))

@@ -3,7 +3,7 @@
 Values that do not exist, such as the axis of an isotropic layer, are NaN.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +17,7 @@ from rfdb.earth.axes import (
     trend_and_plunge,
 )
 from rfdb.inversion.aniso_space import DIP, PLUNGE, STRENGTH, STRIKE, THICKNESS, TREND
-from rfdb.numerics import Bools, Floats
+from rfdb.numerics import Floats
 
 
 def tops_km(models: Floats) -> Floats:
@@ -61,29 +61,34 @@ def dip_summary(best: Floats, draws: Floats) -> dict[str, float]:
 def depth_means(
     best: Floats,
     draws: Floats,
-    counted: Bools,
+    verdicts: Mapping[int, Mapping[str, float]],
     edges_km: Sequence[float],
     max_spread_deg: float,
-    resolved: Bools,
 ) -> list[dict[str, float]]:
     """The mean anisotropy between depths, and from the last down to the half-space.
 
-    It is the mean over depth of strength × n nᵀ for the counted layers' axes n, so crossed layers
-    cancel as they do for a wave. Its horizontal part gives the fast direction, for slow axes too.
-    A range is resolved if that direction is steady, and comes mostly from `resolved` layers.
+    It is the mean over depth of strength × n nᵀ for the significant layers' axes n, so crossed
+    layers cancel as they do for a wave. Its horizontal part gives the fast direction, for slow axes
+    too. A range is resolved if that direction is steady, and comes mostly from resolved layers.
+    `verdicts` are by the index of each layer where anisotropy was sought; other depths get no row.
     """
+    counted, resolved = (
+        np.array([i in verdicts and verdicts[i][name] for i in range(len(best))], bool)
+        for name in ("significant", "resolved")
+    )
     models = np.concatenate([best[None], draws])
     tops, axes = tops_km(models), axes_of(models)
     bottoms = np.append(tops[:, 1:], np.full((len(tops), 1), np.inf), axis=1)
     rows = []
     for top_km, bottom_km in pairwise([*edges_km, tops[0, -1]]):
-        if bottom_km <= top_km:
-            continue
         shares = np.clip(bottoms, top_km, bottom_km) - np.clip(tops, top_km, bottom_km)
+        if not shares[0, list(verdicts)].any():
+            continue
         percents = shares / (bottom_km - top_km) * models[..., STRENGTH] * counted
         # As a complex number, a horizontal axis is its doubled azimuth.
         level = percents * (axes[..., 0] + 1j * axes[..., 1]) ** 2
-        strength, fast_deg = np.abs(level.sum(axis=1)), np.angle(level.sum(axis=1), deg=True) / 2
+        total = np.round(level.sum(axis=1), 10)
+        strength, fast_deg = np.abs(total), np.angle(total, deg=True) / 2
         sizes, directions = np.linalg.eigh((axes[0].T * percents[0]) @ axes[0])
         main = 2 if sizes[2] - sizes[1] >= sizes[1] - sizes[0] else 0
         trend_deg, plunge_deg = trend_and_plunge(directions[:, main])
@@ -101,6 +106,7 @@ def depth_means(
             {
                 "top_km": top_km,
                 "bottom_km": bottom_km,
+                "to_half_space": top_km == edges_km[-1],
                 "aniso_percent": (3 * sizes[main] - sizes.sum()) / 2,
                 "horizontal_percent": strength[0],
                 "horizontal_std_percent": strength[1:].std(ddof=1),

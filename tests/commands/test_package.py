@@ -56,3 +56,12 @@ def test_demo_runs_from_a_wheel_and_finds_the_truth(tmp_path):
         assert float(found_km_s) == pytest.approx(float(true_km_s), abs=0.03)
         assert float(found_percent) == pytest.approx(1.5, abs=0.4)
         assert float(found_axis.rstrip("°")) == pytest.approx(60, abs=12)
+    upper, lower = (
+        line.split() for line in run.stdout.splitlines() if line.startswith(("upper", "lower"))
+    )
+    assert (upper[-2:], lower[-2:]) == (["no", "no"], ["yes", "yes"])
+    assert float(lower[5]) == pytest.approx(8, abs=1.5)
+    assert [float(a) for a in lower[8].replace("°", "").split("/")] == pytest.approx(
+        [120, 25], abs=6
+    )
+    assert (tmp_path / "rfdb-demo/figures/synthetic-aniso-stereonets.png").exists()

@@ -97,6 +97,7 @@ class FastAxis(Base):
     result_id: Mapped[int] = refers_to("result", owned=True, primary_key=True)
     top_km: Mapped[float] = mapped_column(primary_key=True)
     bottom_km: Mapped[float]
+    to_half_space: Mapped[bool]
     aniso_percent: Mapped[float]
     trend_deg: Mapped[float | None]
     plunge_deg: Mapped[float | None]

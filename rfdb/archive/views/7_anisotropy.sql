@@ -40,13 +40,14 @@ COMMENT ON COLUMN public.aniso_fits.correlation IS 'Of R and the weighted T toge
 CREATE OR REPLACE VIEW public.fast_axes AS
 SELECT r.experiment, r.label, r.job_id, r.result_id AS inversion_id, r.network, r.station,
        f.top_km, f.bottom_km, f.fast_axis_deg, f.fast_axis_spread_deg, f.horizontal_percent,
-       f.horizontal_std_percent, f.resolved, f.aniso_percent, f.trend_deg, f.plunge_deg, i.warning,
-       r.latitude, r.longitude, r.station_id
+       f.horizontal_std_percent, f.resolved, f.aniso_percent, f.trend_deg, f.plunge_deg,
+       f.to_half_space, i.warning, r.latitude, r.longitude, r.station_id
 FROM core.current_result r
 JOIN core.inversion i USING (result_id)
 JOIN core.fast_axis f USING (result_id);
 COMMENT ON VIEW public.fast_axes IS
     'Mean anisotropy over ranges of depth below the station. Only significant layers count.';
+COMMENT ON COLUMN public.fast_axes.to_half_space IS 'The last range ends where the layers do.';
 COMMENT ON COLUMN public.fast_axes.fast_axis_deg IS
     'The fast horizontal direction, 0-180; across the trend of a slow axis. NULL: no anisotropy.';
 COMMENT ON COLUMN public.fast_axes.horizontal_percent IS 'Peak to peak, among horizontal directions.';
