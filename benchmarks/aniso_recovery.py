@@ -5,7 +5,8 @@ data are exact synthetics at 36 back-azimuths. Thicknesses are known. Vs is soug
 start that is wrong by up to 3 %, Vp/Vs in 1.75-1.85, and in the layers that are anisotropic (in
 B5, all six) strength in 0-20 % on any axis. `noisy` leaves a gap of 90°, and adds to each trace
 filtered noise whose standard deviation is 10 % of the radial's peak. `isotropic` counts how often
-such noise passes for anisotropy. Exits 1 if a noise-free median is worse than the study's.
+noise, or layering that the search space lacks, passes for anisotropy.
+Exits 1 if a noise-free median is worse than the study's.
 """
 
 import sys
@@ -20,7 +21,7 @@ from rfdb.forward.oriented import synthetics
 from rfdb.inversion.aniso import AnisoProblem, AnisoResult
 from rfdb.inversion.aniso_misfit import Pair
 from rfdb.inversion.aniso_settings import AnisoSettings
-from rfdb.inversion.aniso_space import PLUNGE, STRENGTH, TREND, VS, oriented_layers
+from rfdb.inversion.aniso_space import PLUNGE, STRENGTH, THICKNESS, TREND, VS, oriented_layers
 from rfdb.receiver.traces import ReceiverFunction
 
 GAUSS_A, DT_S, PERCENT, N_SEEDS = 2.5, 0.1, 5.0, 5
@@ -114,8 +115,8 @@ def report(name: str, noisy: bool) -> bool:
         )
         said = [result.anisotropy[layer - 1] for result in results]
         print(
-            f"| {name} | {'noisy' if noisy else 'clean'} | {layer} | {np.median(off_deg):.2f} | "
-            f"{max(off_deg):.2f} | {study_deg:.1f} | {off_percent:.2f} | {study_percent:.1f} | "
+            f"| {name} | {'noisy' if noisy else 'clean'} | {layer} | {np.median(off_deg):.3f} | "
+            f"{max(off_deg):.2f} | {study_deg:.1f} | {off_percent:.3f} | {study_percent:.1f} | "
             f"{np.median([s['axis_spread_deg'] for s in said]):.1f} | "
             f"{sum(s['significant'] for s in said)} | {sum(s['resolved'] for s in said)} | "
             f"{seconds:.0f} |",
@@ -130,17 +131,25 @@ def report(name: str, noisy: bool) -> bool:
     return beaten or noisy or name == "B5"
 
 
-def false_alarms(n_stations: int = 100) -> None:
-    """Short searches suffice, since the test does not depend on the best anisotropic model."""
+def false_alarms(noise: float, roughness: float, n_stations: int) -> None:
+    """`roughness` is the scatter of Vs in sublayers that the search space lacks.
+
+    Short searches suffice, since the test does not depend on the best anisotropic model.
+    """
     model, p_values = true_model("A"), []
     for seed in range(n_stations):
-        slowness_s_km = np.random.default_rng(seed).uniform(0.045, 0.078, 28)
-        pairs = records(model, with_a_gap(seed), slowness_s_km, 0.1, seed)
-        short = {"n_samples": 30, "n_iterations": 3, "n_bootstrap": 10}
+        rng, truth = np.random.default_rng(seed), np.repeat(model, [4, 4, 4, 1], axis=0)
+        truth[:, THICKNESS] /= 4
+        truth[:, VS] *= rng.normal(1, roughness, len(truth))
+        pairs = records(truth, with_a_gap(seed), rng.uniform(0.045, 0.078, 28), noise, seed)
+        short = {"n_samples": 30, "n_iterations": 1, "n_bootstrap": 10}
         problem = AnisoProblem(pairs, GAUSS_A, settings_of(model, [2], seed, **short))
         p_values.append(problem.pool([problem.run(seed)], seed).anisotropy[1]["p_value"])
-    counts = ", ".join(f"{np.sum(np.array(p_values) <= p)} at {p}" for p in (0.01, 0.05, 0.2, 0.5))
-    print(f"Of {n_stations} isotropic stations, significant: {counts}", flush=True)
+    counts = ", ".join(f"{np.sum(np.array(p_values) <= p)} at {p}" for p in (0.01, 0.05, 0.2))
+    print(
+        f"{n_stations} isotropic stations, noise {noise}, roughness {roughness}: {counts}",
+        flush=True,
+    )
 
 
 def main() -> int:
@@ -157,7 +166,9 @@ def main() -> int:
             report(n, m == "noisy") for m in chosen if m != "isotropic" for n in names or TESTS
         ]
         if "isotropic" in chosen:
-            false_alarms()
+            false_alarms(0.1, 0, 100)
+            false_alarms(0.02, 0.04, 30)
+            false_alarms(0, 0.04, 30)
     return int(not all(passed))
 
 

@@ -189,7 +189,7 @@ class AnisoProblem:
             overall = against_isotropy(misfit, space, best, space.anisotropic, rng)
         models = np.array([model for model, _ in minima])
         draws = bootstrap(misfit, space, models, settings.n_bootstrap, rng)
-        azimuthal, _ = descend(misfit.changed(shared_weight=_SHARED_WEIGHT), space, best, rng)
+        azimuthal, _ = descend(misfit.of_shapes(_SHARED_WEIGHT), space, best, rng)
         # Without the test of all layers together, each would add its own chance of a false alarm.
         significant = overall is not None and overall.p_value <= settings.significance_level
         anisotropy = {

@@ -27,7 +27,7 @@ def bootstrap(
     for counts in bootstrap_counts(stacks.n_bins, n_draws, int(rng.integers(2**31))):
         phase = rng.uniform(0, 2 * np.pi) + rng.uniform(-1, 1) * _LARGEST_SHIFT * turns
         error = fft.irfft(spectra * np.exp(1j * phase), len(misfit.time_s))
-        own = misfit.changed(error=error.reshape(len(error), -1))
+        own = misfit.with_error(error.reshape(len(error), -1))
         weights = stacks.weights * counts[stacks.bins]
         start = minima[np.nan_to_num(own.by_stack(minima) @ weights, nan=np.inf).argmin()]
         draws.append(descend(own, space, start, rng, weights, n_steps=12, tolerance=3e-4)[0])

@@ -139,6 +139,7 @@ class AnisoMisfit:
         self._size = np.sqrt(stacks.weights @ np.sum(joined**2, axis=1)).astype(np.float32)
         self.target = self._scaled(self.observed.astype(np.float32))
         self._shared_weight = settings.shared_weight
+        self._fits_gain = settings.misfit == "correlation" and settings.shared_weight < 1
 
         # Damping allows a short transform, but only for what is causal. Rays past a critical angle
         # are not, nor is the pulse of a water-level deconvolution.
@@ -167,30 +168,40 @@ class AnisoMisfit:
 
     def residuals(self, models: Floats) -> Floats:
         """(model, stack, sample), whose squares sum to each stack's misfit."""
-        residuals = self.target - self._scaled(self.predicted(models))
+        synthetic = self._scaled(self.predicted(models))
+        if self._fits_gain:
+            overlap, power = (
+                np.einsum("...k,...k", t, synthetic) for t in (self.target, synthetic)
+            )
+            synthetic *= (overlap / power)[..., None]
+        residuals = self.target - synthetic
         if self._shared_weight != 1:
             residuals -= (1 - self._shared_weight) * self.stacks.shared @ residuals
         return residuals
 
-    def changed(self, error: Floats | float = 0.0, shared_weight: float | None = None) -> Self:
-        """With an error added to the residuals, or another weight for what all stacks share."""
+    def with_error(self, error: Floats) -> Self:
         other = copy(self)
         other.target = (self.target + error).astype(np.float32)
-        other._shared_weight = shared_weight or self._shared_weight
+        return other
+
+    def of_shapes(self, shared_weight: float = 1.0) -> Self:
+        """With each synthetic scaled to its stack, as is needed to take residuals apart.
+
+        Noise shrinks a stack's signal, in deconvolution and on division by |o|. That leaves a copy
+        of the synthetic in the residual, whose varying part would look like anisotropy.
+        """
+        other = copy(self)
+        other._fits_gain, other._shared_weight = True, shared_weight
         return other
 
     def shared_error(self, model: Floats) -> Floats:
         """The residual that all bins share, less the power that their own errors leave in it."""
-        stacks, (residuals,) = self.stacks, self.changed(shared_weight=1).residuals(model[None])
+        stacks, (residuals,) = self.stacks, self.of_shapes().residuals(model[None])
         shared = stacks.shared @ residuals
-        # Dividing by |o| shrinks a noisy trace, which leaves a residual that no model can change.
-        shape = self.target - residuals
-        shared -= shape * (np.sum(shared * shape, axis=1) / np.sum(shape**2, axis=1))[:, None]
-        power, rest = (
+        power, rest, share = (
             stacks.weights @ np.sum(part**2, axis=1)
-            for part in (shared, residuals - stacks.shared @ residuals)
+            for part in (shared, residuals - shared, stacks.shared)
         )
-        share = stacks.weights @ np.sum(stacks.shared**2, axis=1)
         by_chance = rest * share / max(1 - share, 1e-6)
         return np.asarray(shared * np.sqrt(max(1 - by_chance / max(power, 1e-30), 0)))
 

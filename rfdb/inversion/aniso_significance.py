@@ -18,7 +18,7 @@ import numpy as np
 
 from rfdb.inversion.aniso_descent import descend, linearised
 from rfdb.inversion.aniso_misfit import AnisoMisfit, Stacks
-from rfdb.inversion.aniso_space import PLUNGE, STRENGTH, TREND, AnisoSpace
+from rfdb.inversion.aniso_space import DIP, PLUNGE, STRENGTH, TREND, AnisoSpace
 from rfdb.numerics import Floats
 
 N_FLIPS = 9999
@@ -45,8 +45,10 @@ def _varying_part(stacks: Stacks, traces: Floats) -> Floats:
 
 
 def azimuthal_fit_percent(misfit: AnisoMisfit, model: Floats) -> float:
-    """How much of the data's variation with back-azimuth a model explains."""
-    traces = np.array([misfit.residuals(model[None])[0], misfit.target])
+    """How much of the variation with back-azimuth a model's anisotropy and dips explain."""
+    models = np.array([model, model])
+    models[1, :, [STRENGTH, DIP]] = 0
+    traces = misfit.of_shapes().residuals(models)
     left, whole = np.sum(_varying_part(misfit.stacks, traces) ** 2, axis=(1, 2), dtype=float)
     return float(100 * (whole - left) / max(whole, _FLOOR**2))
 
@@ -61,6 +63,7 @@ def against_isotropy(
     """Test the anisotropy of some layers together, leaving everything else free."""
     stacks, null_space = misfit.stacks, space.isotropic_in(layers)
     null, misfit_without = descend(misfit, null_space, best, rng)
+    misfit = misfit.of_shapes()
     residuals, slopes = linearised(misfit, null_space, null)
     imitations = _varying_part(stacks, slopes).reshape(len(slopes), residuals.size)
     _, sizes, basis = np.linalg.svd(imitations, full_matrices=False)

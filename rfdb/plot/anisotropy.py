@@ -16,7 +16,7 @@ from rfdb.inversion.aniso_summary import axes_of, tops_km
 from rfdb.numerics import Floats
 from rfdb.plot.maps import column
 from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure, print_warning
-from rfdb.plot.traces import _COMPONENT_NAMES, _TIME_LABEL, _amplitude_bar, _components, _wiggles
+from rfdb.plot.traces import _COMPONENT_NAMES, _TIME_LABEL, _components, _wiggles
 from rfdb.receiver.back_azimuths import TERMS, bin_numbers
 from rfdb.receiver.traces import Trace
 
@@ -94,8 +94,10 @@ def fit_figure(title: str, stored: StoredAnisotropy, window_s: tuple[float, floa
         ):
             _wiggles(axes, time_s, traces, angle_deg, rise_deg / peak)
             axes.set(title=f"{_COMPONENT_NAMES[component]}, {name}", xlabel=_TIME_LABEL)
-            axes.set(xlim=shown_s, ylim=(-15, 390), yticks=range(0, 361, 45))
-        _amplitude_bar(pair[1], rise_deg / peak, peak)
+            axes.set(xlim=shown_s, ylim=(-15, 397), yticks=range(0, 361, 45))
+        size, at_s = float(f"{peak:.1g}"), np.interp(0.93, [0, 1], shown_s)
+        pair[1].vlines(at_s, 392 - size * rise_deg / peak, 392, color="k", lw=1.2)
+        pair[1].text(at_s, 392, f"{size:g} ", ha="right", va="top", size=7)
     panels[0].set_ylabel("Back-azimuth (°)")
     print_warning(figure, details.warning)
     return figure
@@ -167,7 +169,8 @@ def stereonets_figure(title: str, stored: StoredAnisotropy) -> Figure:
         _subject(title, stored), 0.9 + 2.6 * n_rows, max(2.1 * n_columns + 0.9, 4.6)
     )
     panels = figure.subplots(n_rows, n_columns, squeeze=False).ravel()
-    models = stored.best_models(_N_BEST)[::-1]
+    n_models = sum(len(ensemble.misfits) for ensemble in stored.ensembles)
+    models = stored.best_models(min(n_models // 10 + 1, _N_BEST))[::-1]
     percents = models[:, [layer.layer - 1 for layer in layers], STRENGTH]
     limits = min(percents.min(), 0), max(percents.max(), 0)
     for axes in panels:

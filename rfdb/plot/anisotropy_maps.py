@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from rfdb.earth.axes import axis_vector
 from rfdb.earth.sphere import Line, arc_and_azimuth, unit_vector
@@ -41,6 +42,7 @@ def _bars(axes: Axes, x: Floats, y: Floats, right_in: Floats, up_in: Floats, col
         headlength=0,
         headaxislength=0,
         zorder=3,
+        path_effects=[withStroke(linewidth=1, foreground="w")],
     )
 
 
