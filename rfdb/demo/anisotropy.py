@@ -25,6 +25,7 @@ SETTINGS = (
     "n_samples=60",
     "n_iterations=20",
     "n_bootstrap=20",
+    "check_dip=false",
 )
 
 

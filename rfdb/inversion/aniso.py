@@ -10,10 +10,12 @@ from rfdb.errors import Rejected
 from rfdb.inversion.aniso_bootstrap import bootstrap
 from rfdb.inversion.aniso_descent import NEGLIGIBLE_MISFIT, descend
 from rfdb.inversion.aniso_misfit import AnisoMisfit, Pair, Stacks
+from rfdb.inversion.aniso_rival_dip import rival_dip
 from rfdb.inversion.aniso_settings import AnisoSettings
 from rfdb.inversion.aniso_significance import Test, against_isotropy, azimuthal_fit_percent
 from rfdb.inversion.aniso_space import (
     STRENGTH,
+    STRIKE,
     THICKNESS,
     VP_VS,
     VS,
@@ -41,6 +43,7 @@ _STAGES = (1 / 64, 1 / 16, 1 / 4, 1)
 _MAX_RESTARTS = 4
 # Where the shared part has this weight, a resolved layer keeps its strength within this factor.
 _SHARED_WEIGHT, _STEADY_FACTOR = 0.1, 1.5
+_RIVAL_SHARE = 0.5
 _FEW_BINS = 10
 
 
@@ -198,10 +201,14 @@ class AnisoProblem:
             )
             for i, test in tests.items()
         }
+        about_dip = self._doubts_about_dip(overall.without, best) if overall and significant else []
+        for verdict in anisotropy.values():
+            verdict["resolved"] = verdict["resolved"] and not about_dip
         (predicted,) = self._misfit_until(np.inf, stretch=4).predicted(best[None])
         correlation = float(misfit.correlations(predicted) @ self.stacks.weights)
         explained = azimuthal_fit_percent(misfit, best)
         warnings = [
+            *about_dip,
             *self._doubts_about_data(),
             *doubts_about_fit(correlation, explained if significant else None),
             *doubts_about_model(misfit, space, best, predicted),
@@ -235,7 +242,7 @@ class AnisoProblem:
             and max(spread_deg, turn_deg) <= self.settings.max_axis_spread_deg
             and abs(percent) > 2 * summary["aniso_std_percent"]
             and 1 / _STEADY_FACTOR <= azimuthal[i, STRENGTH] / percent <= _STEADY_FACTOR
-            and not any(self.space.at_wall(model)[i, STRENGTH] for model in (best, azimuthal))
+            and not any(self.space.at_wall(m)[i, STRENGTH:STRIKE].any() for m in (best, azimuthal))
         )
         return summary | {
             "azimuthal_percent": azimuthal[i, STRENGTH],
@@ -275,6 +282,29 @@ class AnisoProblem:
             if not any(found < 0.998 * value - 100 * NEGLIGIBLE_MISFIT for _, found in rivals):
                 break
         return minima, tests
+
+    def _doubts_about_dip(self, isotropic: Floats, best: Floats) -> list[str]:
+        if self.space.dipping or not self.settings.check_dip:
+            return []
+        direct, multiples = (
+            AnisoMisfit(
+                self.stacks,
+                self.gauss_a,
+                self.window_s,
+                self.settings.model_copy(update={"multiples": wanted}),
+                self._times_s()[1],
+                rho_g_cm3=self._rho_g_cm3,
+            )
+            for wanted in (False, True)
+        )
+        dip = rival_dip(self.misfit, direct, multiples, isotropic, best)
+        if dip.share < _RIVAL_SHARE:
+            return []
+        return [
+            f"a dip of the top of layer {dip.layer} (near strike {dip.strike_deg}°, dip "
+            f"{dip.dip_deg}°) explains {dip.share:.1f} times as much as the anisotropy, so nothing "
+            "is resolved; give that layer a range of top_dip_deg"
+        ]
 
     def _doubts_about_data(self) -> list[str]:
         doubts, n_bins = [], self.stacks.n_bins

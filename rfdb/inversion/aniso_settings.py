@@ -39,6 +39,8 @@ class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
     """Anisotropy is significant if chance would fit as well less often than this."""
     max_axis_spread_deg: float = Field(20.0, gt=0, le=45)
     """A significant layer is resolved if its axis is known as well as this."""
+    check_dip: bool = True
+    """With flat layers: call nothing resolved if one dipping interface would explain as much."""
     depth_edges_km: Annotated[
         OneOrMore[Annotated[float, Field(ge=0)]], AfterValidator(distinct)
     ] = (0.0, 20.0, 50.0)

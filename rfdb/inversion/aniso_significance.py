@@ -32,13 +32,14 @@ _LEAK = 0.1
 @dataclass(frozen=True)
 class Test:
     p_value: float
+    without: Floats
+    """The best model that was found without this anisotropy."""
     misfit_without: float
-    """Of the best model that was found without this anisotropy."""
     rival: Floats
     """That model with the axis that matches its residuals best: a new start for a descent."""
 
 
-def _varying_part(stacks: Stacks, traces: Floats) -> Floats:
+def varying_part(stacks: Stacks, traces: Floats) -> Floats:
     """Of traces as (..., stack, sample), weighted so that squares can be summed."""
     operator = np.sqrt(stacks.weights)[:, None] * (np.eye(len(stacks.weights)) - stacks.shared)
     return np.asarray(operator.astype(np.float32) @ traces)
@@ -49,7 +50,7 @@ def azimuthal_fit_percent(misfit: AnisoMisfit, model: Floats) -> float:
     models = np.array([model, model])
     models[1, :, [STRENGTH, DIP]] = 0
     traces = misfit.of_shapes().residuals(models)
-    left, whole = np.sum(_varying_part(misfit.stacks, traces) ** 2, axis=(1, 2), dtype=float)
+    left, whole = np.sum(varying_part(misfit.stacks, traces) ** 2, axis=(1, 2), dtype=float)
     return float(100 * (whole - left) / max(whole, _FLOOR**2))
 
 
@@ -65,12 +66,12 @@ def against_isotropy(
     null, misfit_without = descend(misfit, null_space, best, rng)
     misfit = misfit.of_shapes()
     residuals, slopes = linearised(misfit, null_space, null)
-    imitations = _varying_part(stacks, slopes).reshape(len(slopes), residuals.size)
+    imitations = varying_part(stacks, slopes).reshape(len(slopes), residuals.size)
     _, sizes, basis = np.linalg.svd(imitations, full_matrices=False)
     basis = basis[sizes > _FLOOR]
 
     def unexplained(traces: Floats) -> Floats:
-        flat = _varying_part(stacks, traces).reshape(len(traces), -1)
+        flat = varying_part(stacks, traces).reshape(len(traces), -1)
         return np.asarray((flat - flat @ basis.T @ basis).reshape(traces.shape))
 
     (left,), trials, scores = unexplained(residuals[None]), [], []
@@ -90,7 +91,7 @@ def against_isotropy(
     by_chance = np.maximum((flips @ by_bin.T).max(axis=1) + _FLOOR, leak)
     n_as_good = np.sum(by_chance >= matches.max())
     rival = np.concatenate(trials)[matches.argmax()]
-    return Test(float((1 + n_as_good) / (1 + N_FLIPS)), misfit_without, rival)
+    return Test(float((1 + n_as_good) / (1 + N_FLIPS)), null, misfit_without, rival)
 
 
 def _with_each_axis(model: Floats, space: AnisoSpace, layer: int) -> Floats:

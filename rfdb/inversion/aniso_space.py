@@ -147,10 +147,11 @@ class AnisoSpace:
         return np.where(below, -np.inf, self.lower), np.where(above, np.inf, self.upper)
 
     def at_wall(self, model: Floats) -> Bools:
-        """Free parameters at a bound, other than no thickness, anisotropy or dip."""
+        """Free parameters that a bound holds back. Nothing, or level, is an answer like another."""
         reach = 1e-3 * (self.upper - self.lower)
-        near = [(np.abs(model - wall) <= reach) & (wall != 0) for wall in self.walls]
-        return np.asarray(self.free & (near[0] | near[1]))
+        is_azimuth = np.isin(np.arange(len(PARAMETERS)), (TREND, STRIKE))
+        low, high = ((np.abs(model - w) <= reach) & (is_azimuth | (w != 0)) for w in self.walls)
+        return np.asarray(self.free & (low | high))
 
     def folded(self, models: Floats) -> Floats:
         """The same axes and planes, described within the bounds."""

@@ -144,6 +144,14 @@ def test_a_dipping_moho_is_found():
     assert result.best_model[0, 0] == pytest.approx(30, abs=0.05)
 
 
+def test_a_dipping_moho_under_flat_layers_is_named_and_nothing_is_resolved():
+    model = crust(0)
+    model[2, [STRIKE, DIP]] = 30, 6
+    result = invert(records(model, ROUND, noise=0.02), settings_of(model, [2], **QUICK))
+    assert (result.anisotropy[1]["significant"], result.anisotropy[1]["resolved"]) == (True, False)
+    assert "top of layer 3 (near strike 30°" in result.warnings[0]
+
+
 def test_synthetics_take_the_pulse_of_a_water_level_deconvolution():
     time_s = np.arange(-100, 101) * 0.1
     echoes = np.where(time_s == 0, 1.0, 0) - 0.2 * np.isclose(np.abs(time_s), 1.5)
