@@ -193,12 +193,9 @@ class AnisoProblem:
         models = np.array([model for model, _ in minima])
         draws = bootstrap(misfit, space, models, settings.n_bootstrap, rng)
         azimuthal, _ = descend(misfit.of_shapes(_SHARED_WEIGHT), space, best, rng)
-        # Without the test of all layers together, each would add its own chance of a false alarm.
         significant = overall is not None and overall.p_value <= settings.significance_level
         anisotropy = {
-            i: self._verdict(
-                i, test, significant and test.misfit_without > best_misfit, best, draws, azimuthal
-            )
+            i: self._verdict(i, test, overall or test, minima[0], draws, azimuthal)
             for i, test in tests.items()
         }
         about_dip = self._doubts_about_dip(overall.without, best) if overall and significant else []
@@ -230,13 +227,23 @@ class AnisoProblem:
         )
 
     def _verdict(
-        self, i: int, test: Test, eligible: bool, best: Floats, draws: Floats, azimuthal: Floats
+        self,
+        i: int,
+        test: Test,
+        overall: Test,
+        minimum: tuple[Floats, float],
+        draws: Floats,
+        azimuthal: Floats,
     ) -> dict[str, float]:
         """`azimuthal` is the fit that trusts little but the variation with back-azimuth."""
+        best, best_misfit = minimum
         summary, percent = axis_summary(best[i], draws[:, i]), best[i, STRENGTH]
         turn_deg = float(angle_between_deg(axes_of(best[i]), axes_of(azimuthal[i])))
         spread_deg = spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
-        significant = eligible and test.p_value <= self.settings.significance_level and percent != 0
+        # Without the test of all layers together, each would add its own chance of a false alarm.
+        p_value = max(test.p_value, overall.p_value)
+        is_better = percent != 0 and best_misfit < test.misfit_without
+        significant = is_better and p_value <= self.settings.significance_level
         resolved = (
             significant
             and max(spread_deg, turn_deg) <= self.settings.max_axis_spread_deg
@@ -247,7 +254,7 @@ class AnisoProblem:
         return summary | {
             "azimuthal_percent": azimuthal[i, STRENGTH],
             "azimuthal_turn_deg": turn_deg,
-            "p_value": test.p_value,
+            "p_value": p_value,
             "misfit_without": test.misfit_without,
             "significant": bool(significant),
             "resolved": bool(resolved),

@@ -166,7 +166,7 @@ def stereonets_figure(title: str, stored: StoredAnisotropy) -> Figure:
     n_rows = -(-len(layers) // 3)
     n_columns = -(-len(layers) // n_rows)
     figure = new_figure(
-        _subject(title, stored), 0.9 + 2.6 * n_rows, max(2.1 * n_columns + 0.9, 4.6)
+        _subject(title, stored), 0.7 + 2.45 * n_rows, max(2.1 * n_columns + 0.9, 4.6)
     )
     panels = figure.subplots(n_rows, n_columns, squeeze=False).ravel()
     n_models = sum(len(ensemble.misfits) for ensemble in stored.ensembles)
@@ -193,8 +193,8 @@ def stereonets_figure(title: str, stored: StoredAnisotropy) -> Figure:
             f"{layer.aniso_std_percent:.1f} %\n{verdict_of(layer)} (p = {layer.p_value:.2g})",
             size=7.5,
         )
-    label = f"Anisotropy of the search's best {len(models):,} (%)"
-    figure.colorbar(dots, ax=panels, label=label, shrink=0.9 / n_rows**0.5)
+    label = f"Anisotropy (%), best {len(models):,} of the search"
+    figure.colorbar(dots, ax=panels, label=label, shrink=0.85 / n_rows**0.5)
     keys = [
         Line2D([], [], marker="o", ms=7, ls="", mfc="none", mec=POSITIVE, label="best model"),
         Line2D([], [], marker=".", ms=3, ls="", color="k", label="bootstrap"),

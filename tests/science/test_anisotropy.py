@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from rfdb.inversion.aniso_space import DIP, STRENGTH, STRIKE
 from rfdb.inversion.aniso_summary import axes_of, depth_means
 from rfdb.receiver.back_azimuths import coverage, harmonics, largest_gap_deg
 from rfdb.receiver.traces import Trace
+from tests.helpers import ROOT
 
 QUICK = {"n_samples": 30, "n_iterations": 3, "n_bootstrap": 10}
 ROUND = np.arange(5.0, 360, 24)
@@ -193,3 +195,9 @@ def test_a_wrong_search_space_is_explained(change, message):
     half_space = {"vs_km_s": (4, 5), "vp_vs": 1.8}
     with pytest.raises(ValidationError, match=message):
         AnisoSettings(layers=[half_space | {"thickness_km": 30} | change, half_space])
+
+
+def test_the_manuals_example_runs(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/anisotropy.md").read_text(), re.S)
+    exec(example, {})
+    assert capsys.readouterr().out == "5.0 % along 120/30\n"

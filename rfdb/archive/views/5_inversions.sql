@@ -49,7 +49,8 @@ COMMENT ON COLUMN public.layers.trend_deg IS 'Of the symmetry axis, 0-360 toward
 COMMENT ON COLUMN public.layers.significant IS
     'Its anisotropy fits significantly better than none. NULL if it was allowed none.';
 COMMENT ON COLUMN public.layers.resolved IS 'Significant, with a well-known axis and strength.';
-COMMENT ON COLUMN public.layers.p_value IS 'How often chance would fit as well; 0.0001 at least.';
+COMMENT ON COLUMN public.layers.p_value IS
+    'How often chance would fit as well. It is never below the station''s, nor below 0.0001.';
 COMMENT ON COLUMN public.layers.misfit_without IS 'Of the best model with this layer isotropic.';
 COMMENT ON COLUMN public.layers.axis_spread_deg IS
     'About the bootstrap''s mean axis, from the orientation tensor; 54.7 if nothing is known.';
