@@ -42,6 +42,8 @@ def read_oriented_layers(path: Path) -> OrientedLayers:
         ):
             if row.number(amount) and (lacking := [a for a in angles if row.number(a) is None]):
                 raise UsageError(f"{row.place}: {amount} needs {' and '.join(lacking)}; add it.")
+            if row.number(amount) is None and (idle := [a for a in angles if row.number(a)]):
+                raise UsageError(f"{row.place}: {idle[0]} needs {amount}; add it, or 0 for none.")
     return _model_of(path, rows)
 
 

@@ -19,6 +19,9 @@ from rfdb.earth.axes import (
 from rfdb.inversion.aniso_space import DIP, PLUNGE, STRENGTH, STRIKE, THICKNESS, TREND
 from rfdb.numerics import Floats
 
+# Resolved layers that fill less of a range of depth say nothing of it.
+_LEAST_SHARE = 0.1
+
 
 def tops_km(models: Floats) -> Floats:
     return np.asarray(np.cumsum(models[..., THICKNESS], axis=-1) - models[..., THICKNESS])
@@ -114,6 +117,7 @@ def depth_means(
                 "resolved": bool(
                     spread_deg <= max_spread_deg
                     and strength[0] > 2 * strength[1:].std(ddof=1)
+                    and shares[0] @ resolved >= _LEAST_SHARE * (bottom_km - top_km)
                     and 2 * np.abs(level[0]) @ resolved > np.abs(level[0]).sum()
                 ),
             }

@@ -24,6 +24,7 @@ def test_empty_cells_are_isotropic_and_flat(tmp_path):
         ("aniso_percent", "anisotropy", "name the column 'anisotropy' aniso_percent"),
         ("120,30", ",30", "line 2: aniso_percent needs trend_deg"),
         ("120,30", "30,120", "swapped with trend"),
+        ("45,15", "45,", "line 3: top_strike_deg needs top_dip_deg"),
         ("45,15", "45,-15", "layer 2: top_dip_deg must be from 0"),
     ],
 )

@@ -107,6 +107,8 @@ def test_crossed_layers_cancel_in_a_depth_mean():
     assert [row["horizontal_percent"] for row in ranges] == pytest.approx([5, 0, 5 / 3], abs=1e-9)
     assert (ranges[0]["fast_axis_deg"], ranges[2]["fast_axis_deg"]) == pytest.approx((10, 100))
     assert [row["resolved"] for row in ranges] == [True, False, True]
+    (_, sliver) = depth_means(model, np.array([model] * 3), verdicts, (0, 19.9, 50), 20)
+    assert not sliver["resolved"]
 
 
 @pytest.mark.parametrize("noise", [0, 0.1])
