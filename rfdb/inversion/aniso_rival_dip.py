@@ -49,7 +49,8 @@ def rival_dip(
         # Scaling stands for the dips between the grid's, and for a contrast that is a little off.
         scale = np.clip(overlap / np.maximum(power, 1e-12), 0, 2)
         shares = scale * (2 * overlap - scale * power) / explained
-        return RivalDip(layer + 1, *planes_deg[shares.argmax()], float(shares.max()))
+        strike_deg, dip_deg = planes_deg[int(shares.argmax())]
+        return RivalDip(layer + 1, strike_deg, dip_deg, float(shares.max()))
 
     rivals = [RivalDip(1, 0, 0, 0)]
     for layer in range(1, len(best)):

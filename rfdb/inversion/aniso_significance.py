@@ -21,7 +21,7 @@ from rfdb.inversion.aniso_misfit import AnisoMisfit, Stacks
 from rfdb.inversion.aniso_space import DIP, PLUNGE, STRENGTH, TREND, AnisoSpace
 from rfdb.numerics import Floats
 
-N_FLIPS = 9999
+_N_FLIPS = 9999
 _TRIAL_PERCENT, _GRID_STEP_DEG = 3.0, 15.0
 # A match below this share of the traces' size is within the error of sampling and of synthetics.
 _FLOOR = 1e-3
@@ -86,12 +86,12 @@ def against_isotropy(
     # Taking the shared part away also took some of each bin's own error.
     kept = 1 - stacks.shared.diagonal() @ membership
     by_bin /= np.sqrt(np.maximum(kept, 0.05))
-    flips = rng.choice(np.array([-1, 1], np.float32), (N_FLIPS, stacks.n_bins))
+    flips = rng.choice(np.array([-1, 1], np.float32), (_N_FLIPS, stacks.n_bins))
     leak = _LEAK * np.sqrt(stacks.weights @ np.sum(misfit.shared_error(null) ** 2, axis=1))
     by_chance = np.maximum((flips @ by_bin.T).max(axis=1) + _FLOOR, leak)
     n_as_good = np.sum(by_chance >= matches.max())
     rival = np.concatenate(trials)[matches.argmax()]
-    return Test(float((1 + n_as_good) / (1 + N_FLIPS)), null, misfit_without, rival)
+    return Test(float((1 + n_as_good) / (1 + _N_FLIPS)), null, misfit_without, rival)
 
 
 def _with_each_axis(model: Floats, space: AnisoSpace, layer: int) -> Floats:

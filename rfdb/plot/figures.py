@@ -17,16 +17,7 @@ from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import centre_of
 from rfdb.errors import Rejected, RfdbError, UsageError, unknown_name
 from rfdb.output import STATION_PLACEHOLDER, path_for_station
-from rfdb.plot import (
-    anisotropy_choice,
-    hk,
-    inversions,
-    maps,
-    sections,
-    style,
-    surface_choice,
-    traces,
-)
+from rfdb.plot import anisotropy_choice, hk, inversions, maps, sections, style, surface_choice, traces
 from rfdb.plot.request import Figures, PlotOptions, Request
 from rfdb.plot.vs_section import vs_section_figure
 from rfdb.receiver.moveout import without_moveout
