@@ -25,6 +25,7 @@ benchmark: .venv-peers/.installed
 recovery: install
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.lithosphere
+	$(BIN)/python -m benchmarks.aniso_recovery
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -13,6 +13,7 @@ NAMES = (
     "phase_map",
     "alps",
     "inversion",
+    "anisotropy",
     "srf",
     "eikonal",
     "tomography",

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import typer
 
 from rfdb.errors import UsageError
+from rfdb.output import cell_text
 from rfdb.redaction import redacted
 
 if TYPE_CHECKING:
@@ -177,7 +178,7 @@ def print_table(table: "Table", table_format: TableFormat = TableFormat.table) -
     if table_format != TableFormat.table:
         return WRITERS[table_format](table, sys.stdout)
     rows = list(table.rows)
-    lines = [table.columns] + [[_cell(value) for value in row] for row in rows]
+    lines = [table.columns] + [[cell_text(value) for value in row] for row in rows]
     layout = []
     for i in range(len(table.columns)):
         is_text = any(isinstance(row[i], str | list | dict) for row in rows)
@@ -185,13 +186,3 @@ def print_table(table: "Table", table_format: TableFormat = TableFormat.table) -
     for line in lines:
         print("  ".join(map(format, line, layout)).rstrip())
     return len(rows)
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.7g}"
-    if isinstance(value, datetime):
-        return f"{value:%Y-%m-%d %H:%M:%S.%f}"[:-3]
-    if isinstance(value, list):
-        return f"[{len(value)} values]" if len(value) > 8 else ", ".join(map(_cell, value))
-    return "" if value is None else " ".join(str(value).split())

@@ -32,7 +32,6 @@ app = typer.Typer(
     help="An archive of seismic array data that keeps images of the crust and mantle current.\n\n"
     "Start with `rfdb demo`, or with your own data: `ingest`, `run`, `plot`.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -51,6 +50,7 @@ app.command("list")(query.list_view)
 app.command()(query.sql)
 app.command()(outputs.plot)
 app.command()(outputs.export)
+app.command()(outputs.report)
 app.add_typer(jobs.app, name="jobs")
 app.add_typer(review.app, name="review")
 app.add_typer(serve.app, name="schedule")

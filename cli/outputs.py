@@ -1,4 +1,4 @@
-"""rfdb plot, rfdb export"""
+"""rfdb plot, rfdb export, rfdb report"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,11 +12,14 @@ from .common import (
     Label,
     Stations,
     Where,
+    Workers,
     counted,
     open_archive,
     parse_conditions,
     parse_point,
+    progress_bar,
     say,
+    say_notes,
 )
 
 if TYPE_CHECKING:
@@ -39,7 +42,7 @@ HalfWidth = Annotated[
 ]
 Smoothing = Annotated[
     float | None,
-    typer.Option(metavar="KM", min=0.01, help="Along the line. Default: half the station spacing."),
+    typer.Option(metavar="KM", min=0.01, help="Of Vs grids. Default: half the station spacing."),
 ]
 
 
@@ -50,6 +53,7 @@ def plot(
         typer.Argument(
             metavar="WHAT",
             help="prf, stack, hk, crust, ccp, invert-vs, convergence, marginals, vs-section, "
+            "harmonics, aniso-fit, aniso-profile, aniso-stereonets, aniso-map, aniso-section, "
             "dispersion, dispersion-image, paths, phase-map, phase-errors, phase-profile, "
             "checkerboard, srf, srf-grid, srf-ranks, mlk, migrate, invert-joint, joint-section, "
             "residuals, tomography, tomography-section, tomography-checkerboard, "
@@ -107,7 +111,14 @@ def plot(
 
 def export(
     context: typer.Context,
-    what: Annotated[str, typer.Argument(metavar="WHAT", help="A kind or a view.")],
+    what: Annotated[
+        str,
+        typer.Argument(
+            metavar="WHAT",
+            help="A kind, a view, local-dispersion, vs-section, joint-section, "
+            "vs-model or joint-model.",
+        ),
+    ],
     experiment: Experiment,
     output: Output,
     stations: Stations = None,
@@ -155,6 +166,23 @@ def export(
         None if at is None else parse_point(at),
     )
     _report(paths)
+
+
+def report(
+    context: typer.Context,
+    experiment: Experiment,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="A new folder, or a report's.")
+    ] = Path("report"),
+    workers: Workers = None,
+) -> None:
+    """Write an experiment's results as web pages, which need no network."""
+    from rfdb.report import write_report
+
+    with progress_bar("figures") as advance:
+        written = write_report(open_archive(context), experiment, output, workers, advance)
+    say_notes([problem.rstrip(".") for problem in written.problems])
+    say(f"Drew {counted(written.n_figures, 'figure')}. Open {written.index} in a browser.")
 
 
 def _slice(

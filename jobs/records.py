@@ -6,16 +6,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch, span_s, to_datetime, to_seconds
-from rfdb.archive.store import FileStore, in_place_problem
+from rfdb.archive.store import FileStore
+from rfdb.archive.waveforms import FILE_COLUMNS, check_file, stored_segment
 from rfdb.earth.sphere import separation_km
-from rfdb.errors import Rejected, RfdbError
-from rfdb.formats.records import SAME_SITE_KM, ChannelId, Segment, digest_of
+from rfdb.errors import Rejected
+from rfdb.formats.records import SAME_SITE_KM, ChannelId, digest_of
 from rfdb.formats.waveforms import StoredSegment, best_run, read_run
 from rfdb.numerics import Floats
 from rfdb.receiver.preprocessing import Component
@@ -178,7 +178,7 @@ class StationData:
         times_s = [event.origin_time.timestamp() for event in events if event.origin_time]
         self._waveforms = fetch(
             connection,
-            """SELECT w.*, f.sha256, f.in_place, f.source_path, f.size_bytes, f.modified_ns,
+            f"""SELECT w.*, {FILE_COLUMNS},
                       e.origin_time AS header_origin_time, h.latitude, h.longitude
                FROM core.waveform w
                JOIN core.file f ON f.id = w.file_id
@@ -262,7 +262,7 @@ class StationData:
         An unknown azimuth that is not needed is NaN. `read_s` is what will be read, if that is
         more than `wanted_s`.
         """
-        by_segment = {self._stored(row): row for row in rows}
+        by_segment = {stored_segment(self._store, row): row for row in rows}
         run = best_run(list(by_segment), onset_s, wanted_s, read_s)
         header = by_segment[run[0]]
         self._check_position(header, onset_s)
@@ -301,7 +301,7 @@ class StationData:
         used = [by_segment[stored] for stored in run]
         described_by = (epoch, _in_force(self._places, onset_s))
         for row in used:
-            _check_file(row)
+            check_file(row)
         return Channel(
             run,
             [row.id for row in used],
@@ -327,22 +327,6 @@ class StationData:
                 "code or experiment, or ingest StationXML with the right position",
             )
 
-    def _stored(self, row: Any) -> StoredSegment:
-        segment = Segment(
-            ChannelId(row.network, row.station, row.location, row.channel),
-            row.start_time.timestamp(),
-            row.end_time.timestamp(),
-            row.sampling_rate_hz,
-            row.n_samples,
-            row.encoding,
-            row.byte_start,
-            row.byte_end,
-            row.digest,
-            row.samples_digest,
-        )
-        path = Path(row.source_path) if row.in_place else self._store.path(row.sha256)
-        return StoredSegment(segment, path)
-
 
 def _samples_key(run: list[StoredSegment], span_s: tuple[float, float]) -> list[int]:
     """Continuous data count only within the span, so that a file may grow without effect."""
@@ -352,18 +336,6 @@ def _samples_key(run: list[StoredSegment], span_s: tuple[float, float]) -> list[
         return [stored.segment.digest for stored in run]
     trace = read_run(run, *span_s)
     return [digest_of(trace.samples, first.id, round(trace.start_s, 5), trace.dt_s)]
-
-
-def _check_file(row: Any) -> None:
-    if row.in_place and (
-        problem := in_place_problem(
-            Path(row.source_path), row.size_bytes, row.modified_ns, row.sha256
-        )
-    ):
-        raise RfdbError(
-            f"{row.source_path} has {problem} since it was indexed in place. Ingest it again from "
-            "where it is now, or `rfdb forget` it; then `rfdb jobs retry`."
-        )
 
 
 def _in_force(epochs: Sequence[Any], time_s: float) -> Any:

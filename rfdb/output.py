@@ -1,9 +1,10 @@
-"""Writing output files whole or not at all."""
+"""Writing output files whole or not at all, and the names and values in them."""
 
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 from rfdb.errors import RfdbError
@@ -47,3 +48,16 @@ def path_for_station(path: Path, name: str, suffix: str, one_of_several: bool) -
 
 def station_name(network: str, code: str) -> str:
     return f"{network}.{code}" if network else code
+
+
+def cell_text(value: object, digits: int = 7) -> str:
+    """A value of a table, for people to read."""
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S.%f}"[:-3]
+    if isinstance(value, list):
+        if len(value) > 8:
+            return f"[{len(value)} values]"
+        return ", ".join(cell_text(item, digits) for item in value)
+    return "" if value is None else " ".join(str(value).split())

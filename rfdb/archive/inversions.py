@@ -190,6 +190,11 @@ def read_inversion(connection: sa.Connection, inversion_id: int) -> StoredInvers
             f"There is no current inversion {inversion_id}; see `rfdb list inversions`."
         )
     (details,) = found
+    if details.kind == "invert-aniso":
+        raise UsageError(
+            f"Inversion {inversion_id} is anisotropic; read it with "
+            "rfdb.archive.anisotropy.load_anisotropy."
+        )
     space = Space.of(list(zip(details.lower_bounds, details.upper_bounds, strict=True)))
     own = "SELECT * FROM public.{} WHERE inversion_id = %(id)s ORDER BY {}"
     return StoredInversion(

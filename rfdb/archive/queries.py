@@ -20,6 +20,8 @@ _KIND_VIEWS = {
     "hk": "crust",
     "ccp": "sections",
     "invert-vs": "inversions",
+    "harmonics": "harmonics",
+    "invert-aniso": "layers",
     "residuals": "residuals",
     "tomography": "tomographies",
     "tomography-checkerboard": "tomography_checkerboards",
@@ -37,13 +39,14 @@ KIND_FILTERS = {
     "prf": ("phase", "P"),
     "srf": ("phase", "S"),
     **{kind: ("method", kind) for kind in ("hk", "mlk")},
-    **{kind: ("kind", kind) for kind in ("ccp", "migrate", "invert-vs", "invert-joint")},
+    **{kind: ("kind", kind) for kind in ("ccp", "migrate")},
+    **{kind: ("kind", kind) for kind in ("invert-vs", "invert-joint", "invert-aniso")},
 }
 _SORT_COLUMNS = """
     experiment review_id schedule label subject request station1 station2 path_key period_s
     tomography_id varied damping smoothing origin_time network station location channel first_onset
-    start_time rank term event_id gauss_a component back_azimuth_deg distance_km depth_km layer seed
-    iteration slowness_s_km job_id latitude longitude
+    start_time rank event_id gauss_a component term back_azimuth_deg distance_km depth_km layer
+    top_km seed iteration slowness_s_km job_id latitude longitude
 """.split()  # noqa: SIM905
 
 
@@ -113,6 +116,8 @@ def view_columns(connection: sa.Connection) -> dict[str, list[str]]:
 def kind_behind(view: str) -> str | None:
     if view in ("profiles", "layers", "fits", "ensembles"):
         return "invert-vs"
+    if view in ("anisotropy", "fast_axes", "aniso_fits"):
+        return "invert-aniso"
     if view == "phase_map_fits":
         return "phase-map"
     if view in ("tomography_nodes", "tomography_fits", "station_terms", "relocations"):

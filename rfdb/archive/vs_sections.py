@@ -1,4 +1,4 @@
-"""An experiment's inversions as a section, with what else lies on its line."""
+"""An experiment's inversions as a 3-D model, or as a section with what else is on its line."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from rfdb.archive.inversions import read_profile
 from rfdb.archive.queries import Selection
 from rfdb.earth.sphere import Line
 from rfdb.errors import Rejected, RfdbError, UsageError
-from rfdb.inversion.section import StationProfile, VsSection, vs_section
+from rfdb.inversion.section import StationProfile, VsModel, VsSection, vs_model, vs_section
 
 
 @dataclass(frozen=True)
@@ -31,16 +31,29 @@ class StoredVsSection:
     ccp: results.StoredSection | None
 
 
+@dataclass(frozen=True)
+class StoredVsModel:
+    model: VsModel
+    inversions: list[Any]
+    last_job: Any
+
+
+def read_vs_model(
+    connection: sa.Connection, selection: Selection, smoothing_km: float | None
+) -> StoredVsModel:
+    rows, stations = _placed_profiles(connection, selection)
+    try:
+        model = vs_model(stations, smoothing_km)
+    except Rejected as lack:
+        raise UsageError(f"There is no model: {lack.reason}. Export `profiles` instead.") from None
+    query = "SELECT * FROM public.jobs WHERE job_id = %(id)s"
+    return StoredVsModel(model, rows, fetch(connection, query, id=max(r.job_id for r in rows))[0])
+
+
 def read_vs_section(
     connection: sa.Connection, selection: Selection, where: Slice, kind: str = "invert-vs"
 ) -> StoredVsSection:
-    rows = [
-        r
-        for r in results.required_rows(connection, "inversions", results.of_kind(selection, kind))
-        if r.latitude is not None
-    ]
-    if not rows:
-        raise RfdbError("No inverted station has a position. Ingest StationXML for them.")
+    rows, stations = _placed_profiles(connection, results.of_kind(selection, kind))
     labels = fetch(
         connection,
         """SELECT label FROM core.current_result JOIN core.section USING (result_id)
@@ -54,13 +67,6 @@ def read_vs_section(
         if labels
         else None
     )
-    stations = []
-    for row in rows:
-        profile = read_profile(connection, row.inversion_id)
-        columns = (profile[name] for name in ("depth_km", "vs_mean_km_s", "vs_std_km_s"))
-        stations.append(
-            StationProfile(row.latitude, row.longitude, (row.elevation_m or 0) / 1000, *columns)
-        )
     line = where.line or (ccp.section.line if ccp else None)
     try:
         section = vs_section(stations, line, where.half_width_km, where.smoothing_km)
@@ -69,3 +75,19 @@ def read_vs_section(
             f"There is no section: {lack.reason}. Check --from and --to (LAT,LON)."
         ) from None
     return StoredVsSection(section, rows, ccp)
+
+
+def _placed_profiles(
+    connection: sa.Connection, selection: Selection
+) -> tuple[list[Any], list[StationProfile]]:
+    rows = results.required_rows(connection, "inversions", selection)
+    if not (rows := [row for row in rows if row.latitude is not None]):
+        raise RfdbError("No inverted station has a position. Ingest StationXML for them.")
+    stations = []
+    for row in rows:
+        profile = read_profile(connection, row.inversion_id)
+        columns = (profile[name] for name in ("depth_km", "vs_mean_km_s", "vs_std_km_s"))
+        stations.append(
+            StationProfile(row.latitude, row.longitude, (row.elevation_m or 0) / 1000, *columns)
+        )
+    return rows, stations

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from rfdb.archive import Archive, queries, results
 from rfdb.archive.queries import Selection, Table
 from rfdb.archive.surface import read_maps
-from rfdb.archive.vs_sections import Slice, read_vs_section
+from rfdb.archive.vs_sections import Slice, read_vs_model, read_vs_section
 from rfdb.errors import UsageError, unknown_name
 from rfdb.export.tables import WRITERS, write_geojson
 from rfdb.output import STATION_PLACEHOLDER, replacing
@@ -24,9 +24,10 @@ _SUFFIX_FORMATS = {
 }
 _FORMATS = ["csv", "json", "sac", "netcdf", "model96", "geojson"]
 _SECTION_KINDS = {"vs-section": "invert-vs", "joint-section": "invert-joint"}
+_MODEL_KINDS = {"vs-model": "invert-vs", "joint-model": "invert-joint"}
 _DERIVED = {
     "tomography": "tomography_nodes",
-    **dict.fromkeys(_SECTION_KINDS, "profiles"),
+    **dict.fromkeys(_SECTION_KINDS | _MODEL_KINDS, "profiles"),
     "local-dispersion": "phase_maps",
 }
 _TRACE_VIEWS = ("receiver_functions", "stacks")
@@ -50,6 +51,8 @@ def export(
             selection, label=(selection.label or "default") if "label" in columns else None
         )
         file_format = _format(path, file_format, dialect, view)
+        if what == "invert-aniso" and file_format in ("netcdf", "model96"):
+            raise UsageError("invert-aniso is written as CSV, JSON or GeoJSON.")
         if (what == "local-dispersion" or point) and (
             point is None or view != "phase_maps" or file_format not in WRITERS
         ):
@@ -72,6 +75,16 @@ def export(
             from rfdb.export.emc import write_tomography
 
             write_tomography(read_tomography(connection, selection), path)
+            return [path]
+        if what in _MODEL_KINDS:
+            from rfdb.export.emc import write_vs_model
+
+            if file_format != "netcdf":
+                raise UsageError(f"{what} is a 3-D grid; end the file's name in .nc.")
+            selection = results.of_kind(selection, _MODEL_KINDS[what])
+            write_vs_model(
+                read_vs_model(connection, selection, (where or Slice()).smoothing_km), path
+            )
             return [path]
         if file_format == "sac" and view in _TRACE_VIEWS:
             from rfdb.export.sac import export_sac

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from rfdb.archive.tomography import StoredTomography
+from rfdb.archive.vs_sections import StoredVsModel
 from rfdb.export.netcdf import described, write_netcdf
+from rfdb.inversion.section import VsModel
 from rfdb.output import file_name
 from rfdb.tomography.medium import Grid
 
@@ -34,7 +36,7 @@ class Variable(NamedTuple):
 
 
 def emc_dataset(
-    grid: Grid, variables: Mapping[str, Variable], subject: str, job: Any
+    grid: Grid | VsModel, variables: Mapping[str, Variable], subject: str, job: Any
 ) -> xr.Dataset:
     """`job` has experiment, label, job_id, parameters, code_version and finished_at."""
     axes = {
@@ -106,3 +108,19 @@ def tomography_dataset(stored: StoredTomography) -> xr.Dataset:
 
 def write_tomography(stored: StoredTomography, path: Path) -> None:
     write_netcdf(tomography_dataset(stored), path)
+
+
+def write_vs_model(stored: StoredVsModel, path: Path) -> None:
+    model = stored.model
+    variables = {
+        "vs": Variable(model.vs_km_s, "S-wave velocity", "km.s-1"),
+        "vs_std": Variable(model.vs_std_km_s, "stations' standard deviation of Vs", "km.s-1"),
+        "nearest_station": Variable(model.nearest_station_km, "distance to a station", "km"),
+    }
+    dataset = emc_dataset(model, variables, "Vs from station inversions", stored.last_job)
+    dataset.attrs |= {
+        "smoothing_km": model.smoothing_km,
+        "stations": " ".join(row.station for row in stored.inversions),
+        "stations_with_warnings": " ".join(r.station for r in stored.inversions if r.warning),
+    }
+    write_netcdf(dataset, path)

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from collections.abc import Callable
 from datetime import date, timedelta
 from decimal import Decimal
@@ -10,6 +11,9 @@ from typing import Any, TextIO
 
 from rfdb.archive.queries import Table
 from rfdb.errors import UsageError
+
+# What a spreadsheet would run. Signed numbers and the location code "--" are left as they are.
+_FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.-]*$))")
 
 
 def plain(value: Any) -> Any:
@@ -27,13 +31,18 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, str | int | dict | None) else str(value)
 
 
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str) and _FORMULA.match(value):
+        return f"'{value}"
+    return json.dumps(value) if isinstance(value, list | dict | bool) else value
+
+
 def write_csv(table: Table, file: TextIO) -> int:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(table.columns)
     n_rows = 0
     for row in table.rows:
-        cells = plain(row)
-        writer.writerow([json.dumps(c) if isinstance(c, list | dict | bool) else c for c in cells])
+        writer.writerow([_csv_cell(value) for value in plain(row)])
         n_rows += 1
     return n_rows
 

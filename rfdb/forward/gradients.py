@@ -15,16 +15,16 @@ PARAMETERS = ("thickness_km", "vs_top_km_s", "vs_bottom_km_s", "vp_vs")
 # A gradient becomes steps, whose echoes ring at a frequency set by their spacing. They are made
 # small, or so close that the Gaussian hardly passes it. The error is then about 0.002.
 _SMALL_STEP_KM_S, _RINGING_KM_S = 0.02, 0.004
-_MAX_STEPS = 40
+MAX_STEPS = 40
 
 
 @compiled
-def _cut_into_steps(model: Floats, gauss_a: float, steps: Floats) -> int:
+def cut_into_steps(model: Floats, gauss_a: float, steps: Floats) -> int:
     """Fill rows of thickness, Vp, Vs and density with uniform layers, and count them."""
     n = 0
     for thickness_km, top, bottom, vp_vs in model:
         n_steps, sharpness = int(top != bottom), np.pi * min(top, bottom) / (2 * gauss_a)
-        while 0 < n_steps < _MAX_STEPS:
+        while 0 < n_steps < MAX_STEPS:
             passed = np.exp(-((sharpness * n_steps / thickness_km) ** 2))
             if (abs(bottom - top) / n_steps - _SMALL_STEP_KM_S) * passed <= _RINGING_KM_S:
                 break
@@ -41,8 +41,8 @@ def _cut_into_steps(model: Floats, gauss_a: float, steps: Floats) -> int:
 
 def stepped(model: Floats, gauss_a: float) -> Layers:
     """The uniform layers that stand for a model at a Gaussian width."""
-    steps = np.empty((4, len(model) * (_MAX_STEPS + 1)))
-    return Layers(*steps[:, : _cut_into_steps(np.asarray(model, float), gauss_a, steps)])
+    steps = np.empty((4, len(model) * (MAX_STEPS + 1)))
+    return Layers(*steps[:, : cut_into_steps(np.asarray(model, float), gauss_a, steps)])
 
 
 def rf_spectra(
@@ -68,9 +68,9 @@ def _fill_spectra(
     turns: Floats,
     out: Floats,
 ) -> None:
-    steps = np.empty((4, models.shape[1] * (_MAX_STEPS + 1)))
+    steps = np.empty((4, models.shape[1] * (MAX_STEPS + 1)))
     for i in range(len(models)):
-        n = _cut_into_steps(models[i], gauss_a, steps)
+        n = cut_into_steps(models[i], gauss_a, steps)
         for j, p in enumerate(slownesses_s_km):
             if not p * steps[1, :n].max() < 0.9999:
                 out[i, j] = np.nan

@@ -219,7 +219,7 @@ class RfMisfit:
         phase = np.outer(omega, self._time_s)
         matrices = []
         for pulses, smear in zip(stacks.pulses, stacks.smear, strict=True):
-            own = [gaussian if pulse is None else _spectrum(pulse, omega) for pulse in pulses]
+            own = [gaussian if pulse is None else pulse_spectrum(pulse, omega) for pulse in pulses]
             weight = np.mean(own, axis=0) * np.where(omega > 0, 2, 1) / period_s
             blurred = weight[:, None] * np.exp(1j * phase - (smear * phase) ** 2 / 2)
             matrices.append(np.vstack([blurred.real, -blurred.imag]))
@@ -251,7 +251,7 @@ def _deviance(
     return deviance
 
 
-def _spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats | Complexes:
+def pulse_spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats | Complexes:
     """A pulse that is given from time zero on is even."""
     if pulse.start_s < 0:
         turns = np.exp(-1j * np.outer(omega_rad_s, pulse.time_s))

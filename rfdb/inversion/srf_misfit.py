@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from rfdb.forward.gradients import _MAX_STEPS, _cut_into_steps
+from rfdb.forward.gradients import MAX_STEPS, cut_into_steps
 from rfdb.forward.propagator import descend, workspace
 from rfdb.inversion.rf_misfit import RfMisfit
 from rfdb.numerics import Floats, compiled
@@ -73,9 +73,9 @@ def _fill_spectra(
     out: Floats,
 ) -> None:
     """L/Q, reversed in time, of the motion that has no P coming up through the half-space."""
-    steps = np.empty((4, models.shape[1] * (_MAX_STEPS + 1)))
+    steps = np.empty((4, models.shape[1] * (MAX_STEPS + 1)))
     for i in range(len(models)):
-        n = _cut_into_steps(models[i], gauss_a, steps)
+        n = cut_into_steps(models[i], gauss_a, steps)
         for j, p in enumerate(slownesses_s_km):
             # A layer too fast for P is held just short of that, and not ruled out by one ray.
             vp = np.minimum(steps[1, :n], _MOST_GRAZING / p)

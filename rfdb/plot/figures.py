@@ -18,6 +18,7 @@ from rfdb.earth.sphere import centre_of
 from rfdb.errors import Rejected, RfdbError, UsageError, unknown_name
 from rfdb.output import STATION_PLACEHOLDER, path_for_station
 from rfdb.plot import (
+    anisotropy_choice,
     hk,
     inversions,
     lithosphere_choice,
@@ -62,7 +63,7 @@ def plot(
         try:
             for name, figure in _FIGURES[what.replace("_", "-")](request):
                 plotted.paths.append(path_for_station(path, name, path.suffix, False))
-                style.save(figure, plotted.paths[-1])
+                style.save(figure, plotted.paths[-1], options.dpi)
         except Rejected as lack:
             raise UsageError(f"Nothing to draw: {lack.reason}. Change --gauss.") from None
     return plotted
@@ -227,6 +228,7 @@ _FIGURES: dict[str, Callable[[Request], Figures]] = {
     "phase-profile": surface_choice.profile,
     "checkerboard": surface_choice.checkerboard,
     "checkerboards": surface_choice.checkerboard,
+    **anisotropy_choice.FIGURES,
     **tomography_choice.FIGURES,
     "stations": _stations,
     "events": _events,

@@ -24,6 +24,7 @@ class PlotOptions:
     event_id: int | None = None
     depths_km: tuple[float, ...] = ()
     quantity: str | None = None
+    dpi: float | None = None
 
 
 @dataclass(frozen=True)

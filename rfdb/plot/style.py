@@ -54,13 +54,13 @@ def print_warning(figure: Figure, warning: str | None) -> None:
         figure.text(0.5, 1.005, text, ha="center", va="bottom", size=7, color="#9c2a00")
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, dpi: float | None = None) -> None:
     with replacing(path) as draft:
         # Given in inches, so that titles and legends stay where the layout put them.
         figure.draw_without_rendering()
         box = Bbox(figure.get_tightbbox().get_points()).padded(0.08)
         figure.set_layout_engine("none")
-        figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box)
+        figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box, dpi=dpi)
 
 
 def gaussian_label(gauss_a: float | None, phase: str = "P") -> str:

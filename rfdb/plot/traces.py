@@ -14,7 +14,7 @@ from rfdb.numerics import Floats
 from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure
 from rfdb.receiver.traces import ReceiverFunction
 
-_COMPONENT_NAMES = {"R": "Radial", "T": "Transverse", "Q": "Q", "L": "L"}
+COMPONENT_NAMES = {"R": "Radial", "T": "Transverse", "Q": "Q", "L": "L"}
 TIME_LABELS = {"P": "Time after P (s)", "S": "Time before S (s)"}
 _SLOWNESS_BIN_S_KM = 0.002
 
@@ -68,7 +68,7 @@ def _amplitude_bar(axes: Axes, gain: float, peak: float, upright: bool = False) 
         )
 
 
-def _components(rows: Sequence[Any]) -> list[str]:
+def components_of(rows: Sequence[Any]) -> list[str]:
     return [name for name in "RQLT" if any(row.component == name for row in rows)]
 
 
@@ -79,7 +79,7 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
         return row.back_azimuth_deg, row.slowness_s_km, row.source
 
     rays = {key: index for index, key in enumerate(sorted({ray(row) for row in rows}))}
-    components, n_rays = _components(rows), len(rays)
+    components, n_rays = components_of(rows), len(rays)
     height_in = float(np.clip(0.09 * n_rays, 2.2, 7))
     figure = new_figure(
         f"{title}, {gaussian_label(rows[0].gauss_a, rows[0].phase)}", height_in + 1.7
@@ -103,7 +103,7 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
             xlim=window_s, ylim=(1 - rise, n_rays + 1.5 * rise), xlabel=TIME_LABELS[rows[0].phase]
         )
         wiggles(top, time_s, np.ma.masked_invalid(traces).mean(axis=0).filled(np.nan)[None], [0], 1)
-        top.set_title(f"{_COMPONENT_NAMES[component]} ({len(own)} traces)")
+        top.set_title(f"{COMPONENT_NAMES[component]} ({len(own)} traces)")
         top.autoscale_view(scalex=False)
     grid[0, 0].set_ylabel("Mean")
     grid[1, 0].set_ylabel("Traces in order of back-azimuth")
@@ -122,7 +122,7 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
 
 def bins_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]) -> Figure:
     """One station's bin stacks at their back-azimuths, under the station stack and its error."""
-    components, moveout = _components(rows), rows[0].moveout_slowness_s_km
+    components, moveout = components_of(rows), rows[0].moveout_slowness_s_km
     moved = f"moveout to {moveout:.4f} s/km" if moveout else "no moveout"
     figure = new_figure(f"{title}, {gaussian_label(rows[0].gauss_a, rows[0].phase)}, {moved}", 6.4)
     grid = figure.subplots(
@@ -140,7 +140,7 @@ def bins_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]) 
                     top.fill_between(
                         time_s, trace - error, trace + error, color="0.8", lw=0, zorder=0
                     )
-                top.set_title(f"{_COMPONENT_NAMES[component]} ({row.n_traces} traces)")
+                top.set_title(f"{COMPONENT_NAMES[component]} ({row.n_traces} traces)")
                 top.autoscale_view(scalex=False)
             elif row.in_station_stack:
                 wiggles(axes, time_s, trace[None], [row.back_azimuth_deg], 20 / peak)

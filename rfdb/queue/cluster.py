@@ -21,7 +21,7 @@ class Cluster:
         self, archive: Archive, n_workers: int | None = None, scheduler: str | None = None
     ) -> None:
         self._archive = archive
-        self._n_workers = n_workers or min(_usable_cores(), _MAX_DEFAULT_WORKERS)
+        self._n_workers = n_workers or min(usable_cores(), _MAX_DEFAULT_WORKERS)
         self._scheduler = scheduler
         self._client: Client | None = None
         self._resources = ExitStack()
@@ -98,5 +98,5 @@ def _check_certificates(address: str) -> None:
         raise RfdbError("Dask's settings require TLS, so --scheduler must start with tls://.")
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

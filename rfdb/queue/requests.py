@@ -1,7 +1,7 @@
 """From a kind or recipe, a configuration file and --set options to checked orders."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -32,11 +32,12 @@ def build_requests(
     config: Path | None = None,
     settings: Sequence[str] = (),
     other_experiments: Sequence[str] = (),
+    values: Mapping[str, Any] | None = None,
 ) -> list[Request]:
     """The orders that a command asks for, prerequisites first.
 
-    A recipe has a table of parameters for each kind. A configuration file and KEY=VALUE settings
-    give the target's own parameters plainly, and those of a prerequisite under its kind's name.
+    A recipe has a table of parameters for each kind. A configuration file, `values` and KEY=VALUE
+    settings give the target's own parameters plainly, and a prerequisite's under its kind's name.
     """
     if target in kind_names():
         tables: dict[str, dict[str, Any]] = {target: {}}
@@ -52,6 +53,7 @@ def build_requests(
     given = list(read_toml(config).items()) if config else []
     if config:
         folders["config"] = config.parent
+    given += (values or {}).items()
     for key, value in given + [_parse_setting(setting) for setting in settings]:
         if key in reachable and isinstance(value, dict):
             tables.setdefault(key, {}).update(value)

@@ -139,6 +139,7 @@ def test_exports(inverted):
         ("profiles", "p.mod"),
         ("ensembles", "e.nc"),
         ("vs-section", "s.nc"),
+        ("vs-model", "m.nc"),
     ):
         inverted.rfdb("export", what, "-e", "x", "-o", name)
     with (inverted.folder / "p.csv").open() as file:
@@ -154,3 +155,8 @@ def test_exports(inverted):
             first(inverted).moho_km - 0.5
         )
         assert float(section.vs.sel(depth=55).max()) == 4.5
+    with xr.open_dataset(inverted.folder / "m.nc") as model:
+        assert model.vs.dims == ("depth", "latitude", "longitude")
+        under = model.vs.sel(latitude=45, longitude=10, depth=9.5, method="nearest")
+        assert float(under) == pytest.approx(profile["vs_mean_km_s"][20], abs=0.03)
+        assert (model.depth.positive, model.vs.source) == ("down", "data-derived")

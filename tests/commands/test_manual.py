@@ -1,10 +1,64 @@
 import re
+import shlex
+import subprocess
+import sys
 
 import pytest
+import typer
+from rfdb.cli.main import _shared_options_first, app
 
 from tests.helpers import ROOT
+from tests.recordings import Site, write_array
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SITES = [Site("QB07"), Site("QB08", 45.05, 10.3)]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+def commands(page):
+    """The arguments of each rfdb command, but for synopses."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    words = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rfdb ")]
+    return [
+        own
+        for own in words
+        if not any(re.match(r"\[|[A-Z]{3,}(\.\.\.|\|.*)$|EXPERIMENT", w) for w in own)
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_and_their_options_exist(page):
+    for arguments in map(_shared_options_first, commands(page)):
+        command = typer.main.get_command(app)
+        while arguments[0].startswith("--"):
+            arguments = arguments[2:]
+        while hasattr(command, "commands"):
+            command, arguments = command.commands[arguments[0]], arguments[1:]
+        known = {name for option in command.params for name in option.opts + option.secondary_opts}
+        assert {word for word in arguments if re.fullmatch("--?[a-z-]+", word)} <= known
+
+
+def test_the_tutorial_and_the_ten_queries_run(lab):
+    write_array(lab.folder / "my-data", SITES)
+    for arguments in commands(ROOT / "docs/tutorial.md"):
+        if arguments[0] != "fetch":
+            lab.rfdb(*arguments)
+    assert (lab.folder / "section.pdf").read_bytes().startswith(b"%PDF")
+    assert len((lab.folder / "crust.csv").read_text().splitlines()) == 3
+    assert len(list(lab.folder.glob("report/stations/*.html"))) == 2
+    n_rows = [len(lab.sql(query)) for query in blocks(ROOT / "docs/schema.md", "sql")]
+    assert (len(n_rows), n_rows[2], n_rows[4], n_rows[5], n_rows[9]) == (10, 1, 4, 2, 4)
+
+
+def test_the_notebook_example_runs(lab):
+    write_array(lab.folder / "my-data", SITES)
+    (lab.folder / "my-archive").symlink_to(lab.archive.folder)
+    (example,) = blocks(ROOT / "docs/python.md", "python")
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=lab.folder, text=True)
+    assert all(part in printed for part in ("QB08", "4 Trace(s) in Stream", "xarray.Dataset"))
 
 
 @pytest.mark.parametrize(
@@ -16,7 +70,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     ],
 )
 def test_the_last_python_example_of_a_page_runs(page, printed, capsys):
-    *_, example = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S)
+    *_, example = blocks(ROOT / f"docs/{page}.md", "python")
     exec(example, {})
     assert printed in capsys.readouterr().out
 

@@ -10,7 +10,7 @@ from rfdb.errors import Rejected
 from rfdb.forward.gradients import vs_at
 from rfdb.forward.isotropic import surface_spectra, synthetic
 from rfdb.inversion.rf_misfit import RfMisfit
-from rfdb.inversion.section import StationProfile, vs_section
+from rfdb.inversion.section import StationProfile, vs_model, vs_section
 from rfdb.inversion.vs import VsProblem, VsSettings
 from rfdb.receiver.deconvolution import water_level
 from rfdb.receiver.traces import ReceiverFunction, Trace
@@ -159,3 +159,28 @@ def test_traces_that_end_before_the_multiples_get_a_warning(end_s, warned):
     problem = VsProblem(rfs, VsSettings(layers=two_layers(), **QUICK))
     warnings = problem.pool([problem.run()]).warnings
     assert any("before the Moho's multiples" in warning for warning in warnings) == warned
+
+
+def test_a_3d_model_keeps_each_stations_profile_across_the_date_line():
+    depth_km = np.arange(41.0)
+    stations = [
+        StationProfile(
+            -17, longitude, elevation_km, depth_km, vs + depth_km / 40, 0 * depth_km + 0.1
+        )
+        for longitude, elevation_km, vs in ((179.5, 2.0, 3.0), (-179.5, 0.0, 3.4))
+    ]
+    model = vs_model(stations, smoothing_km=20)
+
+    def at(depth_km, longitude):
+        axes = zip(
+            (model.depth_km, model.latitude, model.longitude),
+            (depth_km, -17, longitude),
+            strict=True,
+        )
+        return model.vs_km_s[tuple(np.abs(axis - value).argmin() for axis, value in axes)]
+
+    assert np.ptp(model.longitude) < 2
+    assert [at(10, 179.5), at(10, 180.5)] == pytest.approx([3.3, 3.65], abs=1e-3)
+    assert at(10, 180) == pytest.approx(3.475, abs=0.05)
+    assert at(-1, 179.5) == pytest.approx(3.025)
+    assert np.isnan(at(-1, 180.5))

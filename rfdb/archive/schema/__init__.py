@@ -1,6 +1,7 @@
 """The tables of schema `core`. Importing this package registers them all on `Base.metadata`."""
 
 from rfdb.archive.schema import (
+    anisotropy,
     catalogue,
     inversions,
     lithosphere,
@@ -15,6 +16,7 @@ from rfdb.archive.schema.base import Base
 
 __all__ = [
     "Base",
+    "anisotropy",
     "catalogue",
     "inversions",
     "lithosphere",

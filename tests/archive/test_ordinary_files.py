@@ -1,0 +1,83 @@
+"""Data as people have them give the results of tidy data."""
+
+import gzip
+import shutil
+from pathlib import Path
+
+import obspy
+import pytest
+
+from rfdb.ingest.renaming import Rename
+from tests.recordings import QUAKES, SITES, ZNE, write_array, write_miniseed
+
+SAMPLES = "SELECT samples FROM receiver_functions ORDER BY station, predicted_onset, component"
+
+
+@pytest.fixture(scope="module")
+def tidy(module_lab):
+    module_lab.ingest(write_array(module_lab.folder / "data"))
+    module_lab.run("prf")
+    assert module_lab.count("receiver_functions") == 16
+    return module_lab
+
+
+def test_tables_that_come_later_stand_in_for_xml(tidy, lab):
+    lab.ingest(*(tidy.folder / "data").glob("*.mseed"))
+    lab.run("prf")
+    assert lab.count("receiver_functions") == 0
+    (lab.folder / "stations.csv").write_text(
+        "Net,Sta,Chan,Lat,Lon,Elev,Azimuth,Dip\n"
+        + "".join(
+            f"NT,{s.code},{code},{s.latitude},{s.longitude},500,{azimuth},{dip}\n"
+            for s in SITES
+            for code, (azimuth, dip) in ZNE.items()
+        )
+    )
+    (lab.folder / "events.csv").write_text(
+        "time,latitude,longitude,depth,mag\n"
+        + "".join(f"{q.time},{q.latitude},{q.longitude % 360},{q.depth_km},6.5\n" for q in QUAKES)
+    )
+    assert lab.ingest(*lab.folder.glob("*.csv")).n_ingested == 2
+    lab.update()
+    assert lab.column(SAMPLES) == tidy.column(SAMPLES)
+
+
+@pytest.mark.parametrize("packing", ["zip", "gztar", "gzip"])
+def test_packed_files_are_read_once(tidy, lab, packing):
+    packed = lab.folder / "packed"
+    packed.mkdir()
+    if packing == "gzip":
+        for path in (tidy.folder / "data").iterdir():
+            (packed / f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
+    else:
+        shutil.make_archive(packed / "all", packing, tidy.folder / "data")
+    assert lab.ingest(packed).n_ingested == 6
+    assert lab.ingest(packed).n_ingested == lab.ingest(tidy.folder / "data").n_ingested == 0
+    lab.run("prf")
+    assert lab.column(SAMPLES) == tidy.column(SAMPLES)
+
+
+@pytest.mark.parametrize("packing", ["zip", "gztar"])
+def test_a_cut_archive_fails_by_name(tidy, lab, packing):
+    packed = Path(shutil.make_archive(lab.folder / "all", packing, tidy.folder / "data"))
+    packed.write_bytes(packed.read_bytes()[: packed.stat().st_size // 2])
+    failed = lab.ingest(packed).failed
+    assert failed
+    assert all("damaged" in reason and packed.name in str(path) for path, reason in failed)
+
+
+def test_wrong_codes_are_mapped_by_ingesting_again(tidy, lab):
+    for path in (tidy.folder / "data").glob("*.mseed"):
+        stream = obspy.read(path)
+        for trace in stream:
+            trace.stats.network, trace.stats.channel = "XX", f"SH{trace.stats.channel[-1]}"
+        write_miniseed(lab.folder / "wrong" / path.name, stream)
+    lab.ingest(lab.folder / "wrong", *(tidy.folder / "data").glob("*.xml"))
+    lab.run("prf")
+    assert lab.count("receiver_functions") == 0
+    renames = Rename.parse("network:XX=NT"), Rename.parse("channel:SH?=BH?")
+    lab.ingest(lab.folder / "wrong", renames=renames)
+    lab.ingest(lab.folder / "wrong")
+    lab.update()
+    assert lab.column("SELECT DISTINCT network FROM waveforms") == ["NT"]
+    assert lab.column(SAMPLES) == tidy.column(SAMPLES)

@@ -1,0 +1,25 @@
+import sqlalchemy as sa
+
+from rfdb.archive import Archive
+from rfdb.archive.upgrade import migrate
+from tests.helpers import all_views
+
+
+def test_an_archive_of_the_first_schema_opens_whole_and_is_current(array):
+    array.run("crust")
+    before = all_views(array.archive)
+    with array.archive.engine.begin() as connection:
+        connection.execute(sa.text("ALTER SCHEMA core RENAME TO newest"))
+        connection.execute(sa.text(f"DROP VIEW {', '.join(before)} CASCADE; CREATE SCHEMA core"))
+        migrate(connection, "0001")
+        tables = """SELECT table_name, string_agg(quote_ident(column_name), ', ')
+                    FROM information_schema.columns WHERE table_schema = 'core'
+                      AND table_name <> 'alembic_version' AND is_generated = 'NEVER' GROUP BY 1"""
+        connection.execute(sa.text("SET LOCAL session_replication_role = replica"))
+        for table, columns in connection.execute(sa.text(tables)).all():
+            copy = f"INSERT INTO core.{table} ({columns}) OVERRIDING SYSTEM VALUE"
+            connection.execute(sa.text(f"{copy} SELECT {columns} FROM newest.{table}"))
+        connection.execute(sa.text("DROP SCHEMA newest CASCADE"))
+    with Archive(array.archive.folder) as upgraded:
+        assert all_views(upgraded) == before
+    assert array.update().n_done == 0
