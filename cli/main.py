@@ -1,6 +1,7 @@
 """The entry point: the commands, the options that they share, and errors as messages."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -108,6 +109,8 @@ def _shared_options_first(arguments: list[str]) -> list[str]:
 def main() -> None:
     # Stopping as on Ctrl-C hands claimed jobs back and shuts the workers down.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The pool would log a traceback for a connection that was interrupted in mid-query.
+    logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _shared_options_first(sys.argv[1:])

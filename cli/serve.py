@@ -1,6 +1,7 @@
 """rfdb serve, rfdb schedule"""
 
 import logging
+import signal
 import time
 from pathlib import Path
 from typing import Annotated
@@ -32,6 +33,8 @@ def serve(
 
         archive = open_archive(context)
         service = Service(archive, Cluster(archive, workers, context.obj.scheduler))
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, service.interrupt)
         if once:
             raise typer.Exit(0 if service.run_once() else 1)
         log.info("Serving %s.", archive.folder)

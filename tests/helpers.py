@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -87,6 +88,8 @@ class Lab:
     def start(self, *arguments, **options):
         """A command in the background, which logs to a file."""
         command = [RFDB, "--archive", self.archive.folder, *map(str, arguments)]
+        # A shell makes its background jobs, and so their children, deaf to SIGINT.
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         with (self.folder / "background.log").open("a") as log:
             return subprocess.Popen(command, stdout=log, stderr=log, cwd=self.folder, **options)
 

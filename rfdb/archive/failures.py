@@ -46,6 +46,13 @@ def full_disk(error: BaseException, archive_folder: Path | None) -> DiskFullErro
     return DiskFullError(f"The disk{where} is full. {step}") if is_full else None
 
 
+def hides_an_interrupt(error: BaseException | None) -> bool:
+    """After Ctrl-C in mid-query, the rollback fails, and its error is the one that is seen."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
 def explain(error: BaseException, archive_folder: Path | None = None) -> str | None:
     """A message with the next step, or None for a fault of ours."""
     cause = full_disk(error, archive_folder) or _cause(error)

@@ -38,8 +38,9 @@ def table_format(head: bytes) -> str | None:
             return None if names & _RESULT_COLUMNS else "stations"
         if set(catalogues.EVENT_COLUMNS) <= names:
             return "events"
-    # The last line may be cut, and the first few may be a title.
-    body = [line for line in (lines[:-1] or lines) if not line.lstrip().startswith(("#", "*"))]
+    # The last line of a long head may be cut, and the first few may be a title.
+    whole = lines if len(lines) < 10 else lines[:-1]
+    body = [line for line in whole if not line.lstrip().startswith(("#", "*"))]
     body = body[min(len(body) // 3, 2) :]
     if (
         body

@@ -18,6 +18,8 @@ from rfdb.errors import BadFileError, UsageError
 _MAX_BYTES = 200_000_000
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are cells and no comments.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#*#$)")
+_DECIMAL = re.compile(r"[-+−]?\d+([.,])\d+")
+_MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_text(path: Path) -> str:
@@ -58,6 +60,8 @@ class Row:
     """The file and line, for messages."""
     cells: dict[str, str]
     decimal_comma: bool
+    mixes_marks: bool = False
+    """The table has numbers with points and numbers with commas."""
 
     @property
     def names(self) -> KeysView[str]:
@@ -67,6 +71,11 @@ class Row:
         """The cell's value; None if it is empty or the column absent."""
         if not (cell := self.cells.get(column, "")):
             return None
+        if self.mixes_marks and _MAYBE_THOUSANDS.fullmatch(cell):
+            raise UsageError(
+                f"{self.place}: {column} is '{cell}' in a table with both points and commas. "
+                "Use one decimal mark, and none for thousands."
+            )
         spelled = cell.replace("−", "-")
         try:
             value = float(spelled.replace(",", ".") if self.decimal_comma else spelled)
@@ -155,8 +164,11 @@ def split_cells(lines: list[str], delimiter: str, path: str) -> list[list[str]]:
 def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: str) -> list[Row]:
     if twice := {name for name in names if name and names.count(name) > 1}:
         raise UsageError(f"{path}, line {first}: {', '.join(twice)} is named twice; keep one.")
-    rows = []
-    for number, cells in enumerate(split_cells(lines[first:], delimiter, path), first + 1):
+    rows, table = [], split_cells(lines[first:], delimiter, path)
+    may_have_commas = delimiter != "," and any("," in line for line in lines[first:])
+    decimals = (_DECIMAL.fullmatch(cell) for cells in table for cell in cells)
+    mixes_marks = may_have_commas and len({number[1] for number in decimals if number}) > 1
+    for number, cells in enumerate(table, first + 1):
         if not any(cells) or _COMMENT.match(cells[0]):
             continue
         place = f"{path}, line {number}"
@@ -165,9 +177,6 @@ def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: 
                 f"{place} has {len(cells)} values under {len(names)} names. If commas are "
                 "decimal marks there, separate the columns with semicolons."
             )
-        rows.append(
-            Row(
-                place, dict(zip_longest(names, cells[: len(names)], fillvalue="")), delimiter != ","
-            )
-        )
+        named = dict(zip_longest(names, cells[: len(names)], fillvalue=""))
+        rows.append(Row(place, named, delimiter != ",", mixes_marks))
     return rows

@@ -28,32 +28,38 @@ def replace_corrected(
     """
     (replaced,) = fetch(
         connection,
-        """WITH waveforms AS (
-               UPDATE core.waveform old SET replaced_by = new.file_id
-               FROM core.waveform new
-               JOIN core.experiment_file new_file USING (experiment_id, file_id),
-               LATERAL (
+        """WITH corrected AS MATERIALIZED (
+               SELECT old.id, new.file_id FROM core.waveform new, LATERAL (
                    -- One record may be copied, whole, for each of several earthquakes in it.
-                   SELECT same.id FROM core.waveform same
+                   SELECT same.* FROM core.waveform same
                    WHERE same.samples_digest = new.samples_digest AND same.station = new.station
                      AND NOT EXISTS (
                        SELECT FROM core.event a, core.event b
                        WHERE (a.id, b.id) = (same.event_id, new.event_id)
                          AND abs(extract(epoch FROM a.origin_time - b.origin_time)) > 60)
                    UNION ALL
-                   SELECT same.id FROM core.experiment_file f
-                   JOIN core.waveform same USING (experiment_id, file_id)
-                   WHERE f.source_path = new_file.source_path AND f.file_id <> new.file_id
+                   SELECT same.* FROM core.experiment_file own,
+                   LATERAL (SELECT * FROM core.experiment_file
+                            WHERE source_path = own.source_path OFFSET 0) f,
+                   LATERAL (SELECT * FROM core.waveform WHERE file_id = f.file_id
+                              AND f.experiment_id = own.experiment_id
+                              AND f.file_id <> own.file_id OFFSET 0) same
+                   WHERE (own.experiment_id, own.file_id) = (new.experiment_id, new.file_id)
                      AND least(same.end_time, new.end_time)
                          - greatest(same.start_time, new.start_time)
                          > 0.8 * (same.end_time - same.start_time)
-               ) earlier
+                   -- Statistics take a new experiment for one row. OFFSET keeps the planner from
+                   -- searching by experiment, which would read all of it for every waveform.
+                   OFFSET 0
+               ) old
                WHERE new.experiment_id = %(experiment)s AND new.file_id = ANY(%(files)s)
-                 AND old.id = earlier.id AND old.id < new.id AND old.file_id <> new.file_id
-                 AND old.replaced_by IS NULL
+                 AND old.id < new.id AND old.file_id <> new.file_id AND old.replaced_by IS NULL
                  AND (old.experiment_id, old.network, old.station, old.location, old.channel)
                    = (new.experiment_id, new.network, new.station, new.location, new.channel)
                  AND old.start_time < new.end_time AND new.start_time < old.end_time
+           ), waveforms AS (
+               UPDATE core.waveform old SET replaced_by = corrected.file_id
+               FROM corrected WHERE old.id = corrected.id
                RETURNING 1
            ), rfs AS (
                UPDATE core.receiver_function old SET replaced_by = new.file_id

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
-from rfdb.archive.failures import full_disk, is_lost_connection
+from rfdb.archive.failures import full_disk, hides_an_interrupt, is_lost_connection
 from rfdb.errors import SetUpError
 from rfdb.queue import claims
 from rfdb.queue.claims import Claim
@@ -109,6 +109,8 @@ class _Dispatcher:
                         return self._has_waited or self._n_ended > 0
                     give_up_at = None
                 except Exception as error:
+                    if hides_an_interrupt(error):
+                        raise KeyboardInterrupt from None
                     if full := full_disk(error, self._archive.folder):
                         raise full from None
                     give_up_at = give_up_at or time.monotonic() + _DATABASE_PATIENCE_S

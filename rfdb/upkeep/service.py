@@ -58,6 +58,16 @@ class _Watch(dispatch.Silent):
 class Service:
     def __init__(self, archive: Archive, cluster: Cluster) -> None:
         self._archive, self._cluster = archive, cluster
+        self._is_stopping = False
+
+    def interrupt(self, *_: object) -> None:
+        """A signal handler. Inside a library, the interrupt may turn into another error."""
+        self._is_stopping = True
+        raise KeyboardInterrupt
+
+    def _stop_if_interrupted(self) -> None:
+        if self._is_stopping:
+            raise KeyboardInterrupt
 
     def run_for_ever(self) -> None:
         """Until it is interrupted, or rfdb or the archive's schema is upgraded."""
@@ -69,9 +79,11 @@ class Service:
                     revision = current_revision(connection)
                 went_well, pause_s = self.run_once(), _POLL_S
             except Exception as error:
+                self._stop_if_interrupted()
                 refuse_if_newer(revision)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
                 _LOG.error("%s Trying again in %.0f s.", self._describe(error), pause_s)
+            self._stop_if_interrupted()
             if not went_well and source_version() != started_as:
                 raise RfdbError(
                     "rfdb has been upgraded since this service started. Start it again."
@@ -135,6 +147,7 @@ class Service:
         try:
             step(*arguments, run)
         except Exception as error:
+            self._stop_if_interrupted()
             run.errors.append(self._describe(error))
 
     def _describe(self, error: Exception) -> str:

@@ -10,14 +10,14 @@ import pytest
 from rfdb.ingest.renaming import Rename
 from tests.recordings import QUAKES, SITES, ZNE, write_array, write_miniseed
 
-SAMPLES = "SELECT samples FROM receiver_functions ORDER BY station, predicted_onset, component"
+SAMPLES = "SELECT md5(samples::text) FROM receiver_functions ORDER BY 1"
 
 
 @pytest.fixture(scope="module")
 def tidy(module_lab):
     module_lab.ingest(write_array(module_lab.folder / "data"))
     module_lab.run("prf")
-    assert module_lab.count("receiver_functions") == 16
+    assert module_lab.count("receiver_functions") == 32
     return module_lab
 
 

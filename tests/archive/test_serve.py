@@ -29,6 +29,18 @@ def run_due(lab):
     return Service(lab.archive, Cluster(lab.archive, 1)).run_once()
 
 
+def test_an_interrupt_that_becomes_another_error_still_stops_the_service(lab):
+    class Masking(Service):
+        def run_once(self):
+            try:
+                self.interrupt()
+            finally:
+                raise RuntimeError("the connection is in mid-query")
+
+    with pytest.raises(KeyboardInterrupt):
+        Masking(lab.archive, lab.cluster).run_for_ever()
+
+
 def test_two_services_catch_up_once_work_off_detached_jobs_and_stop_cleanly(array):
     watched = array.folder / "watched"
     made.write_miniseed(watched / "new", made.record(SITE, made.Quake(9)))

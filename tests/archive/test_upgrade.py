@@ -1,6 +1,7 @@
 import sqlalchemy as sa
 
 from rfdb.archive import Archive
+from rfdb.archive.schema import Base
 from rfdb.archive.upgrade import migrate
 from tests.helpers import all_views
 
@@ -15,10 +16,10 @@ def test_an_archive_of_the_first_schema_opens_whole_and_is_current(array):
         tables = """SELECT table_name, string_agg(quote_ident(column_name), ', ')
                     FROM information_schema.columns WHERE table_schema = 'core'
                       AND table_name <> 'alembic_version' AND is_generated = 'NEVER' GROUP BY 1"""
-        connection.execute(sa.text("SET LOCAL session_replication_role = replica"))
-        for table, columns in connection.execute(sa.text(tables)).all():
-            copy = f"INSERT INTO core.{table} ({columns}) OVERRIDING SYSTEM VALUE"
-            connection.execute(sa.text(f"{copy} SELECT {columns} FROM newest.{table}"))
+        columns = dict(connection.execute(sa.text(tables)).all())
+        for name in (table.name for table in Base.metadata.sorted_tables if table.name in columns):
+            copy = f"INSERT INTO core.{name} ({columns[name]}) OVERRIDING SYSTEM VALUE"
+            connection.execute(sa.text(f"{copy} SELECT {columns[name]} FROM newest.{name}"))
         connection.execute(sa.text("DROP SCHEMA newest CASCADE"))
     with Archive(array.archive.folder) as upgraded:
         assert all_views(upgraded) == before

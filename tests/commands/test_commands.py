@@ -36,6 +36,12 @@ def test_help_imports_no_scientific_library(arguments):
     assert not imported & set(heavy.split())
 
 
+def test_a_query_imports_no_science(done):
+    run = done.rfdb("sql", "SELECT 1", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "sqlalchemy" in run.stderr
+    assert "scipy" not in run.stderr
+
+
 def test_a_kinds_help_lists_its_parameters():
     text = rfdb("run", "hk", "--help").stdout
     assert "vp_km_s = 6.3" in text

@@ -58,7 +58,7 @@ def test_a_table_reads_the_same_however_it_was_saved(name, form):
 def test_a_usgs_catalogue_has_its_values_in_our_units():
     _, deep = read(SAMPLES["events"].replace("-170.25", "189.75").encode()).origins
     assert deep.time_s == datetime(2020, 2, 3, 13, 14, 15, 500_000, UTC).timestamp()
-    assert (deep.position.longitude, deep.depth_km, deep.magnitude) == (-170.25, 533.5, 7.1)
+    assert (deep.epicentre.longitude, deep.depth_km, deep.magnitude) == (-170.25, 533.5, 7.1)
 
 
 def test_fdsn_text_gives_channels_and_events():
@@ -94,6 +94,11 @@ def test_fdsn_text_gives_channels_and_events():
 def test_a_doubtful_value_is_refused_with_its_line(name, old, new, message):
     with pytest.raises((BadFileError, RfdbError), match=message):
         read(SAMPLES[name].replace(old, new).encode())
+
+
+def test_a_point_among_decimal_commas_is_not_guessed_at():
+    with pytest.raises(RfdbError, match=r"line 3.*thousands"):
+        read(FORMS["decimal commas"](SAMPLES["stations"]).replace(b"1200", b"1.200"))
 
 
 def _edited(text, edits):
