@@ -153,6 +153,13 @@ def measure(root: Path, n_records: int, n_workers: int) -> Iterator[tuple[str, s
             yield "accepted records", f"{fetch(connection, query)[0][0]:,}"
 
 
+def inversion_speed_up(folder: Path) -> str:
+    """In `update`, the dispatcher and PostgreSQL need a core too; inversions leave them idle."""
+    order = ("run", "invert-vs", "-e", "e0", "--station", "E000[0-7]")
+    one_s, two_s = (timed(folder, *order, "--label", f"w{n}", "--workers", n)[0] for n in (1, 2))
+    return f"Eight Vs inversions: {one_s:.0f} s on one worker and {two_s:.0f} s on two."
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", type=int, nargs="*", default=[20_000, 200_000])
@@ -165,12 +172,15 @@ def main() -> None:
             title = f"{size:,} records, {n_workers} worker{'s' * (n_workers > 1)}"
             try:
                 columns[title] = dict(measure(root, size, n_workers))
+                if n_workers == 1:
+                    speed_up = inversion_speed_up(root / "archive")
             finally:
                 EmbeddedServer(root / "archive").stop()
             print(title, columns[title], file=sys.stderr)
     print(f"| | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
     for row in next(iter(columns.values())):
         print(f"| {row} | {' | '.join(column[row] for column in columns.values())} |")
+    print(f"\n{speed_up}")
 
 
 if __name__ == "__main__":

@@ -209,6 +209,8 @@ def read_only(connection: sa.Connection, query: str) -> Iterator[Table]:
     database = driver(connection)
     # After a first query the transaction can no longer be made writable.
     database.execute("SET TRANSACTION READ ONLY; SELECT 1")
+    # Every row is fetched, so a plan that only starts quickly is the wrong one.
+    database.execute("SET LOCAL cursor_tuple_fraction = 1")
     try:
         # A cursor takes a single query, so none can end the transaction and go on outside it.
         if query.lstrip()[:7].lower().startswith(("explain", "show")):
