@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/pytest -n 2 --dist loadfile
+# pip compiles no bytecode for an editable install, and Python may be set not to write any.
+COMPILE = $(BIN)/python -m compileall -q rfdb cli jobs migrations
 
-.PHONY: install demo test lint benchmark recovery
+.PHONY: install demo test studies lint benchmark recovery
 
 install: $(VENV)/.installed
 
@@ -10,7 +13,10 @@ demo: install
 	$(BIN)/rfdb demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) -m 'not study'
+
+studies: $(VENV)/.installed-dev
+	$(PYTEST) -m study
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -32,10 +38,12 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(COMPILE)
 	touch $@ $(VENV)/.installed
 
 .venv-peers/.installed: pyproject.toml

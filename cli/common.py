@@ -13,6 +13,7 @@ import typer
 
 from rfdb.errors import UsageError
 from rfdb.output import cell_text
+from rfdb.output import counted as counted
 from rfdb.redaction import redacted
 
 if TYPE_CHECKING:
@@ -70,10 +71,6 @@ def open_archive(context: typer.Context, upgrade: bool = True) -> "Archive":
 
 def say(message: str, colour: str | None = None) -> None:
     typer.secho(redacted(message).encode(errors="replace").decode(), err=True, fg=colour)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def parse_conditions(conditions: Sequence[str] | None) -> list[tuple[str, str]]:

@@ -106,16 +106,12 @@ def _shared_options_first(arguments: list[str]) -> list[str]:
     return shared + rest
 
 
-def main() -> None:
-    # Stopping as on Ctrl-C hands claimed jobs back and shuts the workers down.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # The pool would log a traceback for a connection that was interrupted in mid-query.
-    logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = _shared_options_first(sys.argv[1:])
+def run_command(arguments: list[str]) -> int:
+    """Returns the exit status."""
     try:
-        app(arguments, prog_name="rfdb")
+        app(_shared_options_first(arguments), prog_name="rfdb")
+    except SystemExit as end:
+        return int(end.code or 0)
     except Exception as error:
         from rfdb.archive.failures import explain
 
@@ -126,4 +122,15 @@ def main() -> None:
             say("".join(traceback.format_exception(error)))
         else:
             say(f"Error: {message}", "red")
-        sys.exit(getattr(error, "exit_status", 1))
+        return getattr(error, "exit_status", 1)
+    return 0
+
+
+def main() -> None:
+    # Stopping as on Ctrl-C hands claimed jobs back and shuts the workers down.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The pool would log a traceback for a connection that was interrupted in mid-query.
+    logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(run_command(sys.argv[1:]))

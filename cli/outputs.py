@@ -57,7 +57,7 @@ def plot(
             "dispersion, dispersion-image, paths, phase-map, phase-errors, phase-profile, "
             "checkerboard, srf, srf-grid, srf-ranks, mlk, migrate, invert-joint, joint-section, "
             "residuals, tomography, tomography-section, tomography-checkerboard, "
-            "tomography-tradeoff, stations or events.",
+            "tomography-tradeoff, orient, stations or events.",
         ),
     ],
     experiment: Experiment,

@@ -17,15 +17,8 @@ from rfdb.receiver.ccp import CcpSettings, Section, StationRfs
 from rfdb.receiver.imaging import stacked_section
 from rfdb.receiver.ranking import without_outliers
 
-from .rf_inputs import (
-    EitherPhase,
-    FromPrfs,
-    ScreensSrfs,
-    VelocityModel,
-    profile_of,
-    read_rfs,
-    usable_sql,
-)
+from .parameter_files import VelocityModel, profile_of
+from .rf_inputs import EitherPhase, FromRfs, ScreensSrfs, read_rfs, usable_sql
 
 
 class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
@@ -37,7 +30,7 @@ class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
     """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
 
 
-class CommonConversionPoint(FromPrfs[CcpParameters]):
+class CommonConversionPoint(FromRfs[CcpParameters]):
     """A depth section along a line, by common-conversion-point stacking of Ps or Sp."""
 
     version = 1

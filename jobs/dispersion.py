@@ -112,9 +112,8 @@ class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
             return Outcome({PathVelocity: _average(parameters, inputs)})
         rows = _measure(parameters, inputs)
         if all(row["reason"] for row in rows):
-            (step, parameter), _ = Counter((r["step"], r["parameter"]) for r in rows).most_common(
-                1
-            )[0]
+            causes = Counter((row["step"], row["parameter"]) for row in rows)
+            step, parameter = max(causes, key=causes.__getitem__)
             rejection = Rejected(step, f"none of its {len(rows)} pairs gave a velocity", parameter)
             return Outcome({PairMeasurement: rows}, rejection)
         return Outcome({PairMeasurement: rows})
@@ -237,9 +236,8 @@ def _load_measurements(
 def _average(parameters: DispersionParameters, inputs: Measurements) -> list[dict[str, Any]]:
     by_path = defaultdict(list)
     for row in inputs.rows:
-        by_path[*sorted([(row.code1, row.lat1, row.lon1), (row.code2, row.lat2, row.lon2)])].append(
-            row
-        )
+        ends = sorted([(row.code1, row.lat1, row.lon1), (row.code2, row.lat2, row.lon2)])
+        by_path[*ends].append(row)
     ordered = np.isin(parameters.ridge_periods_s, parameters.periods_s)
     averages = []
     for (first, second), rows in by_path.items():

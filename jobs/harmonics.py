@@ -1,7 +1,7 @@
 """Kind `harmonics`."""
 
 from collections import defaultdict
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -16,14 +16,15 @@ from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM
 from rfdb.receiver.stacking import Gather
 from rfdb.receiver.traces import ReceiverFunction
 
-from .rf_inputs import FromPrfs, UsesPrfs, VelocityModel, profile_of
+from .parameter_files import VelocityModel, profile_of
+from .rf_inputs import FromRfs, MoveoutSlowness, UsesPrfs, shared_moveout_s_km
 
 _POOR_COVERAGE = 0.2
 _FEW_TRACES = 15
 
 
 class HarmonicsParameters(UsesPrfs):
-    moveout_slowness_s_km: Annotated[float, Field(gt=0, lt=0.12)] | None = REFERENCE_SLOWNESS_S_KM
+    moveout_slowness_s_km: MoveoutSlowness | None = REFERENCE_SLOWNESS_S_KM
     """Ps times are moved to this slowness; `none` takes the traces as they are."""
     model: VelocityModel = "ak135"
     """For the moveout: ak135, iasp91, or a CSV file of layers."""
@@ -37,7 +38,7 @@ class HarmonicsParameters(UsesPrfs):
     """Of the bootstrap."""
 
 
-class Harmonics(FromPrfs[HarmonicsParameters]):
+class Harmonics(FromRfs[HarmonicsParameters]):
     """The constant, 360° and 180° terms in back-azimuth of each station's R and T."""
 
     version = 1
@@ -75,11 +76,7 @@ def _terms(parameters: HarmonicsParameters, rfs: list[ReceiverFunction]) -> list
             f"{covered:.3f}, with a gap of {gap_deg:.0f}°"
         )
         raise Rejected("coverage", reason, "min_coverage")
-    # Imports that all have one moveout keep it.
-    moveouts = {rf.moveout_slowness_s_km for rf in rfs}
-    moveout_s_km = (
-        moveouts.pop() if len(moveouts) == 1 else None
-    ) or parameters.moveout_slowness_s_km
+    moveout_s_km = shared_moveout_s_km(rfs) or parameters.moveout_slowness_s_km
     gather = Gather.of(rfs, width_deg, moveout_s_km, profile_of(parameters.model))
     found = harmonics(gather.samples, angle_deg, width_deg, parameters.n_bootstrap, parameters.seed)
     warnings = []

@@ -8,7 +8,14 @@ from rfdb.parameters import Positive
 from rfdb.queue.kinds import Outcome
 from rfdb.receiver.hk import HkSettings, Maximum, hk_stack, sediment_delay_s
 
-from .rf_inputs import FromPrfs, UsesPrfs, as_recorded, moveout_warnings
+from .rf_inputs import FromRfs, UsesPrfs, as_recorded, moveout_warnings
+
+# The results that other kinds may build on.
+TRUSTED_HK = """
+    SELECT r.station_id, r.id, r.fingerprint, c.moho_km, c.vp_vs, c.vp_km_s
+    FROM core.result r JOIN core.crust c ON c.result_id = r.id
+    WHERE r.order_id = %(hk_order_id)s AND r.superseded_at IS NULL AND c.warning IS NULL
+"""
 
 
 class HkParameters(UsesPrfs, HkSettings):
@@ -16,7 +23,7 @@ class HkParameters(UsesPrfs, HkSettings):
     """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
 
 
-class HKappa(FromPrfs[HkParameters]):
+class HKappa(FromRfs[HkParameters]):
     """Crustal thickness and Vp/Vs under each station, by H-κ stacking."""
 
     version = 1

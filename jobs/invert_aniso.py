@@ -22,7 +22,14 @@ from rfdb.inversion.vs import Run
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
 
-from .rf_inputs import UsesPrfs, as_recorded, moveout_warnings, read_prfs, station_inputs_sql
+from .rf_inputs import (
+    UsesPrfs,
+    as_recorded,
+    moveout_warnings,
+    read_rfs,
+    station_inputs_sql,
+    usable_sql,
+)
 from .seeded import Searches, Seeded, Seeds, search_outcome
 
 _COMPONENTS = ("R", "Q", "T")
@@ -71,7 +78,7 @@ class InvertAniso(Seeded[InvertAnisoParameters, Inputs]):
         scope: Scope[InvertAnisoParameters],
         units: list[Unit],
     ) -> list[Loaded[Inputs]]:
-        rfs = read_prfs(connection, scope, _COMPONENTS)
+        rfs = read_rfs(connection, scope, usable_sql(_COMPONENTS))
         start = fetch(
             connection,
             f"""SELECT * FROM ({_STARTS}) vs JOIN core.inversion_layer l ON l.result_id = vs.id

@@ -28,19 +28,20 @@ from rfdb.receiver.ranking import Ranking, pick_stack
 from rfdb.receiver.traces import SReceiverFunction
 from rfdb.surface.sampling import is_resolved, sample_map
 
+from .hk import TRUSTED_HK
+from .parameter_files import VelocityModel, profile_of
 from .rf_inputs import (
     ScreensSrfs,
     UsesPrfs,
-    VelocityModel,
     moveout_warnings,
     order_sql,
-    profile_of,
     radial_rfs,
-    read_prfs,
+    read_rfs,
     screened_srfs,
     station_inputs_sql,
+    usable_sql,
 )
-from .seeded import AT_STATION, TRUSTED_HK, Searches, Seeded, Seeds, search_outcome
+from .seeded import AT_STATION, Searches, Seeded, Seeds, search_outcome
 
 Data = Literal["group", "phase", "prf", "srf"]
 
@@ -138,7 +139,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
         units: list[Unit],
     ) -> list[Loaded[Inputs]]:
         parameters, searches = scope.parameters, Searches.of(connection, scope, *units)
-        rfs = read_prfs(connection, scope, parameters.components)
+        rfs = read_rfs(connection, scope, usable_sql(parameters.components))
         hk = fetch(connection, TRUSTED_HK + AT_STATION, **scope.values)
         points = fetch(
             connection,

@@ -14,8 +14,16 @@ from rfdb.inversion.vs_space import ANY_CONTINENT_KM, parameter_names
 from rfdb.parameters import OneOrMore, Positive
 from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
 
-from .rf_inputs import UsesPrfs, moveout_warnings, radial_rfs, read_prfs, station_inputs_sql
-from .seeded import AT_STATION, TRUSTED_HK, Searches, Seeded, Seeds, search_outcome
+from .hk import TRUSTED_HK
+from .rf_inputs import (
+    UsesPrfs,
+    moveout_warnings,
+    radial_rfs,
+    read_rfs,
+    station_inputs_sql,
+    usable_sql,
+)
+from .seeded import AT_STATION, Searches, Seeded, Seeds, search_outcome
 
 _COMPONENTS = ("R", "Q")
 # H-κ assumes a Vp, so the Moho is sought well to either side of its answer.
@@ -58,7 +66,7 @@ class InvertVs(Seeded[InvertVsParameters, Inputs]):
         scope: Scope[InvertVsParameters],
         units: list[Unit],
     ) -> list[Loaded[Inputs]]:
-        rfs = read_prfs(connection, scope, _COMPONENTS)
+        rfs = read_rfs(connection, scope, usable_sql(_COMPONENTS))
         hk = fetch(connection, TRUSTED_HK + AT_STATION, **scope.values)
         searches = Searches.of(connection, scope, *units)
         inputs = Inputs(rfs, hk[0].moho_km if hk else None, searches)

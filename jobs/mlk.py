@@ -9,7 +9,7 @@ from rfdb.queue.kinds import Outcome
 from rfdb.receiver.mlk import Interface, MlkSettings, mlk_stack
 
 from .hk import crust_columns
-from .rf_inputs import FromPrfs, ScreensSrfs, moveout_warnings, screened_srfs
+from .rf_inputs import FromRfs, ScreensSrfs, moveout_warnings, screened_srfs
 
 
 class MlkParameters(ScreensSrfs, MlkSettings):
@@ -17,7 +17,7 @@ class MlkParameters(ScreensSrfs, MlkSettings):
     """The receiver functions to use, if they differ. Default: the well-filled one nearest 2.5."""
 
 
-class MlKappa(FromPrfs[MlkParameters]):
+class MlKappa(FromRfs[MlkParameters]):
     """Moho and LAB under each station, with Vp/Vs of crust and lid, by ML-κ stacking."""
 
     version = 1

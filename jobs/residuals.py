@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ from rfdb.tomography.delays import DelaySettings, measure_delays, vertical_time_
 from rfdb.tomography.medium import WAVES
 from rfdb.tomography.routes import last_wave
 
+from .hk import TRUSTED_HK
 from .records import read_events
 from .reorientation import DIGESTS_SQL
 from .three_components import Cut, Record, RecordParameters, check_span, load_records
@@ -34,9 +36,6 @@ Phase = Literal[
     "P", "S", "PcP", "ScS", "ScP", "pP", "sP", "PP", "SS", "Pdiff", "PKP", "PKIKP", "PKiKP"
 ]
 
-_CRUSTS = """SELECT r.id, r.station_id, r.fingerprint, c.moho_km, c.vp_km_s, c.vp_vs
-             FROM core.result r JOIN core.crust c ON c.result_id = r.id
-             WHERE r.order_id = %(hk_order_id)s AND r.superseded_at IS NULL AND c.warning IS NULL"""
 _FILTER_MARGIN_S = 40.0
 _UNDER_ANY_MOHO_KM = 100.0
 
@@ -78,7 +77,8 @@ class Residuals(Kind[ResidualParameters, Earthquake]):
         return f"""
             SELECT NULL AS station_id, id AS event_id, id::text AS part, concat_ws('|', inputs,
                 (SELECT md5(string_agg(digest, '' ORDER BY digest)) FROM ({DIGESTS_SQL}) found),
-                (SELECT md5(string_agg(fingerprint, '' ORDER BY fingerprint)) FROM ({_CRUSTS}) hk),
+                (SELECT md5(string_agg(fingerprint, '' ORDER BY fingerprint))
+                 FROM ({TRUSTED_HK}) hk),
                 (SELECT sum(hashtextextended((code, elevation_m)::text, 0)) FROM core.station
                  WHERE id = ANY(%(station_ids)s))) AS inputs
             FROM ({event_inputs_sql()}) event
@@ -93,46 +93,34 @@ class Residuals(Kind[ResidualParameters, Earthquake]):
     ) -> list[Loaded[Earthquake]]:
         (event,) = read_events(connection, [units[0].event_id])
         stations, parameters = recording_stations(connection, scope, event), scope.parameters
-        crusts = {row.station_id: row for row in fetch(connection, _CRUSTS, **scope.values)}
-        loaded = {
-            phase: [
-                load_records(
-                    connection,
-                    store,
-                    replace(scope, station_ids=[s.id]),
-                    [event.id],
-                    _cut(phase, parameters),
-                )[0]
-                for s in stations
-            ]
-            for phase in dict.fromkeys(parameters.phases)
-        }
+        crusts = {row.station_id: row for row in fetch(connection, TRUSTED_HK, **scope.values)}
+
+        def record(phase: str, station: Any) -> Loaded[Record]:
+            own = replace(scope, station_ids=[station.id])
+            return load_records(connection, store, own, [event.id], _cut(phase, parameters))[0]
+
+        loaded = {p: [record(p, s) for s in stations] for p in dict.fromkeys(parameters.phases)}
         sources: dict[str, set[int]] = {"result": {crust.id for crust in crusts.values()}}
-        for table, ids in (
-            pair for own in loaded.values() for one in own for pair in one.sources.items()
-        ):
-            sources.setdefault(table, set()).update(ids)
+        for one in chain(*loaded.values()):
+            for table, ids in one.sources.items():
+                sources.setdefault(table, set()).update(ids)
         facts = [(s.network, s.code, s.latitude, s.longitude, s.elevation_m) for s in stations]
         exact = repr(
             (facts, sorted(crust.fingerprint for crust in crusts.values()), event.depth_km)
         )
-        exact += "".join(one.exact_inputs or "" for own in loaded.values() for one in own)
+        exact += "".join(one.exact_inputs or "" for one in chain(*loaded.values()))
         columns = {"experiment_id": scope.experiment_id, "type": "residual", "event_id": event.id}
         records = {str(phase): [one.inputs for one in own] for phase, own in loaded.items()}
         inputs = Earthquake(columns, stations, records, crusts)
         return [Loaded(inputs, {table: sorted(ids) for table, ids in sources.items()}, exact)]
 
     def compute(self, parameters: ResidualParameters, inputs: Earthquake) -> Outcome:
-        found = [record for own in inputs.records.values() for record in own]
+        found = list(chain(*inputs.records.values()))
         if not found:
             raise Rejected("no data", "no station with a position recorded it")
-        if not any(isinstance(record, Record) for record in found):
-            steps = Counter(record.step for record in found if isinstance(record, Rejected))
-            raise next(
-                r
-                for r in found
-                if isinstance(r, Rejected) and r.step == max(steps, key=steps.__getitem__)
-            )
+        if len(refusals := [r for r in found if isinstance(r, Rejected)]) == len(found):
+            steps = Counter(refusal.step for refusal in refusals)
+            raise max(refusals, key=lambda refusal: steps[refusal.step])
         if parameters.correct_crust and not inputs.crusts:
             raise Rejected("no crust", "no H-κ result is free of warnings", "correct_crust")
         rows = [row for phase in inputs.records for row in _measure(phase, parameters, inputs)]

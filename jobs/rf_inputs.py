@@ -2,25 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
+from pydantic import Field
 
 from rfdb.archive.bulk import fetch
 from rfdb.archive.receiver_functions import USABLE_RFS, of_one_gaussian, s_trace_of, trace_of
 from rfdb.archive.store import FileStore
-from rfdb.earth.models import Layers, ReferenceModel, VelocityProfile, reference_profile
+from rfdb.earth.models import reference_profile
 from rfdb.errors import Rejected
-from rfdb.formats.layers import read_layers
-from rfdb.parameters import OneOrMore, Parameters
+from rfdb.parameters import Parameters
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
 from rfdb.receiver.moveout import without_moveout
 from rfdb.receiver.ranking import without_outliers
 from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction
 
-from .parameter_files import named_file
+MoveoutSlowness = Annotated[float, Field(gt=0, lt=0.12)]
 
 
 class UsesPrfs(Parameters):
@@ -78,12 +77,8 @@ def station_inputs_sql(components: Sequence[str]) -> str:
     """
 
 
-def read_prfs(connection: sa.Connection, scope: Scope[Any], components: Sequence[str]) -> list[Any]:
-    return read_rfs(connection, scope, usable_sql(components))
-
-
 def read_rfs(connection: sa.Connection, scope: Scope[Any], query: str) -> list[Any]:
-    """Their rows with their stations' positions, sorted by content and not by when they came."""
+    """The rows of a `usable_sql` with their stations' positions, sorted by content."""
     return fetch(
         connection,
         f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
@@ -122,12 +117,18 @@ def screened_srfs(rows: Sequence[Any], parameters: ScreensSrfs) -> list[SReceive
     return [without_moveout(rf, reference_profile("iasp91")) for rf in kept]
 
 
+def shared_moveout_s_km(rfs: Sequence[ReceiverFunction]) -> float | None:
+    """Imports that all have one moveout keep it, and are not stretched a second time."""
+    own = {rf.moveout_slowness_s_km for rf in rfs}
+    return own.pop() if len(own) == 1 else None
+
+
 def moveout_warnings(rows: Sequence[Any]) -> list[str]:
     n_moved = sum(row.moveout_slowness_s_km is not None for row in rows)
     return [f"the moveout of {n_moved} imports was undone, assuming iasp91"] if n_moved else []
 
 
-class FromPrfs(Kind[P, list[Any]]):
+class FromRfs(Kind[P, list[Any]]):
     """A kind whose only inputs are rows of receiver functions."""
 
     needs: ClassVar[tuple[str, ...]] = ("prf",)
@@ -142,7 +143,7 @@ class FromPrfs(Kind[P, list[Any]]):
         return parameters.upstream_kinds if isinstance(parameters, EitherPhase) else self.needs
 
     def read(self, connection: sa.Connection, scope: Scope[P]) -> list[Any]:
-        return read_prfs(connection, scope, self.used_components(scope.parameters))
+        return read_rfs(connection, scope, usable_sql(self.used_components(scope.parameters)))
 
     def plan(self, scope: Scope[P]) -> str:
         return station_inputs_sql(self.used_components(scope.parameters))
@@ -153,34 +154,3 @@ class FromPrfs(Kind[P, list[Any]]):
         if not (rows := self.read(connection, scope)):
             return [Loaded(Rejected("no input", "there is no accepted receiver function"))]
         return [Loaded(rows, {"receiver_function": [row.id for row in rows]})]
-
-
-def _inline_model_file(value: Any, info: ValidationInfo) -> Any:
-    if not isinstance(value, str) or value in get_args(ReferenceModel):
-        return value
-    if (path := named_file(value, info)) is None:
-        raise ValueError(
-            f"must be {' or '.join(get_args(ReferenceModel))}, or a CSV file of layers"
-        )
-    layers = read_layers(path)
-    return np.column_stack([layers.thickness_km, layers.vp_km_s, layers.vs_km_s]).tolist()
-
-
-def _check_layers(value: Any) -> Any:
-    if not isinstance(value, str):
-        thickness_km, vp_km_s, vs_km_s = np.transpose(value)
-        Layers(thickness_km, vp_km_s, vs_km_s, np.ones(len(value)))
-    return value
-
-
-VelocityModel = Annotated[
-    ReferenceModel | OneOrMore[tuple[float, float, float]],
-    BeforeValidator(_inline_model_file),
-    AfterValidator(_check_layers),
-]
-
-
-def profile_of(model: VelocityModel) -> VelocityProfile:
-    if isinstance(model, str):
-        return reference_profile(model)
-    return VelocityProfile.of_layers(*np.transpose(model))

@@ -17,11 +17,6 @@ from rfdb.parameters import OneOrMore, Parameters, Seed, distinct
 from rfdb.queue.kinds import Inputs, Kind, Outcome, Scope, Unit
 
 AT_STATION = " AND station_id = ANY(%(station_ids)s)"
-TRUSTED_HK = """
-    SELECT r.station_id, r.id, c.moho_km, c.vp_vs, c.vp_km_s
-    FROM core.result r JOIN core.crust c ON c.result_id = r.id
-    WHERE r.order_id = %(hk_order_id)s AND r.superseded_at IS NULL AND c.warning IS NULL
-"""
 
 
 class Seeds(Parameters):

@@ -1,8 +1,8 @@
 """Kind `stack`."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
@@ -17,20 +17,18 @@ from rfdb.receiver import stacking
 from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM, S_REFERENCE_SLOWNESS_S_KM, moho_of
 from rfdb.receiver.picks import PickSettings
 from rfdb.receiver.ranking import BEST_FRACTION, RMSE_WINDOW_S, Ranking, pick_stack
-from rfdb.receiver.traces import ReceiverFunction
 
-from .rf_inputs import EitherPhase, FromPrfs, VelocityModel, profile_of
+from .parameter_files import VelocityModel, profile_of
+from .rf_inputs import EitherPhase, FromRfs, MoveoutSlowness, shared_moveout_s_km
 
 _LOW_CONSISTENCY = 0.3
 _WRONG_CRUST_KM = 15.0
-
-Slowness = Annotated[float, Field(gt=0, lt=0.12)]
 
 
 class _PStackParameters(EitherPhase):
     phase: Literal["P", "S"] | None = None
     """Default: P, and also S where srf has been run or its results imported."""
-    moveout_slowness_s_km: Slowness | None = REFERENCE_SLOWNESS_S_KM
+    moveout_slowness_s_km: MoveoutSlowness | None = REFERENCE_SLOWNESS_S_KM
     """P: Ps times are moved to this slowness; `none` stacks the traces as they are."""
     model: VelocityModel = "ak135"
     """P: for the moveout; ak135, iasp91, or a CSV file of layers."""
@@ -43,7 +41,7 @@ class _PStackParameters(EitherPhase):
 
 
 class _SStackParameters(PickSettings):
-    s_moveout_slowness_s_km: Slowness = S_REFERENCE_SLOWNESS_S_KM
+    s_moveout_slowness_s_km: MoveoutSlowness = S_REFERENCE_SLOWNESS_S_KM
     """S: Sp times are moved to this slowness, by default 6.4 s/°."""
     best_fraction: float = Field(BEST_FRACTION, gt=0, le=1)
     """S: the share of the traces that is stacked, in order of RMSE from the mean of all."""
@@ -57,7 +55,7 @@ class StackParameters(_SStackParameters, _PStackParameters):
     pass
 
 
-class Stack(FromPrfs[StackParameters]):
+class Stack(FromRfs[StackParameters]):
     """Stacks of each station's receiver functions, by back-azimuth bin and over all."""
 
     version = 1
@@ -84,12 +82,6 @@ class Stack(FromPrfs[StackParameters]):
             f"S stacks: {row.n}, {row.n_warned} with a warning; see `rfdb list discontinuities`"
         )
         return [remark] if row.n else []
-
-
-def _moveout_s_km(rfs: Sequence[ReceiverFunction]) -> float | None:
-    """Imports that all have one moveout keep it, and are not stretched a second time."""
-    own = {rf.moveout_slowness_s_km for rf in rfs}
-    return own.pop() if len(own) == 1 else None
 
 
 def _stack_rows(
@@ -119,7 +111,7 @@ def _p_stacks(parameters: StackParameters, inputs: list[Any]) -> list[dict[str, 
     dropped: dict[float | None, set[float]] = {}
     for gauss_a, component in sorted(traces, key=lambda key: (key[0] or 0, key[1] == "T", key[1])):
         rfs = traces[gauss_a, component]
-        moveout_s_km = _moveout_s_km(rfs) or parameters.moveout_slowness_s_km
+        moveout_s_km = shared_moveout_s_km(rfs) or parameters.moveout_slowness_s_km
         gather = stacking.Gather.of(
             rfs, parameters.bin_width_deg, moveout_s_km, profile_of(parameters.model)
         )
@@ -140,7 +132,7 @@ def _p_stacks(parameters: StackParameters, inputs: list[Any]) -> list[dict[str, 
 
 def _s_stack(parameters: StackParameters, inputs: list[Any]) -> dict[type[Base], list[Any]]:
     rfs, gauss_a = [s_trace_of(row) for row in inputs], inputs[0].gauss_a
-    moveout_s_km = _moveout_s_km(rfs) or parameters.s_moveout_slowness_s_km
+    moveout_s_km = shared_moveout_s_km(rfs) or parameters.s_moveout_slowness_s_km
     profile = profile_of(parameters.s_model)
     ranking = Ranking(rfs, moveout_s_km, profile, parameters.rmse_window_s)
     best = ranking.best(parameters.best_fraction)

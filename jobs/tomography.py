@@ -22,8 +22,7 @@ from rfdb.tomography.forward import Forward, describe_losses
 from rfdb.tomography.inversion import Inversion, State, rms
 from rfdb.tomography.medium import MOHO, WAVES
 
-from .parameter_files import named_file
-from .rf_inputs import VelocityModel, profile_of
+from .parameter_files import VelocityModel, named_file, profile_of
 from .travel_times import TYPES, LoadedTimes, digest_sql, load_times
 
 _LEAST_TIMES, _COMMON_MOVE_KM = 10, 1.0

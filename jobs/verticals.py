@@ -20,6 +20,7 @@ from .records import STATION_DIGEST_SQL, Channel, StationData, span_verdicts_sql
 
 LONGEST_RECORD_S = 9000
 _MARGIN_PERIODS = 8
+_USUAL_GROUP_VELOCITY_KM_S = 3.6
 EVENT_INPUT_NAMES = ("event origin", "waveforms", "station metadata", "review verdicts")
 
 
@@ -134,18 +135,13 @@ def load_verticals(
     """One for each station in range that has a waveform then, usable or not."""
     parameters, origin_s = scope.parameters, event.origin_time.timestamp()
     stations = recording_stations(connection, scope, event)
-    places = np.array([(station.latitude, station.longitude) for station in stations]).reshape(
-        -1, 2
-    )
+    places = np.reshape([(station.latitude, station.longitude) for station in stations], (-1, 2))
     distances_km, _, _ = geodesics(event.latitude, event.longitude, places[:, 0], places[:, 1])
+    nearest_deg, furthest_deg = parameters.distance_deg
     slowest, fastest = parameters.group_velocity_km_s
     margin_s, verticals = _MARGIN_PERIODS * parameters.ridge_periods_s[-1], []
     for station, distance_km in zip(stations, distances_km.tolist(), strict=True):
-        if (
-            not parameters.distance_deg[0]
-            <= distance_km / KM_PER_DEGREE
-            <= parameters.distance_deg[1]
-        ):
+        if not nearest_deg <= distance_km / KM_PER_DEGREE <= furthest_deg:
             continue
         window_s = (
             distance_km / fastest - margin_s,
@@ -155,22 +151,15 @@ def load_verticals(
         if data.is_another_deployment(origin_s):
             continue
         channel: Channel | Rejected
+        span_s = origin_s + window_s[0], origin_s + window_s[1]
         try:
-            data.check_review(origin_s + window_s[0], origin_s + window_s[1])
-            channel = _vertical(
-                data,
-                event,
-                origin_s + distance_km / 3.6,
-                (origin_s + window_s[0], origin_s + window_s[1]),
-                parameters,
-            )
+            data.check_review(*span_s)
+            arrival_s = origin_s + distance_km / _USUAL_GROUP_VELOCITY_KM_S
+            channel = _vertical(data, event, arrival_s, span_s, parameters)
         except Rejected as rejection:
             channel = rejection.with_traceback(None)
-        verticals.append(
-            Vertical(
-                station, distance_km, origin_s, window_s, channel, _response(channel, parameters)
-            )
-        )
+        response = _response(channel, parameters)
+        verticals.append(Vertical(station, distance_km, origin_s, window_s, channel, response))
     if len(verticals) < 2:
         reason = (
             f"{len(verticals)} of the {len(stations)} stations with data are at a usable distance"

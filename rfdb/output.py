@@ -50,6 +50,10 @@ def station_name(network: str, code: str) -> str:
     return f"{network}.{code}" if network else code
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def cell_text(value: object, digits: int = 7) -> str:
     """A value of a table, for people to read."""
     if isinstance(value, float):

@@ -1,12 +1,16 @@
+import io
 import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
+from rfdb.cli.main import run_command
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
@@ -27,6 +31,22 @@ def rfdb(*arguments, status=0, cwd=None, env=None, program=RFDB):
     command = [program, *map(str, arguments)]
     environment = os.environ | (env or {})
     done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment)
+    return _checked(done, status)
+
+
+def rfdb_here(*arguments, status=0, cwd=".", env=None):
+    """The same in this process, which spares the seconds that a new one spends on imports."""
+    out, errors = io.StringIO(), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(errors):
+        patch.chdir(cwd)
+        for name, value in (env or {}).items():
+            patch.setenv(name, value)
+        code = run_command([*map(str, arguments)])
+    done = subprocess.CompletedProcess(arguments, code, out.getvalue(), errors.getvalue())
+    return _checked(done, status)
+
+
+def _checked(done, status):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
@@ -108,7 +128,11 @@ class Lab:
         return self.column(f"SELECT count(*) FROM {rows}")[0]
 
     def rfdb(self, *arguments, **options):
-        return rfdb("--archive", self.archive.folder, *arguments, cwd=self.folder, **options)
+        """A command in this process, with its jobs on the tests' own cluster."""
+        shared = ["--archive", self.archive.folder]
+        if arguments[0] in ("run", "update"):
+            shared += ["--scheduler", self.cluster.client().scheduler.address]
+        return rfdb_here(*shared, *arguments, cwd=self.folder, **options)
 
 
 def all_views(archive):

@@ -11,37 +11,11 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from rfdb.archive.bulk import driver, fetch
+from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS
 from rfdb.errors import RfdbError, UsageError, unknown_name
 
-_KIND_VIEWS = {
-    "prf": "receiver_functions",
-    "orient": "orientations",
-    "stack": "stacks",
-    "hk": "crust",
-    "ccp": "sections",
-    "invert-vs": "inversions",
-    "harmonics": "harmonics",
-    "invert-aniso": "layers",
-    "residuals": "residuals",
-    "tomography": "tomographies",
-    "tomography-checkerboard": "tomography_checkerboards",
-    "tomography-tradeoff": "tomography_tradeoffs",
-    "dispersion": "dispersion",
-    "phase-map": "phase_maps",
-    "checkerboard": "checkerboards",
-    "srf": "receiver_functions",
-    "mlk": "crust",
-    "migrate": "sections",
-    "invert-joint": "inversions",
-}
-# What tells apart the kinds that share a view.
-KIND_FILTERS = {
-    "prf": ("phase", "P"),
-    "srf": ("phase", "S"),
-    **{kind: ("method", kind) for kind in ("hk", "mlk")},
-    **{kind: ("kind", kind) for kind in ("ccp", "migrate")},
-    **{kind: ("kind", kind) for kind in ("invert-vs", "invert-joint", "invert-aniso")},
-}
+# Imports have no job, and serve every label.
+_VIEWS_WITH_IMPORTS = ("receiver_functions", "dispersion", "station_dispersion", "residuals")
 _SORT_COLUMNS = """
     experiment review_id schedule label subject request station1 station2 path_key period_s
     tomography_id varied damping smoothing origin_time network station location channel first_onset
@@ -113,24 +87,12 @@ def view_columns(connection: sa.Connection) -> dict[str, list[str]]:
     return dict(fetch(connection, query))
 
 
-def kind_behind(view: str) -> str | None:
-    if view in ("profiles", "layers", "fits", "ensembles"):
-        return "invert-vs"
-    if view in ("anisotropy", "fast_axes", "aniso_fits"):
-        return "invert-aniso"
-    if view == "phase_map_fits":
-        return "phase-map"
-    if view in ("tomography_nodes", "tomography_fits", "station_terms", "relocations"):
-        return "tomography"
-    return next((kind for kind, own in _KIND_VIEWS.items() if own == view), None)
-
-
 def view_named(connection: sa.Connection, what: str) -> tuple[str, list[str]]:
     """The view that a view's or a kind's name stands for, and its columns."""
     views = view_columns(connection)
-    view = _KIND_VIEWS.get(what, what.replace("-", "_"))
+    view = KIND_VIEWS[what].main if what in KIND_VIEWS else what.replace("-", "_")
     if view not in views:
-        raise unknown_name("view or kind", what, [*views, *_KIND_VIEWS])
+        raise unknown_name("view or kind", what, [*views, *KIND_VIEWS])
     return view, views[view]
 
 
@@ -149,44 +111,17 @@ def select_from_view(
     conditions = [sql.SQL("{} = {}").format(column(name), value) for name, value in equal]
     if selection.experiment is not None:
         experiment_id(connection, selection.experiment)
+        if view != "events" and "experiment" not in columns:
+            raise UsageError(f"The rows of {view} belong to no experiment; leave out -e.")
         test = "{} = ANY(experiments)" if view == "events" else "experiment = {}"
         conditions.append(sql.SQL(test).format(selection.experiment))
     if selection.label is not None:
-        imports = sql.SQL(
-            "job_id IS NULL"
-            if view in ("receiver_functions", "dispersion", "station_dispersion", "residuals")
-            else "false"
-        )
-        labelled = sql.SQL("({} = {} OR {})").format(column("label"), selection.label, imports)
-        conditions.append(labelled)
+        if "label" not in columns:
+            raise UsageError(f"The rows of {view} have no label; leave out --label.")
+        test = "(label = {} OR job_id IS NULL)" if view in _VIEWS_WITH_IMPORTS else "label = {}"
+        conditions.append(sql.SQL(test).format(selection.label))
     if selection.stations:
-        # Waveforms may come before their station does.
-        source = "waveforms" if view == "waveforms" else "stations"
-        codes = fetch(connection, f"SELECT DISTINCT network, station FROM public.{source}")
-        chosen = [".".join(c) for c in codes if matches_station(c[0], c[1], selection.stations)]
-        if "station1" in columns:
-            names = [code for network, code in codes if f"{network}.{code}" in chosen]
-            # The ends of an imported path are in no catalogue of stations.
-            ends = f"SELECT DISTINCT unnest(ARRAY[station1, station2]) FROM public.{view}"
-            names += [
-                code
-                for (code,) in fetch(connection, ends)
-                if code and matches_station("", code, selection.stations)
-            ]
-            conditions.append(sql.SQL("ARRAY[station1, station2] && {}::text[]").format(names))
-        elif view in ("residuals", "picks", "station_terms"):
-            # Imported times may name stations that are in no catalogue.
-            named = fetch(connection, f"SELECT DISTINCT network, station FROM public.{view}")
-            chosen = [
-                f"{network or ''}.{code}"
-                for network, code in named
-                if code and matches_station(network or "", code, selection.stations)
-            ]
-            test = "coalesce(network, '') || '.' || station = ANY({}::text[])"
-            conditions.append(sql.SQL(test).format(chosen))
-        else:
-            test = "network || '.' || {} = ANY({}::text[])"
-            conditions.append(sql.SQL(test).format(column("station"), chosen))
+        conditions.append(_at_stations(connection, view, columns, selection.stations))
     keys = ["job_id"] if view == "jobs" else [name for name in _SORT_COLUMNS if name in columns]
     return (
         sql.SQL("SELECT {} FROM {} WHERE {} ORDER BY {}")
@@ -198,6 +133,29 @@ def select_from_view(
         )
         .as_string(driver(connection))
     )
+
+
+def _at_stations(
+    connection: sa.Connection, view: str, columns: list[str], globs: Sequence[str]
+) -> sql.Composed:
+    def matching(query: str) -> list[tuple[str, str]]:
+        rows = [(network or "", code) for network, code in fetch(connection, query) if code]
+        return [codes for codes in rows if matches_station(*codes, globs)]
+
+    if "station1" in columns:
+        # The ends of an imported path are in no catalogue of stations.
+        ends = matching(
+            f"""SELECT network, station FROM public.stations
+                UNION SELECT '', unnest(ARRAY[station1, station2]) FROM public.{view}"""
+        )
+        return sql.SQL("ARRAY[station1, station2] && {}::text[]").format([e[1] for e in ends])
+    if "station" not in columns:
+        raise UsageError(f"The rows of {view} belong to no one station; leave out --station.")
+    # These may name stations that are in no catalogue, or not yet.
+    source = view if view in ("waveforms", "residuals", "picks", "station_terms") else "stations"
+    chosen = matching(f"SELECT DISTINCT network, station FROM public.{source}")
+    test = "coalesce(network, '') || '.' || station = ANY({}::text[])"
+    return sql.SQL(test).format([".".join(codes) for codes in chosen])
 
 
 @contextmanager

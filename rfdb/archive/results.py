@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
+from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS, kind_behind
 from rfdb.archive.queries import Selection
 from rfdb.earth.sphere import Line
 from rfdb.errors import RfdbError
@@ -23,7 +24,7 @@ _MANTLE_PICKS = ("mld_km", "mld_std_km", "lab_km", "lab_std_km")
 
 
 def of_kind(selection: Selection, kind: str) -> Selection:
-    return replace(selection, equal=[*selection.equal, queries.KIND_FILTERS[kind]])
+    return replace(selection, equal=[*selection.equal, KIND_FILTERS[kind]])
 
 
 def first_kind(connection: sa.Connection, selection: Selection, *kinds: str) -> str:
@@ -49,9 +50,9 @@ def required_rows(connection: sa.Connection, what: str, selection: Selection) ->
 def nothing_selected(connection: sa.Connection, what: str, selection: Selection) -> RfdbError:
     view, columns = queries.view_named(connection, what)
     name = selection.experiment
-    kind, own = queries.kind_behind(view), Selection(name)
-    for named, condition in queries.KIND_FILTERS.items():
-        if condition in selection.equal and queries.view_named(connection, named)[0] == view:
+    kind, own = kind_behind(view), Selection(name)
+    for named, condition in KIND_FILTERS.items():
+        if condition in selection.equal and KIND_VIEWS[named].main == view:
             kind, own = named, of_kind(Selection(name), named)
     everything = queries.select_from_view(connection, view, own)
     column = "label" if "label" in columns else "''"

@@ -46,9 +46,7 @@ class StoredTomography:
 def read_tomography(connection: sa.Connection, selection: Selection) -> StoredTomography:
     if selection.stations:
         raise UsageError("A tomography's stations are chosen with `rfdb run tomography --station`.")
-    job_id = results.required_rows(connection, "tomographies", replace(selection, equal=()))[
-        0
-    ].job_id
+    first, *_ = results.required_rows(connection, "tomographies", selection)
     (details,) = fetch(
         connection,
         """SELECT g.*, j.experiment, j.label, j.job_id, j.parameters, j.code_version, j.finished_at,
@@ -56,7 +54,7 @@ def read_tomography(connection: sa.Connection, selection: Selection) -> StoredTo
                           WHERE result_id = r.id AND type <> 'residual') AS has_local_times
            FROM core.tomography_grid g JOIN core.result r ON r.id = g.result_id
            JOIN public.jobs j USING (job_id) WHERE j.job_id = %(job)s""",
-        job=job_id,
+        job=first.job_id,
     )
     grid = Grid(
         *(np.array(axis) for axis in (details.latitude, details.longitude, details.depth_km))

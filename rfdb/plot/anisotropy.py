@@ -14,8 +14,7 @@ from rfdb.earth.axes import axis_vector
 from rfdb.inversion.aniso_space import PLUNGE, STRENGTH, TREND, VS
 from rfdb.inversion.aniso_summary import axes_of, tops_km
 from rfdb.numerics import Floats
-from rfdb.plot.maps import column
-from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure, print_warning
+from rfdb.plot.style import NEGATIVE, POSITIVE, column, gaussian_label, new_figure, print_warning
 from rfdb.plot.traces import COMPONENT_NAMES, TIME_LABELS, components_of, wiggles
 from rfdb.receiver.back_azimuths import TERMS, bin_numbers
 from rfdb.receiver.traces import Trace

@@ -16,10 +16,10 @@ from matplotlib.patheffects import withStroke
 from rfdb.earth.axes import axis_vector
 from rfdb.earth.sphere import Line, arc_and_azimuth, unit_vector
 from rfdb.numerics import Floats
+from rfdb.output import counted
 from rfdb.plot.basemap import MapFrame
-from rfdb.plot.maps import column
 from rfdb.plot.sections import draw_line_heading
-from rfdb.plot.style import POSITIVE, new_figure
+from rfdb.plot.style import POSITIVE, column, new_figure
 
 _LONGEST_BAR_IN = 0.42
 _UNRESOLVED, _INSIGNIFICANT = "0.45", "0.88"
@@ -120,7 +120,7 @@ def section_figure(
     )
     directions = ScalarMappable(Normalize(0, 180), cm.romaO)
 
-    figure = new_figure(f"{title}: {len(stations)} station{'s' * (len(stations) > 1)}", 6.0)
+    figure = new_figure(f"{title}: {counted(len(stations), 'station')}", 6.0)
     upper, lower = figure.subplots(2, 1, sharex=True, sharey=True)
     floor_km = 1.1 * max(layers[-1].top_km for layers in stations) + 3
     bar_in = float(np.clip(5.6 * width_km / line.length_km, 0.16, 0.3))

@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from rfdb.earth.sphere import coordinates
+from rfdb.output import counted
 from rfdb.plot.basemap import MapFrame
-from rfdb.plot.maps import column
-from rfdb.plot.style import NEGATIVE, POSITIVE, new_figure
+from rfdb.plot.style import NEGATIVE, POSITIVE, column, new_figure
 from rfdb.surface.paths import Paths
 from rfdb.surface.two_station import TwoStationSettings, correlation_image
 
@@ -88,7 +88,7 @@ def curves_figure(title: str, rows: Sequence[Any]) -> Figure:
     curves = defaultdict(list)
     for row in sorted(rows, key=lambda row: row.period_s):
         curves[row.path_key, row.job_id].append((row.period_s, row.velocity_km_s))
-    figure = new_figure(f"{title}: {len(curves):,} path{'s' * (len(curves) > 1)}", 4.6, 5.6)
+    figure = new_figure(f"{title}: {counted(len(curves), 'path')}", 4.6, 5.6)
     axes, counts = figure.subplots(2, 1, sharex=True, height_ratios=[3.2, 1])
     shown = list(curves.values())[:: -(-len(curves) // _MOST_LINES)]
     alpha = float(np.clip(6 / np.sqrt(len(shown)), 0.08, 1))

@@ -14,11 +14,7 @@ from matplotlib.projections.polar import PolarAxes
 from rfdb.earth.sphere import arc_and_azimuth
 from rfdb.numerics import Floats
 from rfdb.plot.basemap import MapFrame, outlines, without_seams
-from rfdb.plot.style import PAGE_WIDTH_IN, POSITIVE, new_figure
-
-
-def column(rows: Sequence[Any], name: str) -> Floats:
-    return np.array([getattr(row, name) for row in rows], float)
+from rfdb.plot.style import PAGE_WIDTH_IN, POSITIVE, column, new_figure
 
 
 def station_map(title: str, stations: Sequence[Any]) -> Figure:

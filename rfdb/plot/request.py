@@ -1,8 +1,8 @@
 """What a figure is asked for with."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from matplotlib.figure import Figure
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from rfdb.archive import results
 from rfdb.archive.queries import Selection
 from rfdb.archive.vs_sections import Slice
+from rfdb.errors import RfdbError
 from rfdb.output import STATION_PLACEHOLDER
 
 
@@ -25,6 +26,22 @@ class PlotOptions:
     depths_km: tuple[float, ...] = ()
     quantity: str | None = None
     dpi: float | None = None
+
+    def by_flag(self) -> dict[str, object]:
+        """Under the names that they have on the command line."""
+        return {
+            "--gauss": self.gauss_a,
+            "--start": self.window_s[0],
+            "--end": self.window_s[1],
+            "--picks": self.picks,
+            "--from": self.where.line,
+            "--half-width": self.where.half_width_km,
+            "--smoothing": self.where.smoothing_km,
+            "--period": self.period_s,
+            "--event": self.event_id,
+            "--depth": self.depths_km,
+            "--quantity": self.quantity,
+        }
 
 
 @dataclass(frozen=True)
@@ -46,16 +63,26 @@ class Request:
             selection = replace(selection, label=None)
         return results.required_rows(self.connection, view, selection)
 
+    def placed_rows(self, view: str, *equal: tuple[str, str]) -> list[Any]:
+        if placed := [row for row in self.rows(view, *equal) if row.latitude is not None]:
+            return placed
+        raise RfdbError("None of those stations has a position. Ingest StationXML for them.")
+
     def first_kind(self, *kinds: str) -> str:
         return results.first_kind(self.connection, self.selection, *kinds)
 
-    def stations_to_draw(self, stations: dict[str, list[Any]]) -> dict[str, list[Any]]:
-        """All of them if each gets a file, or else the one with most rows."""
-        if len(stations) == 1 or self.each_station:
+    def wants_one_figure_of_several(self, rows: Sequence[Any]) -> bool:
+        return not self.each_station and len({row.station_id for row in rows}) > 1
+
+    def stations_to_draw(self, rows: list[Any]) -> dict[str, list[Any]]:
+        """The rows of each station if each gets a file, or else of the one with most data."""
+        stations = results.by_station(rows)
+        if not self.wants_one_figure_of_several(rows):
             return stations
-        name = max(stations, key=lambda name: len(stations[name]))
-        alike = len({len(rows) for rows in stations.values()}) == 1
-        self.explain(f"the first, {name}" if alike else f"the one with most traces, {name}")
+        sizes = {name: getattr(own[0], "n_traces", len(own)) for name, own in stations.items()}
+        name = max(sizes, key=sizes.__getitem__)
+        which = "the first" if len(set(sizes.values())) == 1 else "the one with most data"
+        self.explain(f"{which}, {name}")
         return {name: stations[name]}
 
     def explain(self, instead: str) -> None:
@@ -65,4 +92,17 @@ class Request:
         )
 
 
+# Each with its station's name, or `all`.
 Figures = Iterator[tuple[str, Figure]]
+
+
+class Drawing(NamedTuple):
+    figures: Callable[[Request], Figures]
+    flags: str = ""
+    """The options that it heeds."""
+    aliases: tuple[str, ...] = ()
+    """The kinds and views that it is also the figure of."""
+
+
+TRACE_FLAGS = "--gauss --start --end"
+LINE_FLAGS = "--from --half-width"

@@ -11,8 +11,15 @@ from matplotlib.figure import Figure
 from rfdb.archive.results import StoredSection
 from rfdb.earth.sphere import Line, unit_vector
 from rfdb.numerics import Floats
-from rfdb.plot.maps import column
-from rfdb.plot.style import PAGE_WIDTH_IN, PICK_NAMES, gaussian_label, new_figure, print_warning
+from rfdb.plot.style import (
+    PAGE_WIDTH_IN,
+    PICK_NAMES,
+    column,
+    gaussian_label,
+    new_figure,
+    place_name,
+    print_warning,
+)
 from rfdb.receiver.ccp import Section
 
 _MIN_HITS = 3
@@ -81,9 +88,8 @@ def draw_line_heading(axes: Axes, line: Line, stations: Sequence[Any], reach_km:
         shown, top, "v", transform=axes.get_xaxis_transform(), scalex=False, **marks
     )
     marks_line.set_in_layout(False)
-    for side, (latitude, longitude) in (("left", line.start), ("right", line.end)):
-        north, east = "NS"[latitude < 0], "EW"[longitude < 0]
-        place = f"{abs(latitude):.2f}°{north} {abs(longitude):.2f}°{east}"
+    for side, end in (("left", line.start), ("right", line.end)):
+        place = place_name(*end)
         axes.text(float(side == "right"), 1.045, place, ha=side, transform=axes.transAxes, size=7)
 
 

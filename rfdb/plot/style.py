@@ -1,15 +1,17 @@
 """The look that all figures share: sized for a journal page, with text that stays editable."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from rfdb.numerics import Floats
 from rfdb.output import replacing
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -71,3 +73,11 @@ def gaussian_label(gauss_a: float | None, phase: str = "P") -> str:
 
 def estimate(value: float, error: float | None, digits: int) -> str:
     return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
+
+
+def column(rows: Sequence[Any], name: str) -> Floats:
+    return np.array([getattr(row, name) for row in rows], float)
+
+
+def place_name(latitude: float, longitude: float) -> str:
+    return f"{abs(latitude):.2f}°{'NS'[latitude < 0]} {abs(longitude):.2f}°{'EW'[longitude < 0]}"

@@ -16,8 +16,7 @@ from rfdb.earth.sphere import KM_PER_DEGREE, Line, unit_vector, wrap_longitude
 from rfdb.errors import UsageError
 from rfdb.numerics import Floats
 from rfdb.plot.basemap import MapFrame
-from rfdb.plot.maps import column
-from rfdb.plot.style import NEGATIVE, POSITIVE, new_figure
+from rfdb.plot.style import NEGATIVE, POSITIVE, column, new_figure, place_name
 from rfdb.tomography.volume import WELL_SAMPLED_RAYS, Volume
 
 QUANTITIES = {
@@ -244,9 +243,4 @@ def _mark(axes: Axes, stored: StoredTomography, line: Line, near_km: float, top_
 
 
 def _name(line: Line) -> str:
-    def place(latitude: float, longitude: float) -> str:
-        return (
-            f"{abs(latitude):.2f}°{'NS'[latitude < 0]} {abs(longitude):.2f}°{'EW'[longitude < 0]}"
-        )
-
-    return f"{place(*line.start)} to {place(*line.end)}"
+    return f"{place_name(*line.start)} to {place_name(*line.end)}"

@@ -11,9 +11,8 @@ from matplotlib.lines import Line2D
 
 from rfdb.archive.vs_sections import StoredVsSection
 from rfdb.earth.sphere import Line, unit_vector
-from rfdb.plot.maps import column
 from rfdb.plot.sections import ccp_limit, draw_line_heading, well_hit
-from rfdb.plot.style import new_figure
+from rfdb.plot.style import column, new_figure
 from rfdb.receiver.ccp import Section
 
 # A CCP bin further than this from the line shows some other place.

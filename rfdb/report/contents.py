@@ -15,6 +15,7 @@ from rfdb.output import file_name, station_name
 
 # By kind, in the order of the pages: the figures of each station, and those of the array.
 _FIGURES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "orient": (("orient",), ()),
     "prf": (("prf",), ()),
     "srf": (("srf", "srf-ranks"), ()),
     "stack": (("stack",), ("stack",)),

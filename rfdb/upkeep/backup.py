@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import json
+import re
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -21,8 +22,11 @@ from rfdb.errors import RfdbError, UsageError
 from rfdb.version import code_version
 
 _MANIFEST, _LOCK = "manifest.json", "rfdb-backup.lock"
-# pg_restore writes it for every server, and those before 17 refuse it.
-_NEWER_SETTING = b"SET transaction_timeout = 0;\n"
+# Statements that some servers refuse. pg_restore writes a setting that is unknown before version 17,
+# and version 15.20 shows pg_dump a column option of its own. A row of data would hold a tab.
+_UNPORTABLE = re.compile(
+    rb"(SET transaction_timeout = 0|ALTER TABLE ONLY \S+ ALTER COLUMN \S+ SET \(pg_attver=\d+\));\n"
+)
 
 
 @dataclass(frozen=True)
@@ -99,10 +103,11 @@ def restore(archive: Archive, folder: Path) -> Copied:
     with _running(command, environment, stdin=subprocess.PIPE) as psql:
         assert psql.stdin
         with suppress(BrokenPipeError):  # psql has stopped, and its own error says why
+            psql.stdin.write(b"SET client_min_messages = warning;\n")
             psql.stdin.write(b"BEGIN; DROP SCHEMA IF EXISTS core CASCADE;\n")
             with _running(unpack, environment, stdout=subprocess.PIPE) as script:
                 psql.stdin.writelines(
-                    line for line in script.stdout or () if line != _NEWER_SETTING
+                    line for line in script.stdout or () if not _UNPORTABLE.fullmatch(line)
                 )
             psql.stdin.write(b"COMMIT; ANALYZE;\n")
     ensure_current(archive.engine)

@@ -10,7 +10,7 @@ from rfdb.ingest import forget
 from rfdb.upkeep import housekeeping, provenance
 from rfdb.upkeep.backup import back_up, restore
 from tests import recordings as made
-from tests.helpers import all_views, rfdb
+from tests.helpers import all_views, rfdb_here
 
 
 def flip_a_byte(path):
@@ -27,7 +27,7 @@ def test_a_restored_backup_gives_identical_views_and_goes_on(array, tmp_path):
     array.rfdb("db", "backup", "backup")
     new = tmp_path / "new"
     try:
-        rfdb("--archive", new, "db", "restore", tmp_path / "backup")
+        rfdb_here("--archive", new, "db", "restore", tmp_path / "backup")
         with Archive(new) as archive:
             restored = type(array)(archive, array.cluster, tmp_path)
             assert all_views(archive) == all_views(array.archive)

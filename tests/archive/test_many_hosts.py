@@ -17,7 +17,7 @@ from rfdb.queue import claims
 from rfdb.queue.dispatch import queue_jobs
 from rfdb.queue.worker import record_failure
 from rfdb.upkeep.backup import back_up, restore
-from tests.helpers import RFDB, ROOT, Lab, all_views, rfdb, wait_for
+from tests.helpers import RFDB, ROOT, Lab, all_views, rfdb, rfdb_here, wait_for
 
 BINARIES = Path("/usr/lib/postgresql/15/bin")
 PASSWORD = "s3cret-of-the-archive"
@@ -83,7 +83,7 @@ def test_an_outside_cluster_gives_the_embedded_results(array, server, tmp_path):
         dask("scheduler", "--protocol", "tls", "--port", "0")
         for _ in range(2):
             dask("worker", "--protocol", "tls", "--nthreads", "1", "--no-nanny")
-        rfdb("--archive", folder, "ingest", array.folder / "data", "-e", "x", env=env)
+        rfdb_here("--archive", folder, "ingest", array.folder / "data", "-e", "x", env=env)
         wait_for(lambda: (tmp_path / "dask.log").read_text().count("Registered to") == 2)
         address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
         assert address.startswith("tls://127.0.0.1")
@@ -119,9 +119,9 @@ def test_no_password_reaches_a_message_or_a_job(array, server, tmp_path):
         (url.replace("-of-", "/of-"), 2),
     ):
         env = {"RFDB_DATABASE_URL": wrong, "RFDB_TRACEBACK": "1"}
-        said = rfdb("--archive", tmp_path / "a", "status", env=env, status=status).stderr
+        said = rfdb_here("--archive", tmp_path / "a", "status", env=env, status=status).stderr
         assert not any(part in said for part in ("s3cret", "the-archive"))
-    refused = rfdb(
+    refused = rfdb_here(
         "--archive", tmp_path / "a", "db", "reader", env={"RFDB_DATABASE_URL": url}, status=1
     )
     assert "createuser" in refused.stderr

@@ -127,7 +127,7 @@ def test_a_failing_job_stops_and_holds_up_only_its_dependants(lab):
     lab.ingest(data)
     (sha256,) = lab.column("SELECT DISTINCT sha256 FROM waveforms WHERE station = 'AAA'")
     lab.archive.store.path(sha256).unlink()
-    run = lab.rfdb("run", "hk", "-e", "x", "--workers", "1", status=1)
+    run = lab.rfdb("run", "hk", "-e", "x", status=1)
     assert "1 failed, 1 waiting" in run.stderr
     query = "SELECT kind, station, state, attempts FROM jobs ORDER BY 1, 2"
     expected = [("hk", "AAA", "queued", 0), ("hk", "BBB", "done", 1)]

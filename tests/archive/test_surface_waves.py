@@ -96,7 +96,7 @@ def test_known_dispersion_is_recovered_through_two_responses(module_lab, factor)
 
 def test_unknown_responses_are_said(lab):
     lab.ingest(write(lab.folder / "data", SITES[:3], QUAKES[:1], with_response=SITES[1:2]))
-    assert "taken to be alike" in lab.rfdb("run", "dispersion", "-e", "x", "--workers", 1).stderr
+    assert "taken to be alike" in lab.rfdb("run", "dispersion", "-e", "x").stderr
     assert set(lab.sql("SELECT station1, station2, warning IS NULL FROM dispersion")) == {
         ("S0", "S2", False)
     }

@@ -12,7 +12,7 @@ from PIL import Image
 from rfdb.archive.queries import Selection
 from rfdb.plot import plot
 from tests import recordings as made
-from tests.helpers import RFDB, rfdb
+from tests.helpers import RFDB, rfdb, rfdb_here
 
 NAME = "it's $x$ 100%"
 
@@ -37,13 +37,14 @@ def test_help_imports_no_scientific_library(arguments):
 
 
 def test_a_query_imports_no_science(done):
-    run = done.rfdb("sql", "SELECT 1", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    query = ("--archive", done.archive.folder, "sql", "SELECT 1")
+    run = rfdb(*query, env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert "sqlalchemy" in run.stderr
     assert "scipy" not in run.stderr
 
 
 def test_a_kinds_help_lists_its_parameters():
-    text = rfdb("run", "hk", "--help").stdout
+    text = rfdb_here("run", "hk", "--help").stdout
     assert "vp_km_s = 6.3" in text
     assert "Mean P velocity" in text
 
@@ -109,7 +110,7 @@ def test_mistakes_get_a_short_message(done, arguments, status, message):
 
 def test_when_nothing_passes_each_step_and_parameter_is_named(done):
     settings = ("--set", "distance_deg=60,66", "--set", "min_fit_percent=100", "--label", "strict")
-    messages = done.rfdb("run", "prf", "-e", NAME, *settings, "--workers", "1").stderr
+    messages = done.rfdb("run", "prf", "-e", NAME, *settings).stderr
     assert "nothing passed, of 6 records" in messages
     assert "rejected: distance (parameter distance_deg)" in messages
     assert "rejected: fit (parameter min_fit_percent)" in messages
@@ -151,25 +152,25 @@ def test_exports_hold_what_the_views_do(done):
 
 
 def test_an_outside_server_is_used_by_url(done, tmp_path):
-    done.rfdb("db", "shell", "-c", "CREATE DATABASE outside")
+    rfdb("--archive", done.archive.folder, "db", "shell", "-c", "CREATE DATABASE outside")
     url = done.rfdb("db", "url").stdout.strip().replace("@/rfdb", "@/outside")
     options = {"env": {"RFDB_DATABASE_URL": url, "RFDB_ARCHIVE": str(tmp_path)}}
-    rfdb("ingest", done.folder / "d", "-e", "far", **options)
+    rfdb_here("ingest", done.folder / "d", "-e", "far", **options)
     rfdb("run", "hk", "-e", "far", "--workers", "1", **options)
     query = "SELECT moho_km, moho_std_km FROM crust ORDER BY station"
-    assert rfdb("sql", query, **options).stdout == done.rfdb("sql", query).stdout
+    assert rfdb_here("sql", query, **options).stdout == done.rfdb("sql", query).stdout
     assert not (tmp_path / "postgres").exists()
 
     options["env"]["RFDB_DATABASE_URL"] = f"postgresql://me:secret@/db?host={tmp_path}"
-    message = rfdb("status", status=1, **options).stderr
+    message = rfdb_here("status", status=1, **options).stderr
     assert "Cannot reach the database" in message
     assert "secret" not in message
 
 
 def test_an_outside_scheduler_runs_the_jobs(done):
     client = done.cluster.client()
-    address = client.scheduler.address
-    done.rfdb("run", "hk", "-e", NAME, "--label", "far", "--scheduler", address)
+    places = "--archive", done.archive.folder, "--scheduler", client.scheduler.address
+    rfdb_here("run", "hk", "-e", NAME, "--label", "far", *places)
     hosts = done.column("SELECT host FROM jobs WHERE label = 'far'")
     workers = client.run(lambda: __import__("os").getpid()).values()
     assert {int(host.split(":")[-1]) for host in hosts} <= set(workers)

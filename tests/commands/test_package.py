@@ -1,4 +1,4 @@
-"""A wheel, installed away from the checkout, holds everything that the demo needs."""
+"""A wheel, installed away from the checkout, holds all that the commands need."""
 
 import shutil
 import site
@@ -6,12 +6,11 @@ import subprocess
 import sys
 import zipfile
 
-import pytest
-
 from tests.helpers import ROOT, rfdb
+from tests.recordings import write_stationxml
 
 
-def test_demo_runs_from_a_wheel_and_finds_the_truth(tmp_path):
+def test_commands_run_from_a_wheel(tmp_path):
     source, environment = tmp_path / "source", tmp_path / "environment"
     shutil.copytree(
         ROOT,
@@ -41,34 +40,12 @@ def test_demo_runs_from_a_wheel_and_finds_the_truth(tmp_path):
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     shutil.rmtree(source)
 
-    run = rfdb("demo", cwd=tmp_path, program=environment / "bin/rfdb")
-    rows = [line.split() for line in run.stdout.splitlines() if line.startswith("SYN")]
-    assert len(rows) == 16
-    for _, true_km, hk_km, _, _, ccp_km, true_ratio, hk_ratio, _, _, vs_km, *_ in rows:
-        assert float(vs_km) == pytest.approx(float(true_km), abs=3)
-        assert float(hk_km) == pytest.approx(float(true_km), abs=0.7)
-        assert float(ccp_km) == pytest.approx(float(true_km), abs=2)
-        assert float(hk_ratio) == pytest.approx(float(true_ratio), abs=0.025)
-    assert (tmp_path / "rfdb-demo/figures/synthetic-vs-section.png").exists()
-    rows = [line.split() for line in run.stdout.splitlines() if "% at" in line]
-    assert len(rows) == 6
-    for _, _, true_km_s, found_km_s, *_, found_percent, _, _, found_axis in rows:
-        assert float(found_km_s) == pytest.approx(float(true_km_s), abs=0.03)
-        assert float(found_percent) == pytest.approx(1.5, abs=0.4)
-        assert float(found_axis.rstrip("°")) == pytest.approx(60, abs=12)
-    upper, lower = (
-        line.split() for line in run.stdout.splitlines() if line.startswith(("upper", "lower"))
-    )
-    assert (upper[-2:], lower[-2:]) == (["no", "no"], ["yes", "yes"])
-    assert float(lower[5]) == pytest.approx(8, abs=1.5)
-    assert [float(a) for a in lower[8].replace("°", "").split("/")] == pytest.approx(
-        [120, 25], abs=6
-    )
-    assert (tmp_path / "rfdb-demo/figures/synthetic-aniso-stereonets.png").exists()
-    west, inside, east = (
-        float(line.split()[-2])
-        for line in run.stdout.splitlines()
-        if line.startswith(("west of", "in the slab", "east of"))
-    )
-    assert inside > 1 + max(west, east)
-    assert (tmp_path / "rfdb-demo/figures/synthetic-migrate.png").exists()
+    options = {"cwd": tmp_path, "program": environment / "bin/rfdb", "env": {"RFDB_ARCHIVE": "a"}}
+    write_stationxml(tmp_path / "stations.xml")
+    try:
+        rfdb("ingest", "stations.xml", "-e", "x", **options)
+        assert "jobs queued" in rfdb("run", "crust", "-e", "x", "--detach", **options).stderr
+        rfdb("report", "-e", "x", **options)
+    finally:
+        rfdb("db", "stop", **options)
+    assert "NT.AAA" in (tmp_path / "report/index.html").read_text()

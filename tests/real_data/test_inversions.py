@@ -1,6 +1,9 @@
+import pytest
+
 from rfdb.archive.inversions import load_inversion
 
 
+@pytest.mark.study
 def test_snu_and_z16a_with_default_parameters(lab, shared):
     lab.ingest(shared("data/snu-joint"), shared("data/z16a-ears-prf/rf"))
     lab.run("invert-vs")

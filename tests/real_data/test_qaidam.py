@@ -57,6 +57,7 @@ def test_default_parameters_show_the_moho(qaidam):
         assert found == pytest.approx(np.mean(depths), abs=3)
 
 
+@pytest.mark.study
 def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam, lab, shared):
     folder = shared("data/qaidam-line-raw-p")
     files = sorted((folder / "mseed").iterdir())
@@ -84,6 +85,7 @@ def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam
     }
 
 
+@pytest.mark.study
 def test_one_command_goes_from_waveforms_to_a_section_of_the_mantle(qaidam):
     qaidam.run("tomography")
     (fit,) = qaidam.sql("SELECT * FROM tomographies")

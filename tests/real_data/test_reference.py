@@ -5,7 +5,7 @@ import pytest
 
 from rfdb.formats.layers import read_oriented_layers
 from rfdb.forward.oriented import synthetics
-from tests.helpers import rfdb
+from tests.helpers import rfdb_here
 
 
 def model_file(shared, folder, case):
@@ -31,7 +31,9 @@ def table_of(shared, case):
 )
 def test_forward_model_matches_independent_programs(shared, tmp_path, case, options):
     model = model_file(shared, tmp_path, case)
-    printed = rfdb("forward", "rf", model, "--gauss", 2.5, "--dt", 0.05, *options.split()).stdout
+    printed = rfdb_here(
+        "forward", "rf", model, "--gauss", 2.5, "--dt", 0.05, *options.split()
+    ).stdout
     expected = (shared("reference") / f"{case}.csv").read_text()
     assert printed.splitlines()[0] == expected.splitlines()[0]
     found, wanted = (
@@ -50,7 +52,7 @@ def test_dispersion_matches_surf96(shared, tmp_path, number):
         shared("reference") / "rayleigh.csv", delimiter=",", names=True, dtype=None
     )
     wanted = table[table["model"] == name][::-1]
-    printed = rfdb(
+    printed = rfdb_here(
         "forward", "dispersion", model, "--periods", ",".join(map(str, wanted["period_s"]))
     ).stdout
     periods_s, phase, group = np.loadtxt(io.StringIO(printed), delimiter=",", skiprows=1).T
@@ -87,7 +89,7 @@ def test_every_back_azimuth_matches(shared, tmp_path, case, slowness_s_km, optio
 )
 def test_the_command_prints_the_same_columns(shared, tmp_path, case, options):
     model = model_file(shared, tmp_path, case)
-    printed = rfdb("forward", "rf", model, "--baz", 120, *options.split()).stdout
+    printed = rfdb_here("forward", "rf", model, "--baz", 120, *options.split()).stdout
     assert printed.startswith("baz_deg,time_s,z,r,t,rf_r,rf_t\n")
     found = np.loadtxt(io.StringIO(printed), delimiter=",", skiprows=1)
     assert found == pytest.approx(table_of(shared, case)[4], abs=3e-6)

@@ -91,6 +91,7 @@ def test_australia_matches_the_authors(lab, shared):
     assert correlation(found["velocity_km_s"], cells[:, 4]) >= 0.85
 
 
+@pytest.mark.study
 def test_alps_matches_seislib(lab, shared):
     folder = shared("data/alps-rayleigh")
     table = np.loadtxt(folder / "dataset_eastalps.dat")

@@ -22,7 +22,7 @@ def model_of(lab, label="default"):
         return read_tomography(connection, Selection("x", label))
 
 
-@pytest.mark.parametrize("method", ["ray", "fmm"])
+@pytest.mark.parametrize("method", ["ray", pytest.param("fmm", marks=pytest.mark.study)])
 def test_tasmania(lab, shared, method):
     assert lab.ingest(shared("data/tasmania-teleseismic-p/teleseismic.csv")).added["times"] == 6520
     lab.run("tomography", f"method={method}", "holdout_percent=20", "n_iterations=2")
@@ -40,6 +40,7 @@ def test_tasmania(lab, shared, method):
     assert np.nanmean(slow) < -0.2
 
 
+@pytest.mark.study
 def test_tasmania_with_its_wide_angle_times(lab, shared):
     folder = shared("data/tasmania-teleseismic-p")
     assert not lab.ingest(folder / "teleseismic.csv", folder / "wide_angle.csv").failed
@@ -97,6 +98,7 @@ def test_parkfield_times_through_the_published_model(parkfield, shared):
         assert demeaned_s.std() <= 0.08
 
 
+@pytest.mark.study
 def test_parkfield_is_fast_south_west_of_the_fault(parkfield):
     parkfield.run("tomography")
     print(*parkfield.sql("SELECT * FROM tomographies"), sep="\n")

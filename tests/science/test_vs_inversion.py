@@ -94,6 +94,7 @@ def test_the_likelihood_is_calibrated_for_filtered_noise():
     assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.study
 def test_the_studys_first_test_is_recovered():
     truth = np.array(TESTS[1][0])
     problem = VsProblem(noisy_rfs(truth, 0, "filtered"), settings_of(1))

@@ -1,7 +1,6 @@
-"""Choosing the rows of the figures of body-wave tomography."""
+"""The figures of body-wave tomography."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +9,13 @@ from rfdb.archive import results
 from rfdb.archive.bulk import fetch
 from rfdb.archive.tomography import StoredTomography, read_tomography
 from rfdb.earth.sphere import Line
-from rfdb.errors import RfdbError, unknown_name
+from rfdb.errors import RfdbError, UsageError, unknown_name
 from rfdb.plot import tomography
-from rfdb.plot.request import Figures, Request
+from rfdb.plot.request import Drawing, Figures, Request
 from rfdb.tomography.volume import WELL_SAMPLED_RAYS, Volume
 
-_N_SLICES = 6
+_N_SLICES, _MOST_SLICES = 6, 12
+_MODEL_FLAGS = "--depth --from --quantity"
 
 
 def _residuals(request: Request) -> Figures:
@@ -59,8 +59,10 @@ def _depths_km(
     request: Request, stored: StoredTomography, volume: Volume, most: int
 ) -> list[float]:
     """Spread over the levels that have a good share of the sampled nodes."""
+    if len(request.options.depths_km) > _MOST_SLICES:
+        raise UsageError(f"A figure holds {_MOST_SLICES} slices at most. Give --depth less often.")
     if request.options.depths_km:
-        return list(request.options.depths_km[:12])
+        return list(request.options.depths_km)
     filled = (volume.n_rays >= WELL_SAMPLED_RAYS).sum(axis=(1, 2))[1:-1]
     levels_km = stored.grid.depth_km[1:-1][filled >= 0.3 * filled.max(initial=0)]
     places = np.unique(np.linspace(0, 0.9 * (len(levels_km) - 1), most).round().astype(int))
@@ -143,10 +145,10 @@ def _tradeoff(request: Request) -> Figures:
     yield "all", tomography.tradeoff_figure(request.title("trade-off curves"), rows, *used)
 
 
-FIGURES: dict[str, Callable[[Request], Figures]] = {
-    "residuals": _residuals,
-    **dict.fromkeys(("tomography", "tomographies", "tomography-nodes"), _slices),
-    "tomography-section": _section,
-    **dict.fromkeys(("tomography-checkerboard", "tomography-checkerboards"), _checkerboard),
-    **dict.fromkeys(("tomography-tradeoff", "tomography-tradeoffs"), _tradeoff),
+DRAWINGS = {
+    "residuals": Drawing(_residuals, "--quantity"),
+    "tomography": Drawing(_slices, _MODEL_FLAGS, ("tomographies", "tomography-nodes")),
+    "tomography-section": Drawing(_section, "--from --quantity"),
+    "tomography-checkerboard": Drawing(_checkerboard, _MODEL_FLAGS, ("tomography-checkerboards",)),
+    "tomography-tradeoff": Drawing(_tradeoff, aliases=("tomography-tradeoffs",)),
 }

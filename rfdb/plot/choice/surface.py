@@ -1,4 +1,4 @@
-"""Choosing the rows of the surface-wave figures."""
+"""The figures of dispersion and phase maps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +11,13 @@ from rfdb.archive.surface import StoredMap, at_period, paths_of, read_map, read_
 from rfdb.earth.sphere import Line
 from rfdb.errors import RfdbError, UsageError
 from rfdb.plot import dispersion, phase_maps
-from rfdb.plot.request import Figures, Request
+from rfdb.plot.request import Drawing, Figures, Request
 from rfdb.surface.two_station import TwoStationSettings
 
 _MOST_PANELS = 6
 
 
-def curves(request: Request) -> Figures:
+def _curves(request: Request) -> Figures:
     rows = request.rows("dispersion")
     if len(globs := request.selection.stations) == 2:
         rows = [row for row in rows if _joins(row.station1, row.station2, globs)] or rows
@@ -33,7 +33,7 @@ def _joins(first: str, second: str, globs: Sequence[str]) -> bool:
     )
 
 
-def image(request: Request) -> Figures:
+def _image(request: Request) -> Figures:
     selection = request.selection
     pairs = fetch(
         request.connection,
@@ -76,7 +76,7 @@ def image(request: Request) -> Figures:
     yield "all", dispersion.image_figure(title, pair, settings)
 
 
-def paths(request: Request) -> Figures:
+def _paths(request: Request) -> Figures:
     rows = request.rows("dispersion")
     periods_s, counts = np.unique([row.period_s for row in rows], return_counts=True)
     period_s = request.options.period_s or periods_s[counts.argmax()]
@@ -88,7 +88,7 @@ def paths(request: Request) -> Figures:
     )
 
 
-def _maps(request: Request, most: int) -> list[StoredMap]:
+def _chosen_maps(request: Request, most: int) -> list[StoredMap]:
     if request.selection.stations:
         raise UsageError("A map's stations are chosen with `rfdb run dispersion --station`.")
     found = read_maps(request.connection, request.selection, request.options.period_s)
@@ -99,16 +99,19 @@ def _maps(request: Request, most: int) -> list[StoredMap]:
     return [found[round(place)] for place in places]
 
 
-def maps(request: Request) -> Figures:
+def _maps(request: Request) -> Figures:
     title = request.title("Rayleigh phase velocity and fast axes, where resolved")
-    yield "all", phase_maps.maps_figure(title, _maps(request, _MOST_PANELS))
+    yield "all", phase_maps.maps_figure(title, _chosen_maps(request, _MOST_PANELS))
 
 
-def errors(request: Request) -> Figures:
-    yield "all", phase_maps.errors_figure(request.title("errors and coverage"), *_maps(request, 1))
+def _errors(request: Request) -> Figures:
+    yield (
+        "all",
+        phase_maps.errors_figure(request.title("errors and coverage"), *_chosen_maps(request, 1)),
+    )
 
 
-def checkerboard(request: Request) -> Figures:
+def _checkerboard(request: Request) -> Figures:
     rows = at_period(
         results.required_rows(request.connection, "checkerboards", request.selection),
         request.options.period_s,
@@ -127,7 +130,7 @@ def checkerboard(request: Request) -> Figures:
     )
 
 
-def profile(request: Request) -> Figures:
+def _profile(request: Request) -> Figures:
     found = read_maps(request.connection, replace(request.selection, stations=()))
     if len(found) < 2:
         raise RfdbError(
@@ -140,3 +143,14 @@ def profile(request: Request) -> Figures:
         "all",
         phase_maps.profile_figure(request.title("Rayleigh waves along a line"), found, line),
     )
+
+
+DRAWINGS = {
+    "dispersion": Drawing(_curves),
+    "dispersion-image": Drawing(_image, "--event", ("dispersion-measurements",)),
+    "paths": Drawing(_paths, "--period"),
+    "phase-map": Drawing(_maps, "--period", ("phase-maps",)),
+    "phase-errors": Drawing(_errors, "--period"),
+    "phase-profile": Drawing(_profile, "--from"),
+    "checkerboard": Drawing(_checkerboard, "--period", ("checkerboards",)),
+}

@@ -1,4 +1,4 @@
-"""Choosing the rows for the figures of S receiver functions, ML-κ and joint inversions."""
+"""The figures of S receiver functions' grid searches and ranks, and of ML-κ."""
 
 from typing import Any
 
@@ -6,21 +6,19 @@ import numpy as np
 
 from rfdb.archive import results
 from rfdb.archive.bulk import fetch
-from rfdb.archive.inversions import read_inversion
 from rfdb.archive.receiver_functions import of_one_gaussian, s_trace_of
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.errors import RfdbError, UsageError
-from rfdb.plot import joint as joint_figures
 from rfdb.plot import s_traces
 from rfdb.plot.mlk import mlk_figure
-from rfdb.plot.request import Figures, Request
+from rfdb.plot.request import TRACE_FLAGS, Drawing, Figures, Request
 from rfdb.receiver.moveout import without_moveout
 from rfdb.receiver.ranking import Ranking, without_outliers
 from rfdb.receiver.srf import GridSearch
 from rfdb.receiver.traces import SReceiverFunction
 
 
-def grid(request: Request) -> Figures:
+def _grid(request: Request) -> Figures:
     """Of the chosen event, or else of each station's clearest record."""
     rows = [row for row in request.rows("s_receiver_functions") if row.job_id is not None]
     if not (rows := [row for row in rows if request.options.event_id in (None, row.event_id)]):
@@ -28,7 +26,7 @@ def grid(request: Request) -> Figures:
             "No computed S receiver function matches, and imports have no grid. "
             f"See event_id in `rfdb list s_receiver_functions -e {request.selection.experiment}`."
         )
-    for name, own in request.stations_to_draw(results.by_station(rows)).items():
+    for name, own in request.stations_to_draw(rows).items():
         chosen = max(own, key=lambda row: row.signal_to_noise)
         (row,) = fetch(
             request.connection,
@@ -44,8 +42,8 @@ def grid(request: Request) -> Figures:
 
 def ranks(request: Request) -> Figures:
     stacks = [r for r in request.rows("stacks", ("phase", "S")) if r.back_azimuth_deg is None]
-    stations = results.by_station(of_one_gaussian(stacks, request.options.gauss_a))
-    for name, (stack,) in request.stations_to_draw(stations).items():
+    stacks = of_one_gaussian(stacks, request.options.gauss_a)
+    for name, (stack,) in request.stations_to_draw(stacks).items():
         (picks,) = fetch(
             request.connection,
             """SELECT * FROM core.stack_picks JOIN core.current_result USING (result_id)
@@ -67,9 +65,9 @@ def ranks(request: Request) -> Figures:
         yield name, s_traces.ranks_figure(request.title(name), ranking, stack, picks, window_s)
 
 
-def mlk(request: Request) -> Figures:
-    stations = results.by_station(request.rows("crust", ("method", "mlk")))
-    for name, (crust,) in request.stations_to_draw(stations).items():
+def _mlk(request: Request) -> Figures:
+    rows = request.rows("crust", ("method", "mlk"))
+    for name, (crust,) in request.stations_to_draw(rows).items():
         rfs, parameters = _sources(request, name, crust)
         rfs = [
             without_moveout(rf, reference_profile("iasp91"))
@@ -81,18 +79,6 @@ def mlk(request: Request) -> Figures:
         yield name, mlk_figure(request.title(name), crust, surfaces, speeds, rfs)
 
 
-def joint(request: Request) -> Figures:
-    stations = results.by_station(request.rows("inversions", ("kind", "invert-joint")))
-    for name, (row,) in request.stations_to_draw(stations).items():
-        query = "SELECT * FROM public.{} WHERE inversion_id = %(id)s"
-        (lab,), fits = (
-            fetch(request.connection, query.format(view), id=row.inversion_id)
-            for view in ("joint_inversions", "joint_fits")
-        )
-        stored = read_inversion(request.connection, row.inversion_id)
-        yield name, joint_figures.joint_figure(request.title(name), stored, lab, fits)
-
-
 def _sources(request: Request, name: str, row: Any) -> tuple[list[SReceiverFunction], Any]:
     """The S receiver functions behind a row of a view, and its job's parameters."""
     used = results.source_rfs(request.connection, row.job_id)
@@ -101,3 +87,10 @@ def _sources(request: Request, name: str, row: Any) -> tuple[list[SReceiverFunct
         raise RfdbError(f"The inputs of {name} have been replaced; run `rfdb update` first.")
     query = "SELECT parameters FROM core.job WHERE id = %(job)s"
     return list(map(s_trace_of, used)), fetch(request.connection, query, job=row.job_id)[0][0]
+
+
+DRAWINGS = {
+    "srf-grid": Drawing(_grid, "--event"),
+    "srf-ranks": Drawing(ranks, TRACE_FLAGS, ("discontinuities",)),
+    "mlk": Drawing(_mlk),
+}

@@ -1,7 +1,7 @@
-"""Choosing the rows of the figures of crustal anisotropy."""
+"""The figures of crustal anisotropy."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,22 +12,13 @@ from rfdb.archive.receiver_functions import of_one_gaussian
 from rfdb.earth.sphere import Line, unit_vector
 from rfdb.errors import RfdbError, UsageError
 from rfdb.plot import anisotropy, anisotropy_maps
-from rfdb.plot.maps import column
-from rfdb.plot.request import Figures, Request
-
-
-def _one_or_each(request: Request, rows: list[Any]) -> dict[str, list[Any]]:
-    stations = results.by_station(rows)
-    if len(stations) > 1 and not request.each_station:
-        name = max(stations, key=lambda name: stations[name][0].n_traces)
-        request.explain(f"the one with most traces, {name}")
-        return {name: stations[name]}
-    return stations
+from rfdb.plot.request import LINE_FLAGS, TRACE_FLAGS, Drawing, Figures, Request
+from rfdb.plot.style import column
 
 
 def _harmonics(request: Request) -> Figures:
     rows = of_one_gaussian(request.rows("harmonics"), request.options.gauss_a)
-    for name, own in _one_or_each(request, rows).items():
+    for name, own in request.stations_to_draw(rows).items():
         yield name, anisotropy.harmonics_figure(request.title(name), own, request.options.window_s)
 
 
@@ -35,7 +26,7 @@ def _inverted(request: Request, draw: Callable[[str, StoredAnisotropy], Figure])
     rows = request.rows("anisotropy")
     if request.options.gauss_a:
         rows = of_one_gaussian(rows, request.options.gauss_a)
-    for name, (row,) in _one_or_each(request, rows).items():
+    for name, (row,) in request.stations_to_draw(rows).items():
         yield name, draw(request.title(name), read_anisotropy(request.connection, row.inversion_id))
 
 
@@ -50,19 +41,13 @@ def _stereonets(request: Request) -> Figures:
     return _inverted(request, anisotropy.stereonets_figure)
 
 
-def _placed(rows: list[Any]) -> list[Any]:
-    if not (placed := [row for row in rows if row.latitude is not None]):
-        raise RfdbError("No inverted station has a position. Ingest StationXML for them.")
-    return placed
-
-
 def _map(request: Request) -> Figures:
-    rows = _placed(request.rows("fast_axes"))
+    rows = request.placed_rows("fast_axes")
     yield "all", anisotropy_maps.fast_axes_map(request.title("mean fast axes"), rows)
 
 
 def _section(request: Request) -> Figures:
-    where, stations = request.options.where, _placed(request.rows("anisotropy"))
+    where, stations = request.options.where, request.placed_rows("anisotropy")
     places = column(stations, "latitude"), column(stations, "longitude")
     line = where.line or Line.through(*places)
     along_km, across_km = line.project(unit_vector(*places))
@@ -84,21 +69,18 @@ def _section(request: Request) -> Figures:
 
 
 def _station_or_map(request: Request) -> Figures:
-    if len(request.rows("anisotropy")) == 1 or request.each_station:
+    if not request.wants_one_figure_of_several(request.rows("anisotropy")):
         return _fits(request)
     request.explain("their fast axes")
     return _map(request)
 
 
-FIGURES: dict[str, Callable[[Request], Figures]] = {
-    "harmonics": _harmonics,
-    "invert-aniso": _station_or_map,
-    "anisotropy": _station_or_map,
-    "aniso-fit": _fits,
-    "aniso-fits": _fits,
-    "aniso-profile": lambda request: _inverted(request, anisotropy.profile_figure),
-    "aniso-stereonets": _stereonets,
-    "aniso-map": _map,
-    "fast-axes": _map,
-    "aniso-section": _section,
+DRAWINGS = {
+    "harmonics": Drawing(_harmonics, TRACE_FLAGS),
+    "invert-aniso": Drawing(_station_or_map, TRACE_FLAGS, ("anisotropy",)),
+    "aniso-fit": Drawing(_fits, TRACE_FLAGS, ("aniso-fits",)),
+    "aniso-profile": Drawing(partial(_inverted, draw=anisotropy.profile_figure), "--gauss"),
+    "aniso-stereonets": Drawing(_stereonets, "--gauss"),
+    "aniso-map": Drawing(_map, aliases=("fast-axes",)),
+    "aniso-section": Drawing(_section, LINE_FLAGS),
 }
