@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rfdb.archive import Archive
     from rfdb.archive.queries import Table
 
-_MAX_NOTES = 30
+_MAX_NOTES, _MAX_PERIODS = 30, 10_000
 
 
 class TableFormat(StrEnum):
@@ -66,7 +66,11 @@ def open_archive(context: typer.Context, upgrade: bool = True) -> "Archive":
     from rfdb.archive.database import Archive, archive_folder
 
     Place.opened = archive_folder(context.obj.archive)
-    return context.with_resource(Archive(Place.opened, upgrade=upgrade))
+    is_new = not (Place.opened / "store").exists()
+    archive = context.with_resource(Archive(Place.opened, upgrade=upgrade))
+    if is_new and archive.outside_url is None:
+        say(f"Made a new archive in {archive.folder}.")
+    return archive
 
 
 def say(message: str, colour: str | None = None) -> None:
@@ -75,7 +79,7 @@ def say(message: str, colour: str | None = None) -> None:
 
 def parse_conditions(conditions: Sequence[str] | None) -> list[tuple[str, str]]:
     pairs = [condition.partition("=") for condition in conditions or []]
-    if any(not equals for _, equals, _ in pairs):
+    if any(not equals or column.rstrip().endswith(("<", ">", "!")) for column, equals, _ in pairs):
         raise UsageError("--where takes COLUMN=VALUE. For other conditions use `rfdb sql`.")
     return [(column.strip(), value.strip()) for column, _, value in pairs]
 
@@ -86,10 +90,9 @@ def parse_periods(text: str) -> tuple[float, ...]:
         periods = [float(word) for word in text.replace(":", ",").split(",")]
         if ":" in text:
             first, last, step = periods
-            periods = [
-                round(first + i * step, 9)
-                for i in range(min(int((last - first) / step + 1.000001), 10_000))
-            ]
+            if (count := int((last - first) / step + 1.000001)) > _MAX_PERIODS:
+                raise UsageError(f"That is over {_MAX_PERIODS:,} periods. Take a larger step.")
+            periods = [round(first + i * step, 9) for i in range(count)]
     except (ValueError, ArithmeticError):
         periods = []
     if not periods or not all(0 < period < 1e4 for period in periods):
@@ -108,13 +111,13 @@ def parse_time(text: str, option: str) -> datetime:
     return time.replace(tzinfo=time.tzinfo or UTC)
 
 
-def parse_point(text: str | None) -> tuple[float, float]:
+def parse_point(text: str) -> tuple[float, float]:
     try:
-        latitude, longitude = map(float, (text or "").split(","))
+        latitude, longitude = map(float, text.split(","))
     except ValueError:
         latitude = longitude = float("nan")
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
-        raise UsageError(f"A point is LAT,LON in degrees, such as 37.7,91.3; got '{text or ''}'.")
+        raise UsageError(f"A point is LAT,LON in degrees, such as 37.7,91.3; got '{text}'.")
     return latitude, longitude
 
 

@@ -29,9 +29,12 @@ def list_jobs(
     """Print the jobs, oldest first."""
     from rfdb.archive import queries
     from rfdb.archive.schema.queue import JOB_STATES
+    from rfdb.queue.kinds import kind_names
 
     if state not in (None, *JOB_STATES):
         raise unknown_name("state", str(state), list(JOB_STATES))
+    if kind not in (None, *kind_names()):
+        raise unknown_name("kind", str(kind), kind_names())
     equal = [(name, value) for name, value in (("state", state), ("kind", kind)) if value]
     hidden = ["parameters", "traceback"]
     if table_format == TableFormat.table:
@@ -81,7 +84,11 @@ def cancel(
     with open_archive(context).engine.begin() as connection:
         jobs = _chosen(connection, job_ids, experiment)
         n_cancelled = claims.cancel(connection, [job.job_id for job in jobs])
-    say(f"{counted(n_cancelled, 'job')} cancelled.")
+    say(
+        f"{counted(n_cancelled, 'job')} cancelled."
+        if n_cancelled
+        else "None of them is unfinished."
+    )
 
 
 def _chosen(

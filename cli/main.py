@@ -31,7 +31,8 @@ from .common import Place, say
 
 app = typer.Typer(
     help="An archive of seismic array data that keeps images of the crust and mantle current.\n\n"
-    "Start with `rfdb demo`, or with your own data: `ingest`, `run`, `plot`.",
+    "Start with `rfdb demo`, or with your own data: `ingest`, `run`, `report`. "
+    "`rfdb run --help` lists what can be computed.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -41,7 +42,11 @@ app.command()(demo.demo)
 app.command()(ingest.ingest)
 app.command()(ingest.forget)
 app.command()(fetch.fetch)
-app.command(add_help_option=False)(run.run)
+# It takes what it does not know, to say how parameters are given.
+app.command(
+    add_help_option=False,
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True},
+)(run.run)
 app.command()(run.update)
 app.command()(serve.serve)
 app.command()(query.status)

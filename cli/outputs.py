@@ -191,7 +191,9 @@ def _slice(
     from rfdb.archive.vs_sections import Slice
     from rfdb.earth.sphere import Line
 
-    line = None if start is None and end is None else Line(parse_point(start), parse_point(end))
+    if (start is None) != (end is None):
+        raise UsageError("A line has two ends; give both --from and --to.")
+    line = None if start is None or end is None else Line(parse_point(start), parse_point(end))
     if line and not 0.1 < line.length_km < 15_000:
         raise UsageError("--from and --to must be between 0.1 and 15,000 km apart.")
     return Slice(line, half_width_km, smoothing_km)

@@ -39,9 +39,10 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
     from rfdb.queue.summary import missing_pieces, summarise
 
     archive = open_archive(context)
-    print(f"Archive {archive.folder} ({'outside' if archive.outside_url else 'embedded'} database)")
     with archive.engine.connect() as connection:
         experiments = results.view_rows(connection, "experiments", queries.Selection(experiment))
+        server = "outside" if archive.outside_url else "embedded"
+        print(f"Archive {archive.folder} ({server} database)")
         if not experiments:
             print("It is empty. Start with `rfdb ingest PATH -e NAME`, or try `rfdb demo`.")
         for row in experiments:
@@ -88,8 +89,11 @@ def list_view(
             query = queries.select_from_view(connection, view, selection, hidden)
         query += "" if limit is None else f" LIMIT {limit}"
         with queries.read_only(connection, query) as table:
-            if not print_table(table, table_format):
-                say("No rows match.")
+            n_rows = print_table(table, table_format)
+        if view and not n_rows and limit != 0:
+            from rfdb.archive.results import nothing_selected
+
+            say(str(nothing_selected(connection, view, selection)))
 
 
 def sql(

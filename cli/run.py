@@ -1,6 +1,7 @@
 """rfdb run, rfdb update"""
 
 import json
+import shlex
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -59,6 +60,11 @@ def run(
     if show_help:
         print(context.get_help() + "\n\n" + _describe(target))
         return
+    if stray := ([target] if target and target.startswith("-") else context.args):
+        raise UsageError(
+            f"`run` has no option or argument {stray[0]}. Name the experiment with -e, and give "
+            "parameters as --set KEY=VALUE; `rfdb run KIND --help` lists them."
+        )
     if target is None or not experiments:
         raise UsageError(
             "Name a kind and an experiment, as in `rfdb run hk -e NAME`. See `rfdb run --help`."
@@ -80,6 +86,19 @@ def run(
         say(f"{counted(n_jobs, 'job')} queued. `rfdb update` or `rfdb serve` runs them.")
     else:
         run_and_report(archive, recorded.order_ids, workers, context.obj.scheduler, asked=True)
+        _say_what_next(archive, experiments[0], recorded.order_ids)
+
+
+def _say_what_next(archive: "Archive", experiment: str, done_ids: list[int]) -> None:
+    from rfdb.queue.dispatch import queue_jobs
+    from rfdb.queue.orders import order_ids_of
+
+    with archive.engine.connect() as connection:
+        others = [i for i in order_ids_of(connection, experiment) if i not in done_ids]
+    within = f"-e {shlex.quote(experiment)}"
+    if stale := [p.order.title for p in queue_jobs(archive, others, dry_run=True) if p.n_jobs]:
+        say(f"Not up to date: {', '.join(stale)}. Run `rfdb update {within}`.", "yellow")
+    say(f"`rfdb report {within}` shows the results, with their figures and warnings.")
 
 
 def update(

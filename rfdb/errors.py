@@ -46,6 +46,7 @@ def unknown_name(what: str, name: str, known: list[str]) -> UsageError:
     """The error for a misspelt name, with the nearest known one or else all of them."""
     from difflib import get_close_matches
 
-    if close := get_close_matches(name, known, n=1):
-        return UsageError(f"Unknown {what} '{name}'. Did you mean '{close[0]}'?")
+    by_lower = {own.lower(): own for own in known}
+    if close := get_close_matches(name.lower(), by_lower, n=1):
+        return UsageError(f"Unknown {what} '{name}'. Did you mean '{by_lower[close[0]]}'?")
     return UsageError(f"Unknown {what} '{name}'. Choose from: {', '.join(known)}.")

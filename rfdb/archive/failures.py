@@ -64,5 +64,6 @@ def explain(error: BaseException, archive_folder: Path | None = None) -> str | N
             step = "Connect as the role that owns the database."
         return redacted(f"The database reported: {str(cause).partition(chr(10))[0]}. {step}")
     if isinstance(cause, OSError):
-        return f"{cause.filename or 'A file'}: {cause.strerror or cause}. Check its permissions."
+        problem = f"{cause.filename or 'A file'}: {cause.strerror or cause}"
+        return f"{problem}. Check the path, and its permissions."
     return None

@@ -16,6 +16,12 @@ from rfdb.errors import RfdbError, UsageError, unknown_name
 
 # Imports have no job, and serve every label.
 _VIEWS_WITH_IMPORTS = ("receiver_functions", "dispersion", "station_dispersion", "residuals")
+_READ_ONLY_HINT = "Only a single query that reads is allowed."
+# By the class of an error's SQLSTATE.
+_HINTS = {
+    "22": "Check the values that it holds.",
+    "42": "Give one SELECT; `rfdb list` names the views, and `rfdb list VIEW` their columns.",
+}
 _SORT_COLUMNS = """
     experiment review_id schedule label subject request station1 station2 path_key period_s
     tomography_id varied damping smoothing origin_time network station location channel first_onset
@@ -74,10 +80,10 @@ def station_codes(connection: sa.Connection, ids: Sequence[int | None]) -> list[
 def check_globs(connection: sa.Connection, experiment: str, globs: Sequence[str]) -> None:
     for glob in globs:
         if not station_ids(connection, experiment_id(connection, experiment), [glob]):
-            raise UsageError(
-                f"No station of {experiment} matches '{glob}'. "
-                f"See `rfdb list stations -e {experiment}`."
-            )
+            step = f"See `rfdb list stations -e {experiment}`."
+            if "," in glob:
+                step = "Give --station once for each, or a pattern such as 'QB0*'."
+            raise UsageError(f"No station of {experiment} matches '{glob}'. {step}")
 
 
 def view_columns(connection: sa.Connection) -> dict[str, list[str]]:
@@ -182,9 +188,7 @@ def read_only(connection: sa.Connection, query: str) -> Iterator[Table]:
     except psycopg.Error as error:
         if error.sqlstate is None or error.sqlstate[:2] in ("08", "53", "57", "58"):
             raise
-        hint = error.diag.message_hint or (
-            "Only a single query that reads is allowed; `rfdb list` names the views."
-        )
+        hint = error.diag.message_hint or _HINTS.get(error.sqlstate[:2], _READ_ONLY_HINT)
         raise RfdbError(f"The query failed: {error.diag.message_primary}. {hint}") from None
     finally:
         connection.rollback()

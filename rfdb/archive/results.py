@@ -1,5 +1,6 @@
 """Reading current results as arrays, for figures and exports."""
 
+import shlex
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
@@ -48,25 +49,33 @@ def required_rows(connection: sa.Connection, what: str, selection: Selection) ->
 
 
 def nothing_selected(connection: sa.Connection, what: str, selection: Selection) -> RfdbError:
+    """An error that says which part of a selection is to blame."""
     view, columns = queries.view_named(connection, what)
-    name = selection.experiment
-    kind, own = kind_behind(view), Selection(name)
+    name, kind = selection.experiment, what if what in KIND_VIEWS else kind_behind(view)
     for named, condition in KIND_FILTERS.items():
         if condition in selection.equal and KIND_VIEWS[named].main == view:
-            kind, own = named, of_kind(Selection(name), named)
-    everything = queries.select_from_view(connection, view, own)
+            what = kind = named
+    within = "" if name is None else f" -e {shlex.quote(name)}"
+    everything = queries.select_from_view(connection, what, Selection(name))
     column = "label" if "label" in columns else "''"
     query = f"SELECT DISTINCT {column} AS label FROM ({everything}) rows ORDER BY 1"
     labels = [row.label for row in fetch(connection, query)]
-    if labels and selection.label not in (None, *labels):
-        step = f"Its labels are {', '.join(labels)}; choose one with --label."
-    elif labels:
-        step = f"Check the filters against `rfdb list {view} -e {name}`."
-    elif kind:
-        step = f"Run `rfdb run {kind} -e {name}`, or see `rfdb list rejections -e {name}`."
-    else:
-        step = f"See `rfdb status -e {name}`."
-    return RfdbError(f"{name} has no {view.replace('_', ' ')} that match. {step}")
+    if not labels:
+        step = f"Run `rfdb run {kind}{within or ' -e NAME'}`, or see `rfdb list rejections{within}`"
+        lack = f"{what} results" if what == kind else f"rows of {view}"
+        return RfdbError(
+            f"{name or 'The archive'} has no {lack}. {step if kind else 'See `rfdb status`'}."
+        )
+    if selection.label not in (None, *labels):
+        return RfdbError(
+            f"No row of {view} is labelled '{selection.label}'. "
+            f"Its labels are {', '.join(labels)}; choose one with --label."
+        )
+    filters = [f"station {glob}" for glob in selection.stations]
+    filters += [f"{c} {v}" for c, v in selection.equal if (c, v) != KIND_FILTERS.get(what)]
+    return RfdbError(
+        f"No row of {view} has {' and '.join(filters)}. See `rfdb list {what}{within}`."
+    )
 
 
 def by_station(rows: list[Any]) -> dict[str, list[Any]]:

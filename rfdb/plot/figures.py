@@ -45,6 +45,8 @@ def plot(
         raise unknown_name("figure", what, list(DRAWINGS))
     if path.suffix.lower() not in style.FORMATS:
         raise UsageError(f"End the figure's name in one of {', '.join(style.FORMATS)}.")
+    if path.is_dir():
+        raise UsageError(f"{path} is a folder. Name a file with -o.")
     options, plotted = options or PlotOptions(), Plotted()
     if not -1e4 < options.window_s[0] < options.window_s[1] < 1e4:
         raise UsageError("--start must be before --end, both in seconds.")

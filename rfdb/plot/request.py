@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from rfdb.archive import results
 from rfdb.archive.queries import Selection
+from rfdb.archive.receiver_functions import of_one_gaussian
 from rfdb.archive.vs_sections import Slice
-from rfdb.errors import RfdbError
+from rfdb.errors import RfdbError, UsageError
 from rfdb.output import STATION_PLACEHOLDER
 
 
@@ -67,6 +68,17 @@ class Request:
         if placed := [row for row in self.rows(view, *equal) if row.latitude is not None]:
             return placed
         raise RfdbError("None of those stations has a position. Ingest StationXML for them.")
+
+    def of_chosen_gaussian(self, rows: list[Any]) -> list[Any]:
+        """Of rows of traces, which must reach into the window."""
+        rows, (start_s, end_s) = of_one_gaussian(rows, self.options.gauss_a), self.options.window_s
+        first_s = min(row.start_s for row in rows)
+        last_s = max(row.start_s + row.dt_s * (len(row.samples) - 1) for row in rows)
+        if end_s <= first_s or last_s <= start_s:
+            raise UsageError(
+                f"The traces run from {first_s:g} to {last_s:g} s. Change --start and --end."
+            )
+        return rows
 
     def first_kind(self, *kinds: str) -> str:
         return results.first_kind(self.connection, self.selection, *kinds)

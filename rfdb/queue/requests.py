@@ -62,7 +62,7 @@ def build_requests(
         elif len(ordered) == 1:
             tables[ordered[0]][key] = value
         else:
-            raise UsageError(f"Name the kind that {key} is for, as in {reachable[-1]}.{key}.")
+            raise _needs_a_kind(target, key, ordered)
     for kind in tables if other_experiments else ():
         if not issubclass(load_kind(kind).parameters, AcrossExperiments):
             raise UsageError(f"{kind} works on one experiment; give -e once.")
@@ -74,6 +74,15 @@ def build_requests(
     ]
 
 
+def _needs_a_kind(recipe: str, key: str, kinds: list[str]) -> UsageError:
+    known = {k: load_kind(k).parameters.model_fields for k in kinds}
+    if owned := [f"{kind}.{key}" for kind, names in known.items() if key in names]:
+        return UsageError(f"Name the kind that {key} is for: {' or '.join(owned)}.")
+    return UsageError(
+        f"Unknown parameter '{key}'. Write KIND.KEY, with a key from `rfdb run {recipe} --help`."
+    )
+
+
 def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] = ()) -> Parameters:
     """Files that parameters name are looked for in `folders`, and then in the current one."""
     model: type[Parameters] = load_kind(kind).parameters
@@ -81,21 +90,26 @@ def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] 
         for other in reversed(prerequisites(kind)):
             if name in load_kind(other).parameters.model_fields:
                 raise UsageError(f"{name} is a parameter of {other}; write {other}.{name}.")
-        raise unknown_name(f"{kind} parameter", name, list(model.model_fields))
+        known = [*model.model_fields, *(prerequisites(kind) * isinstance(values[name], dict))]
+        raise unknown_name(f"{kind} parameter", name, known)
     try:
         return model.model_validate(values, context={"folders": folders})
     except ValidationError as error:
-        first = error.errors()[0]
-        where = kind + "".join(
-            f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in first["loc"]
-        )
-        message = first["msg"].removeprefix("Value error, ")
-        if first["type"] == "tuple_type" or (
-            first["type"] == "missing" and isinstance(first["loc"][-1], int)
-        ):
-            message = "a value is missing; several are written [first, second]"
-        given = "" if isinstance(first["input"], dict) else f" (got {first['input']!r})"
-        raise UsageError(f"{where}: {message}{given}. See `rfdb run {kind} --help`.") from None
+        raise UsageError(f"{_complaint(kind, error)}. See `rfdb run {kind} --help`.") from None
+
+
+def _complaint(kind: str, error: ValidationError) -> str:
+    first = error.errors()[0]
+    place = first["loc"]
+    message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    message = message.partition(", unable to parse")[0]
+    if first["type"] == "missing" and isinstance(place[-1], int):
+        place, message = place[:-1], "needs more values"
+    elif first["type"] == "tuple_type":
+        message = "must be a list, written with commas"
+    where = kind + "".join(f".{p}" if isinstance(p, str) else f"[{p + 1}]" for p in place)
+    given = "" if isinstance(first["input"], dict) else f" (got {first['input']!r})"
+    return f"{where}: {message}{given}"
 
 
 def _recipe_path(target: str) -> Path:

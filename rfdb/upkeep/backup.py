@@ -22,8 +22,8 @@ from rfdb.errors import RfdbError, UsageError
 from rfdb.version import code_version
 
 _MANIFEST, _LOCK = "manifest.json", "rfdb-backup.lock"
-# Statements that some servers refuse. pg_restore writes a setting that is unknown before version 17,
-# and version 15.20 shows pg_dump a column option of its own. A row of data would hold a tab.
+# Statements that some servers refuse: a setting that is unknown before version 17, and a column
+# option that version 15.20 shows to pg_dump. A row of data never matches, since it holds a tab.
 _UNPORTABLE = re.compile(
     rb"(SET transaction_timeout = 0|ALTER TABLE ONLY \S+ ALTER COLUMN \S+ SET \(pg_attver=\d+\));\n"
 )

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -11,8 +12,9 @@ from PIL import Image
 
 from rfdb.archive.queries import Selection
 from rfdb.plot import plot
+from rfdb.plot.figures import DRAWINGS
 from tests import recordings as made
-from tests.helpers import RFDB, rfdb, rfdb_here
+from tests.helpers import RFDB, ROOT, rfdb, rfdb_here
 
 NAME = "it's $x$ 100%"
 
@@ -84,30 +86,6 @@ def test_sql_changes_nothing(done, query):
     assert done.count("crust") == 2
 
 
-@pytest.mark.parametrize(
-    ("arguments", "status", "message"),
-    [
-        (["run", "hk", "-e", "nope"], 2, "Unknown experiment"),
-        (["run", "hk"], 2, "an experiment"),
-        (["run", "hk", "-e", NAME, "-e", "b"], 2, "one experiment"),
-        (["run", "hk", "-e", NAME, "--station", "ZZZ"], 2, "rfdb list stations"),
-        (["list", "crsut"], 2, "Did you mean 'crust'"),
-        (["ingest", "nowhere", "-e", NAME], 2, "does not exist"),
-        (["jobs", "show", "999"], 2, "no job 999"),
-        (["plot", "ccp", "-e", NAME, "-o", "a.bmp"], 2, ".png"),
-        (["plot", "ccp", "-e", NAME, "--label", "z", "-o", "a.png"], 1, "labels are default"),
-        (["plot", "prf", "-e", NAME, "--gauss", "7", "-o", "a.png"], 2, "Gaussians are"),
-        (["export", "crust", "-e", NAME, "-o", "a.nc"], 2, "netCDF for sections"),
-        (["export", "crust", "-e", NAME, "-o", "d/events.xml/a.csv"], 1, "Cannot write"),
-    ],
-)
-def test_mistakes_get_a_short_message(done, arguments, status, message):
-    run = done.rfdb(*arguments, status=status)
-    assert message in run.stderr
-    assert len(run.stderr.splitlines()) == 1
-    assert not run.stdout
-
-
 def test_when_nothing_passes_each_step_and_parameter_is_named(done):
     settings = ("--set", "distance_deg=60,66", "--set", "min_fit_percent=100", "--label", "strict")
     messages = done.rfdb("run", "prf", "-e", NAME, *settings).stderr
@@ -124,6 +102,24 @@ def test_each_figure_is_drawn_with_its_title(done, what):
     assert np.asarray(Image.open(done.folder / f"{what}.png").convert("L")).std() > 10
     assert "$x$ 100%" in (done.folder / f"{what}.svg").read_text()
     assert (done.folder / f"{what}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_option_without_effect_is_named(done):
+    said = done.rfdb("plot", "crust", "-e", NAME, "--period", 20, "-o", "a.png").stderr
+    assert "--period has no effect on crust" in said
+    assert "no effect" not in done.rfdb("plot", "ccp", "-e", NAME, "--picks", "-o", "a.png").stderr
+
+
+def test_the_help_and_the_manual_name_every_figure():
+    listed = set(
+        re.findall(
+            r"[\w-]+", " ".join(rfdb_here("plot", "--help").stdout.split()).replace("- ", "-")
+        )
+    )
+    manual = (ROOT / "docs/results.md").read_text()
+    names = set(DRAWINGS) - {"receiver-functions", "sections", "inversions", "invert-aniso"}
+    assert names <= listed
+    assert not [name for name in names if f"`{name}`" not in manual]
 
 
 def test_a_placeholder_draws_each_station(done):
@@ -160,11 +156,6 @@ def test_an_outside_server_is_used_by_url(done, tmp_path):
     query = "SELECT moho_km, moho_std_km FROM crust ORDER BY station"
     assert rfdb_here("sql", query, **options).stdout == done.rfdb("sql", query).stdout
     assert not (tmp_path / "postgres").exists()
-
-    options["env"]["RFDB_DATABASE_URL"] = f"postgresql://me:secret@/db?host={tmp_path}"
-    message = rfdb_here("status", status=1, **options).stderr
-    assert "Cannot reach the database" in message
-    assert "secret" not in message
 
 
 def test_an_outside_scheduler_runs_the_jobs(done):

@@ -17,7 +17,7 @@ from rfdb.plot.style import column
 
 
 def _harmonics(request: Request) -> Figures:
-    rows = of_one_gaussian(request.rows("harmonics"), request.options.gauss_a)
+    rows = request.of_chosen_gaussian(request.rows("harmonics"))
     for name, own in request.stations_to_draw(rows).items():
         yield name, anisotropy.harmonics_figure(request.title(name), own, request.options.window_s)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rfdb.archive import results
 from rfdb.archive.bulk import fetch
-from rfdb.archive.receiver_functions import of_one_gaussian, s_trace_of
+from rfdb.archive.receiver_functions import s_trace_of
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.errors import RfdbError, UsageError
 from rfdb.plot import s_traces
@@ -42,7 +42,7 @@ def _grid(request: Request) -> Figures:
 
 def ranks(request: Request) -> Figures:
     stacks = [r for r in request.rows("stacks", ("phase", "S")) if r.back_azimuth_deg is None]
-    stacks = of_one_gaussian(stacks, request.options.gauss_a)
+    stacks = request.of_chosen_gaussian(stacks)
     for name, (stack,) in request.stations_to_draw(stacks).items():
         (picks,) = fetch(
             request.connection,

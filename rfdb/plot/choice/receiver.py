@@ -6,7 +6,7 @@ import numpy as np
 
 from rfdb.archive import results
 from rfdb.archive.kind_views import KIND_FILTERS
-from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, trace_of
+from rfdb.archive.receiver_functions import of_one_component, trace_of
 from rfdb.archive.vs_sections import Slice
 from rfdb.earth.models import reference_profile
 from rfdb.errors import RfdbError, UsageError
@@ -21,7 +21,7 @@ _CRUST_METHODS = {"hk": "H-κ stacking", "mlk": "ML-κ stacking", "invert-joint"
 def _receiver_functions(kinds: list[str], request: Request) -> Figures:
     phase = KIND_FILTERS[request.first_kind(*kinds)]
     rows = request.rows("receiver_functions", ("accepted", "true"), phase)
-    rows = of_one_gaussian(rows, request.options.gauss_a)
+    rows = request.of_chosen_gaussian(rows)
     for name, own in request.stations_to_draw(rows).items():
         yield name, traces.gather_figure(request.title(name), own, request.options.window_s)
 
@@ -31,7 +31,7 @@ def _stacks(request: Request) -> Figures:
     phases = sorted({row.phase for row in rows})
     if len(phases) > 1:
         request.notes.append("This shows P. The S stacks are drawn by `rfdb plot srf-ranks`.")
-    rows = of_one_gaussian([r for r in rows if r.phase == phases[0]], request.options.gauss_a)
+    rows = request.of_chosen_gaussian([row for row in rows if row.phase == phases[0]])
     if not request.wants_one_figure_of_several(rows):
         if phases == ["S"]:
             yield from lithosphere.ranks(request)
