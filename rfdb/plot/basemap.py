@@ -6,7 +6,8 @@ from importlib.resources import files
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.patheffects import withStroke
+from matplotlib.lines import Line2D
+from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, VPacker
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rfdb.earth.sphere import KM_PER_DEGREE, centre_of, wrap_longitude
@@ -93,24 +94,23 @@ class MapFrame:
                     yield level, shape + np.array([turn, 0])
 
     def _draw_scale_bar(self, axes: Axes) -> None:
-        width_km = (self._east - self._west) * self._squeeze * KM_PER_DEGREE
         # Over a wide range of latitudes no one bar is right.
-        if self._north - self._south < 30:
-            length_km = float(f"{width_km / 6:.1g}")
-            ends = [0.96 - length_km / width_km, 0.96]
-            axes.plot(
-                ends, [0.035] * 2, "k", lw=1.5, transform=axes.transAxes, solid_capstyle="butt"
-            )
-            label = f"{length_km:g} km"
-            axes.text(
-                sum(ends) / 2,
-                0.05,
-                label,
-                transform=axes.transAxes,
-                ha="center",
-                size=7,
-                path_effects=[withStroke(linewidth=1.5, foreground="w")],
-            )
+        if self._north - self._south >= 30:
+            return
+        km_per_degree = self._squeeze * KM_PER_DEGREE
+        length_km = float(f"{(self._east - self._west) * km_per_degree / 6:.1g}")
+        bar = AuxTransformBox(axes.transData)
+        bar.add_artist(
+            Line2D([0, length_km / km_per_degree], [0, 0], color="k", solid_capstyle="butt")
+        )
+        parts = VPacker(
+            children=[TextArea(f"{length_km:g} km", textprops={"size": 7}), bar],
+            align="center",
+            sep=1.5,
+        )
+        box = AnchoredOffsetbox("lower right", child=parts, pad=0.3, borderpad=0.35)
+        box.patch.set(edgecolor="none", alpha=0.8)
+        axes.add_artist(box)
 
 
 def _degrees(value: float, letters: str) -> str:

@@ -112,7 +112,8 @@ def event_map(title: str, events: Sequence[Any], centre: tuple[float, float]) ->
     axes.set_rgrids(rings, [f"{ring}°" for ring in rings], size=7)
     axes.set_rlim(0, reach_deg)
     axes.grid(lw=0.3)
-    figure.legend(loc="outside lower center", ncols=3)
+    caption = "By back-azimuth and distance from the centre of the array"
+    figure.legend(loc="outside lower center", ncols=3, title=caption, title_fontsize=7)
     figure.colorbar(dots, ax=axes, label="Depth (km)", shrink=0.6, pad=0.08)
     return figure
 

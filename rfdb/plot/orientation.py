@@ -35,8 +35,9 @@ def orientation_figure(title: str, epochs: Sequence[Any], records: Sequence[Any]
     keys = [
         Line2D([], [], marker="o", ms=4, ls="", mfc="0.7", mec="k", mew=0.3, label="one P wave"),
         Line2D([], [], color=POSITIVE, lw=1.2, label="found, ± 2σ"),
-        Line2D([], [], color="k", ls="--", lw=0.8, label="metadata"),
     ]
+    if any(epoch.metadata_azimuth1_deg is not None for epoch in epochs):
+        keys.append(Line2D([], [], color="k", ls="--", lw=0.8, label="metadata"))
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     print_warning(figure, "; ".join({e.warning: None for e in epochs if e.warning}))
     return figure
@@ -59,7 +60,7 @@ def _draw_sensor(axes: Axes, epochs: Sequence[Any], records: Sequence[Any]) -> P
     for epoch, span, level in zip(epochs, spans, shown(found_deg), strict=True):
         low, high = level - 2 * epoch.std_deg, level + 2 * epoch.std_deg
         axes.fill_between(span, low, high, color=POSITIVE, alpha=0.2, lw=0)
-        label = f"{epoch.azimuth1_deg:.0f}°: {epoch.finding}"
+        label = f"{epoch.azimuth1_deg:.0f} ± {epoch.std_deg:.0f}°: {epoch.finding}"
         axes.plot(span, [level] * 2, color=POSITIVE, lw=1.2)
         axes.plot([], [], " ", label=f"From {epoch.first_onset:%Y-%m-%d}, {label}")
         if epoch.metadata_azimuth1_deg is not None:

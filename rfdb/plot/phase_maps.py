@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from cmcrameri import cm
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from scipy import ndimage
 
@@ -31,21 +32,25 @@ def _panels(
     panels = list(figure.subplots(n_rows, n_columns, squeeze=False).flat)
     for spare in panels[count:]:
         spare.remove()
-    for axes in panels[:count]:
+    for number, axes in enumerate(panels[:count]):
         frame.draw(axes, under_data=True)
-        axes.tick_params(labelsize=8 if count == 1 else 6.5)
+        axes.tick_params(labelsize=8 if count == 1 else 6.5, labelleft=number % n_columns == 0)
     return figure, frame, panels[:count]
 
 
 def _paint(
-    axes: Axes, frame: MapFrame, stored: StoredMap, values: Floats, label: str, **style: Any
-) -> None:
+    axes: Axes, frame: MapFrame, stored: StoredMap, values: Floats, **style: Any
+) -> QuadMesh:
     grid = stored.grid
     east = grid.longitude + frame.east(grid.longitude.mean()) - grid.longitude.mean()
-    mesh = axes.pcolormesh(
+    return axes.pcolormesh(
         east, grid.latitude, values.reshape(grid.shape), rasterized=True, zorder=0.35, **style
     )
-    bar = axes.figure.colorbar(mesh, axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+
+
+def _colour_bar(axes: Axes, mesh: QuadMesh, label: str, extend: str = "neither") -> None:
+    bar = axes.figure.colorbar(mesh, axes.inset_axes((1.03, 0, 0.04, 1)), extend=extend)
+    bar.set_label(label, size=7.5)
     bar.ax.tick_params(labelsize=7)
 
 
@@ -115,16 +120,9 @@ def maps_figure(title: str, maps: Sequence[StoredMap]) -> Figure:
     for axes, stored in zip(panels, maps, strict=True):
         velocity, reference = _masked(stored, "velocity_km_s"), stored.details.reference_km_s
         reach = max(np.nanquantile(np.append(np.abs(velocity - reference), 0), 0.99), 0.01)
-        _paint(
-            axes,
-            frame,
-            stored,
-            velocity,
-            "Phase velocity (km/s)",
-            cmap=cm.roma,
-            vmin=reference - reach,
-            vmax=reference + reach,
-        )
+        limits = {"vmin": reference - reach, "vmax": reference + reach}
+        mesh = _paint(axes, frame, stored, velocity, cmap=cm.roma, **limits)
+        _colour_bar(axes, mesh, "Phase velocity (km/s)", "both")
         nodes = stored.nodes
         shown = is_resolved(nodes["aniso_resolution"]) & np.isfinite(velocity)
         _bars(
@@ -150,7 +148,7 @@ def errors_figure(title: str, stored: StoredMap) -> Figure:
         (panels[2], crossed * nodes["n_paths"], "Paths through the cell", cm.batlow_r),
         (panels[3], crossed * nodes["azimuth_coverage"], "Azimuthal coverage", cm.batlow_r),
     ):
-        _paint(axes, frame, stored, values, label, cmap=colours, vmin=0)
+        _colour_bar(axes, _paint(axes, frame, stored, values, cmap=colours, vmin=0), label)
     return figure
 
 
@@ -161,7 +159,7 @@ def checkerboard_figure(title: str, stored: StoredMap, tests: Sequence[Any]) -> 
     )
     resolved = _shown(stored).ravel()
     sizes = {test.pattern: float(np.abs(test.truth).max()) for test in tests}
-    key, limit = sizes.get("anisotropy", 2.0), sizes["velocity"]
+    key, limit = sizes.get("anisotropy", 2.0), 1.5 * sizes["velocity"]
     for test, asked, found in zip(tests, panels[::2], panels[1::2], strict=True):
         zeros = np.zeros(len(test.truth))
         truth = (
@@ -171,16 +169,8 @@ def checkerboard_figure(title: str, stored: StoredMap, tests: Sequence[Any]) -> 
             (asked, truth),
             (found, (test.velocity, test.cos_term, test.sin_term)),
         ):
-            _paint(
-                axes,
-                frame,
-                stored,
-                np.where(resolved, velocity, np.nan),
-                "Velocity anomaly (%)",
-                cmap=cm.vik_r,
-                vmin=-1.5 * limit,
-                vmax=1.5 * limit,
-            )
+            values = np.where(resolved, velocity, np.nan)
+            mesh = _paint(axes, frame, stored, values, cmap=cm.vik_r, vmin=-limit, vmax=limit)
             strength = np.hypot(cos_term, sin_term)
             _bars(
                 axes,
@@ -193,6 +183,7 @@ def checkerboard_figure(title: str, stored: StoredMap, tests: Sequence[Any]) -> 
             )
         asked.set_title(f"{test.cell_deg:g}° cells of {test.pattern}")
         found.set_title(f"Found: r = {test.correlation:.2f}, leakage {test.leakage_percent:.1f} %")
+    figure.colorbar(mesh, ax=panels, label="Velocity anomaly (%)", shrink=0.6, extend="both")
     return figure
 
 
@@ -226,6 +217,7 @@ def profile_figure(title: str, maps: Sequence[StoredMap], line: Line) -> Figure:
             label=label,
             pad=0.015,
             aspect=12,
+            ticks=range(0, 181, 45) if style.get("vmax") == 180 else None,
         )
         axes.set(facecolor="0.8", ylabel="Period (s)")
     panels[0].invert_yaxis()

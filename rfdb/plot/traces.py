@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from rfdb.archive.receiver_functions import trace_of
 from rfdb.earth.sphere import Line, unit_vector
@@ -107,7 +108,8 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
         top.autoscale_view(scalex=False)
     grid[0, 0].set_ylabel("Mean")
     grid[1, 0].set_ylabel("Traces in order of back-azimuth")
-    grid[1, 0].yaxis.get_major_locator().set_params(integer=True)
+    ticks = MaxNLocator(integer=True, steps=[1, 2, 5, 10]).tick_values(0, n_rays)
+    grid[1, 0].set_yticks([tick for tick in ticks if 1 <= tick <= n_rays])
     grid[0, -1].set_axis_off()
     side = grid[1, -1]
     side.plot(

@@ -30,6 +30,8 @@ def test_prf_takes_the_azimuths_of_each_epoch(lab):
     findings = lab.column("SELECT finding FROM orientations ORDER BY first_onset")
     assert findings == ["agrees", "channel 2 is reversed"]
     assert "channel 2 is reversed" in lab.rfdb("check").stdout
+    lab.rfdb("plot", "orient", "-e", "x", "-o", "azimuths.svg")
+    assert "channel 2 is reversed" in (lab.folder / "azimuths.svg").read_text()
     # The waves from due north and south, just before the change, would fit either.
     assert lab.count("rejections WHERE reason ~ 'may have been turned'") == 2
     rows = lab.sql("SELECT * FROM receiver_functions WHERE gauss_a = 2.5 AND component = 'R'")

@@ -28,7 +28,7 @@ def _orientations(request: Request) -> Figures:
     records = request.rows("polarisations")
     for name, epochs in stations.items():
         own = [row for row in records if row.station_id == epochs[0].station_id]
-        yield name, orientation_figure(request.title(name), epochs, own)
+        yield name, orientation_figure(request.title(f"{name}: azimuths from P waves"), epochs, own)
 
 
 DRAWINGS = {
