@@ -9,6 +9,7 @@ import typer
 
 from rfdb.errors import UsageError
 
+from . import completion
 from .common import (
     AnyExperiment,
     Format,
@@ -39,7 +40,12 @@ class WhyFormat(StrEnum):
 def why(
     context: typer.Context,
     what: Annotated[
-        str | None, typer.Argument(metavar="WHAT", help="A kind or a view, with -e.")
+        str | None,
+        typer.Argument(
+            metavar="WHAT",
+            help="A kind or a view, with -e.",
+            autocompletion=completion.kinds_and_views,
+        ),
     ] = None,
     experiment: AnyExperiment = None,
     stations: Stations = None,

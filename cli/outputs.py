@@ -7,6 +7,7 @@ import typer
 
 from rfdb.errors import UsageError
 
+from . import completion
 from .common import (
     Experiment,
     Label,
@@ -52,12 +53,8 @@ def plot(
         str,
         typer.Argument(
             metavar="WHAT",
-            help="prf, stack, hk, crust, ccp, invert-vs, convergence, marginals, vs-section, "
-            "harmonics, aniso-fit, aniso-profile, aniso-stereonets, aniso-map, aniso-section, "
-            "dispersion, dispersion-image, paths, phase-map, phase-errors, phase-profile, "
-            "checkerboard, srf, srf-grid, srf-ranks, mlk, migrate, invert-joint, joint-section, "
-            "residuals, tomography, tomography-section, tomography-checkerboard, "
-            "tomography-tradeoff, orient, stations or events.",
+            help=f"{', '.join(completion.FIGURES)}.",
+            autocompletion=completion.figures,
         ),
     ],
     experiment: Experiment,
@@ -79,7 +76,9 @@ def plot(
     ] = None,
     depths: Annotated[
         list[float] | None,
-        typer.Option("--depth", metavar="KM", help="Of a tomography's slice. May be repeated."),
+        typer.Option(
+            "--depth", metavar="KM", help="Of a slice through a 3-D model. May be repeated."
+        ),
     ] = None,
     quantity: Annotated[
         str | None,
@@ -115,8 +114,8 @@ def export(
         str,
         typer.Argument(
             metavar="WHAT",
-            help="A kind, a view, local-dispersion, vs-section, joint-section, "
-            "vs-model or joint-model.",
+            help=f"A kind, a view, or one of {', '.join(completion.DERIVED_EXPORTS)}.",
+            autocompletion=completion.exports,
         ),
     ],
     experiment: Experiment,

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from . import completion
 from .common import (
     AnyExperiment,
     Format,
@@ -66,7 +67,12 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
 def list_view(
     context: typer.Context,
     view: Annotated[
-        str | None, typer.Argument(metavar="VIEW", help="A view or a kind; leave out to see them.")
+        str | None,
+        typer.Argument(
+            metavar="VIEW",
+            help="A view or a kind; leave out to see them.",
+            autocompletion=completion.kinds_and_views,
+        ),
     ] = None,
     experiment: AnyExperiment = None,
     stations: Stations = None,

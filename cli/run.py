@@ -10,6 +10,7 @@ import typer
 
 from rfdb.errors import UsageError
 
+from . import completion
 from .common import AnyExperiment, Label, Stations, Workers, counted, open_archive, say
 from .progress import run_and_report
 
@@ -23,7 +24,12 @@ _MAX_STATIONS_NAMED = 6
 def run(
     context: typer.Context,
     target: Annotated[
-        str | None, typer.Argument(metavar="KIND|RECIPE", help="A kind, a recipe or a recipe file.")
+        str | None,
+        typer.Argument(
+            metavar="KIND|RECIPE",
+            help="A kind, a recipe or a recipe file.",
+            autocompletion=completion.kinds_and_recipes,
+        ),
     ] = None,
     experiments: Annotated[
         list[str] | None,

@@ -21,11 +21,13 @@ from rfdb.tomography.data import PICK, RESIDUAL, TomographySettings
 from rfdb.tomography.forward import Forward, describe_losses
 from rfdb.tomography.inversion import Inversion, State, rms
 from rfdb.tomography.medium import MOHO, WAVES
+from rfdb.tomography.volume import WELL_SAMPLED_RAYS
 
 from .parameter_files import VelocityModel, named_file, profile_of
 from .travel_times import TYPES, LoadedTimes, digest_sql, load_times
 
 _LEAST_TIMES, _COMMON_MOVE_KM = 10, 1.0
+_LEAST_NODES_OF_A_MEAN, _FAR_FROM_START_PERCENT = 20, 10.0
 
 
 class TomographyParameters(TomographySettings):
@@ -69,7 +71,7 @@ def _points(name: str, info: ValidationInfo) -> list[tuple[float, float, float]]
 class Tomography(Kind[TomographyParameters, LoadedTimes]):
     """3-D P and S velocity from teleseismic residuals, local picks and shots."""
 
-    version = 1
+    version = 2
     needs = ("residuals",)
     unit_name = "array"
     input_names = ("travel times",)
@@ -198,12 +200,34 @@ def _warnings(inversion: Inversion, last: State, times: LoadedTimes, rows: list[
                 f"the earthquakes moved together by {together_km:.1f} km, which velocity contrasts "
                 "could explain as well; compare with relocate=false"
             )
+    warnings += _unsuitable_start(last)
     has_moho = any(interface.code == MOHO for interface in inversion.forward.settings.interfaces)
     if has_moho and any(row.crust_s is not None for row in rows):
         warnings.append(
             "the crust counts twice: in the residuals' correction, and in the given Moho"
         )
     return warnings
+
+
+def _unsuitable_start(last: State) -> list[str]:
+    """Damping holds a model near its start, so a wrong one shows as layers that alternate."""
+    means = [
+        (float(percent[is_sampled].mean()), wave, depth_km)
+        for wave, counts in zip(WAVES, last.traced.counts, strict=True)
+        for depth_km, percent, is_sampled in zip(
+            last.model.grid.depth_km,
+            last.model.at_nodes(wave)[1],
+            counts >= WELL_SAMPLED_RAYS,
+            strict=True,
+        )
+        if is_sampled.sum() >= _LEAST_NODES_OF_A_MEAN
+    ]
+    percent, wave, depth_km = max(means, key=lambda mean: abs(mean[0]), default=(0.0, "", 0.0))
+    warning = (
+        f"at {depth_km:g} km {wave} differs from the 1-D start by {percent:+.0f} % on average; "
+        "give a model that suits the region"
+    )
+    return [warning] * (abs(percent) > _FAR_FROM_START_PERCENT)
 
 
 def _station_terms(inversion: Inversion, last: State, rows: list[Any]) -> list[dict[str, Any]]:

@@ -117,8 +117,8 @@ class StoredSection:
 
     @property
     def name(self) -> str:
-        method = "CCP" if self.details.kind == "ccp" else "migrated"
-        return f"{'Sp ' * (self.details.phase == 'S')}{method} section"
+        phase = "Sp " * (self.details.phase == "S")
+        return f"{phase}CCP section" if self.details.kind == "ccp" else f"migrated {phase}section"
 
 
 def read_section(

@@ -60,7 +60,6 @@ def fast_axes_map(title: str, rows: Sequence[Any]) -> Figure:
         own = [row for row in rows if row.top_km == top_km]
         frame.draw(axes)
         axes.tick_params(labelsize=6.5)
-        axes.locator_params(axis="x", nbins=4)
         bottoms_km = column(own, "bottom_km")
         is_open = top_km == tops_km[-1] and own[0].to_half_space
         axes.set_title(f"Below {top_km:g} km" if is_open else f"{top_km:g}-{bottoms_km[0]:g} km")
@@ -113,7 +112,8 @@ def section_figure(
     width_km = float(np.clip(width_km, line.length_km / 150, line.length_km / 14))
     heading_deg = arc_and_azimuth(*line.points_at(along_km), *line.points_at(along_km + 1))[1]
     shown = [row for layers in stations for row in layers if row.significant]
-    largest = max([abs(row.aniso_percent) for row in shown] + [1.0])
+    # Short of the colours that are too dark to show an axis.
+    largest = 1.3 * max([abs(row.aniso_percent) for row in shown] + [1.0])
     is_signed = any(row.aniso_percent < 0 for row in shown)
     strengths = ScalarMappable(
         Normalize(-largest * is_signed, largest), cm.vik if is_signed else cm.lajolla_r

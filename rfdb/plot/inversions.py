@@ -8,6 +8,7 @@ from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
 from rfdb.archive.inversions import StoredInversion
 from rfdb.forward.gradients import layer_top_km, vs_at
@@ -107,6 +108,7 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
         (likely, "Posterior"),
     ):
         axes.set(xlim=edges[[0, -1]], ylim=(bottom_km, 0), xlabel="Vs (km/s)", title=heading)
+        axes.xaxis.set(major_locator=MultipleLocator(1), minor_locator=MultipleLocator(0.25))
     searched.set_ylabel("Depth below the station (km)")
     likely.tick_params(labelleft=False)
 
@@ -115,6 +117,7 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
         draw_p_fits(axes, stored, gauss_a)
     axes.set_xlabel("Time after P (s)")
     figure.axes[2].lines[0].set_label("observed")
+    likely.fill([], [], color="0.7", lw=0, label="density of models")
     figure.legend(loc="outside lower center", ncols=4)
     print_warning(figure, details.warning)
     return figure
@@ -148,7 +151,7 @@ def convergence_figure(title: str, stored: StoredInversion) -> Figure:
         ylabel="Misfit (residual over signal)",
         title="The search's best so far, and each iteration's median and 10-90 % range",
     )
-    misfit_axes.margins(x=0)
+    misfit_axes.set_xlim(0, n_iterations - 1)
     misfit_axes.legend(ncols=1 + len(stored.runs) // 7, loc="upper right")
     moho_axes.set(xlabel="Iteration", ylabel="Moho depth (km)")
     moho_axes.invert_yaxis()

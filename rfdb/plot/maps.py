@@ -10,11 +10,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.transforms import Bbox
 
 from rfdb.earth.sphere import arc_and_azimuth
 from rfdb.numerics import Floats
 from rfdb.plot.basemap import MapFrame, outlines, without_seams
 from rfdb.plot.style import PAGE_WIDTH_IN, POSITIVE, column, new_figure
+
+_REGIONAL_DEG = 12.0
 
 
 def station_map(title: str, stations: Sequence[Any]) -> Figure:
@@ -80,42 +83,52 @@ def crust_map(title: str, rows: Sequence[Any]) -> Figure:
 
 
 def event_map(title: str, events: Sequence[Any], centre: tuple[float, float]) -> Figure:
-    """Earthquakes by distance and back-azimuth from the array's centre."""
-    figure = new_figure(title, 4.8, 5.6)
+    """Earthquakes by distance and back-azimuth from the array's centre, or local ones on a map."""
+    latitude, longitude = column(events, "latitude"), column(events, "longitude")
+    distance_deg, azimuth_deg = arc_and_azimuth(*centre, latitude, longitude)
+    figure, caption = new_figure(title, 4.9, 5.6), None
+    if distance_deg.max() < _REGIONAL_DEG:
+        frame = MapFrame(latitude, longitude)
+        frame.draw(axes := figure.subplots())
+        x, y = frame.east(longitude), latitude
+    else:
+        axes = _polar_map(figure, centre, min(max(1.08 * distance_deg.max(), 100), 175))
+        x, y = np.radians(azimuth_deg), distance_deg
+        caption = "By back-azimuth and distance from the centre of the array"
+    magnitude = column(events, "magnitude")
+    is_known = np.isfinite(magnitude)
+    usual = int(np.median(magnitude[is_known])) if is_known.any() else 5
+
+    def area(size: Any) -> Any:
+        return 8 * 2.5 ** np.clip(np.nan_to_num(size, nan=usual + 0.5) - usual, -2, 4)
+
+    edge: dict[str, Any] = {"edgecolors": "k", "linewidths": 0.3, "zorder": 3}
+    depth_km = np.nan_to_num(column(events, "depth_km"))
+    dots = axes.scatter(x, y, area(magnitude), depth_km, cmap=cm.batlow_r, **edge)
+    for size in range(usual, usual + 3):
+        axes.scatter([], [], area(size), "w", label=f"M {size}", **edge)
+    figure.legend(loc="outside lower center", ncols=3, title=caption, title_fontsize=7)
+    figure.colorbar(dots, ax=axes, label="Depth (km)", shrink=0.6, pad=0.08 if caption else 0.03)
+    return figure
+
+
+def _polar_map(figure: Figure, centre: tuple[float, float], reach_deg: float) -> Axes:
     axes = figure.add_subplot(projection="polar")
     assert isinstance(axes, PolarAxes)
     axes.set_theta_zero_location("N")
     axes.set_theta_direction(-1)
-
-    def polar(latitude: Floats, longitude: Floats) -> Floats:
-        distance_deg, azimuth_deg = arc_and_azimuth(*centre, latitude, longitude)
-        return np.column_stack([np.radians(azimuth_deg), distance_deg])
-
-    places = polar(column(events, "latitude"), column(events, "longitude"))
-    reach_deg = min(max(1.08 * places[:, 1].max(), 100), 175)
-    shores = [polar(*without_seams(shape).T[::-1]) for _, shape in outlines("gshhs", "c")]
-    for shore in shores:
-        shore[shore[:, 1] > reach_deg + 3] = np.nan
+    shores = []
+    for _, shape in outlines("gshhs", "c"):
+        distance_deg, azimuth_deg = arc_and_azimuth(*centre, *without_seams(shape).T[::-1])
+        distance_deg[distance_deg > reach_deg + 3] = np.nan
+        shores.append(np.column_stack([np.radians(azimuth_deg), distance_deg]))
     axes.add_collection(LineCollection(shores, colors="0.55", linewidths=0.35), autolim=False)
-
-    def area(magnitude: Any) -> Any:
-        return 8 * 2.5 ** np.clip(np.nan_to_num(magnitude, nan=5.5) - 5, -2, 4)
-
-    depth_km = np.nan_to_num(column(events, "depth_km"))
-    edge: dict[str, Any] = {"edgecolors": "k", "linewidths": 0.3, "zorder": 3}
-    sizes = area(column(events, "magnitude"))
-    dots = axes.scatter(places[:, 0], places[:, 1], sizes, depth_km, cmap=cm.batlow_r, **edge)
-    axes.scatter([0], [0], 50, POSITIVE, marker="^", **edge)
-    for magnitude in (5, 6, 7):
-        axes.scatter([], [], area(magnitude), "w", label=f"M {magnitude}", **edge)
+    axes.scatter([0], [0], 50, POSITIVE, marker="^", edgecolors="k", linewidths=0.3, zorder=4)
     rings = range(30, int(reach_deg), 30)
     axes.set_rgrids(rings, [f"{ring}°" for ring in rings], size=7)
     axes.set_rlim(0, reach_deg)
     axes.grid(lw=0.3)
-    caption = "By back-azimuth and distance from the centre of the array"
-    figure.legend(loc="outside lower center", ncols=3, title=caption, title_fontsize=7)
-    figure.colorbar(dots, ax=axes, label="Depth (km)", shrink=0.6, pad=0.08)
-    return figure
+    return axes
 
 
 def _marker_area(n_stations: int) -> float:
@@ -125,19 +138,23 @@ def _marker_area(n_stations: int) -> float:
 def _label_where_free(figure: Figure, axes: Axes, x: Floats, y: Floats, names: list[str]) -> None:
     """Name each station whose name would cover no other name and no station."""
     figure.draw_without_rendering()
+    radius_pt = np.sqrt(_marker_area(len(names))) / 2
+    reach = radius_pt * figure.dpi / 72
     points = axes.transData.transform(np.column_stack([x, y]))
-    taken: list[Any] = []
+    taken = [Bbox([point - reach, point + reach]) for point in points]
     for place, name in zip(zip(x, y, strict=True), names[:500], strict=False):
-        for dx, dy, ha, va in (
-            (0, 5, "center", "bottom"),
-            (-4, 3, "right", "bottom"),
-            (4, -4, "left", "top"),
-        ):
+        for right, up in ((0, 1), (1, 0), (-1, 0), (-1, 1), (1, -1), (0, -1)):
             text = axes.annotate(
-                name, place, (dx, dy), textcoords="offset points", ha=ha, va=va, size=6
+                name,
+                place,
+                (right * (radius_pt + 1.5), up * (radius_pt + 1.5)),
+                textcoords="offset points",
+                ha=("right", "center", "left")[right + 1],
+                va=("top", "center", "bottom")[up + 1],
+                size=6,
             )
-            box = text.get_window_extent().padded(2.5)
-            if not box.count_overlaps(taken) and not box.count_contains(points):
+            box = text.get_window_extent().padded(1)
+            if not box.count_overlaps(taken):
                 taken.append(box)
                 break
             text.remove()

@@ -61,6 +61,6 @@ def mlk_figure(
     draw_second_maximum(panels["m"], crust)
     draw_by_slowness(below, rfs, (float(np.nanmin(times_s)) - 8, float(np.nanmax(times_s)) + 8))
     below.set_ylim(span[0], span[-1])
-    below.legend(loc="lower right", frameon=True, framealpha=0.85, edgecolor="none")
+    figure.legend(*below.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     print_warning(figure, crust.warning)
     return figure

@@ -115,6 +115,6 @@ def _draw_stack(axes: Axes, stack: Any, picks: Any) -> None:
                 f"{PICK_NAMES[name]} {estimate(depth_km, getattr(picks, f'{name}_std_km'), 1)} km"
             )
             axes.axvline(getattr(picks, f"{name}_time_s"), color=colour, lw=1, label=label)
-    axes.legend(loc="upper left", bbox_to_anchor=(0, -0.32), ncols=6, columnspacing=1.0)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.32), ncols=3)
     moveout = f"moveout to {stack.moveout_slowness_s_km:.4f} s/km"
     axes.set(xlabel=f"{TIME_LABELS['S']}, {moveout}", ylabel="Amplitude")

@@ -16,6 +16,7 @@ from rfdb.output import replacing
 
 FORMATS = (".png", ".pdf", ".svg")
 PAGE_WIDTH_IN = 7.2
+_LETTERS_AN_INCH = 18
 POSITIVE, NEGATIVE = "#b2352b", "#3a6ea5"
 PICK_COLOURS = {"moho": "#009e73", "mld": "#e69f00", "lab": "#8e44ad"}
 PICK_NAMES = {"moho": "Moho", "mld": "MLD", "lab": "LAB"}
@@ -52,7 +53,9 @@ def new_figure(title: str, height_in: float, width_in: float = PAGE_WIDTH_IN) ->
 def print_warning(figure: Figure, warning: str | None) -> None:
     """Above the title, where it is seen first and is easily cropped."""
     if warning:
-        text = textwrap.fill(f"Warning: {warning}.", 130)
+        text = textwrap.fill(
+            f"Warning: {warning}.", round(_LETTERS_AN_INCH * figure.get_figwidth())
+        )
         figure.text(0.5, 1.005, text, ha="center", va="bottom", size=7, color="#9c2a00")
 
 

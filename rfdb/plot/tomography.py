@@ -16,7 +16,8 @@ from rfdb.earth.sphere import KM_PER_DEGREE, Line, unit_vector, wrap_longitude
 from rfdb.errors import UsageError
 from rfdb.numerics import Floats
 from rfdb.plot.basemap import MapFrame
-from rfdb.plot.style import NEGATIVE, POSITIVE, column, new_figure, place_name
+from rfdb.plot.slices import DepthSlice, slices_figure
+from rfdb.plot.style import NEGATIVE, POSITIVE, column, new_figure, place_name, print_warning
 from rfdb.tomography.volume import WELL_SAMPLED_RAYS, Volume
 
 QUANTITIES = {
@@ -30,7 +31,6 @@ QUANTITIES = {
 }
 _UNSAMPLED = "0.86"
 _MASK_NOTE = f"Grey: under {WELL_SAMPLED_RAYS} rays."
-_STATIONS: dict[str, Any] = {"marker": "^", "c": "k", "linewidths": 0, "zorder": 3}
 
 
 def residuals_figure(title: str, rows: Sequence[Any]) -> Figure:
@@ -62,6 +62,7 @@ def residuals_figure(title: str, rows: Sequence[Any]) -> Figure:
     figure.colorbar(
         dots, ax=[top, bottom], label="Residual (s); late is positive", shrink=0.6, extend="both"
     )
+    top.set_anchor("C")
     return figure
 
 
@@ -81,42 +82,27 @@ def station_residuals_figure(title: str, rows: Sequence[Any]) -> Figure:
     return figure
 
 
-def slices_figure(
-    title: str, stored: StoredTomography, panels: Sequence[tuple[str, Volume, float]], quantity: str
+def depth_slices_figure(
+    title: str,
+    stored: StoredTomography,
+    panels: Sequence[tuple[str, Volume, float]],
+    quantity: str,
+    n_columns: int | None = None,
 ) -> Figure:
     """Each panel is a heading, a volume and a depth."""
-    grid, frame = stored.grid, MapFrame(*sampled_places(stored))
-    n_columns = min(len(panels), 2 if frame.height_over_width < 0.9 or len(panels) == 4 else 3)
-    n_rows = -(-len(panels) // n_columns)
-    panel_in = min(6.4 / n_columns * frame.height_over_width, 5.5)
-    figure = new_figure(title, 1.0 + n_rows * (panel_in + 0.3))
-    all_axes = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
-    for axes in all_axes[: len(panels)]:
-        frame.draw(axes, under_data=True)
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    longitude, latitude = np.meshgrid(np.linspace(west, east, 220), np.linspace(south, north, 220))
-    images = [volume.at(latitude, longitude, depth_km) for _, volume, depth_km in panels]
-    colours = _colours(quantity, images)
-    for axes, (heading, _, depth_km), image in zip(all_axes, panels, images, strict=False):
-        mesh = axes.pcolormesh(longitude, latitude, image, rasterized=True, zorder=0.35, **colours)
-        axes.scatter(frame.east(stored.stations[:, 1]), stored.stations[:, 0], 5, **_STATIONS)
+    grid, places = stored.grid, sampled_places(stored)
+    latitude, longitude = (np.linspace(values.min(), values.max(), 260) for values in places)
+    slices = []
+    for heading, volume, depth_km in panels:
         reach_km = np.interp(depth_km, grid.depth_km, np.gradient(grid.depth_km)) / 2
         near = stored.earthquakes[np.abs(stored.earthquakes[:, 2] - depth_km) <= reach_km]
-        axes.scatter(frame.east(near[:, 1]), near[:, 0], 3, "w", edgecolors="k", lw=0.2, zorder=3)
-        axes.set_title(heading)
-        axes.locator_params(nbins=4)
-    for axes in all_axes[len(panels) :]:
-        axes.remove()
+        slices.append(DepthSlice(heading, volume.at(latitude[:, None], longitude, depth_km), near))
+    colours = _colours(quantity, [own.values for own in slices])
     label = f"{QUANTITIES[quantity][0]}. {_MASK_NOTE}"
-    figure.colorbar(
-        mesh,
-        ax=all_axes[: len(panels)],
-        location="bottom",
-        shrink=0.5,
-        aspect=30,
-        label=label,
-        extend="both",
+    figure = slices_figure(
+        title, latitude, longitude, slices, stored.stations, label, colours, n_columns
     )
+    print_warning(figure, stored.details.warning)
     return figure
 
 
@@ -136,6 +122,7 @@ def sections_figure(
     figure = new_figure(f"{title}, {_name(line)}", 0.7 + len(panels) * (panel_in + 0.35))
     all_axes = figure.subplots(len(panels), 1, sharex=True, squeeze=False).ravel()
     places = np.column_stack([latitude, wrap_longitude(longitude, grid.middle_longitude)])
+    depth_label = "Depth below sea level (km)" if panel_in > 1.6 else "Depth (km)"
     near_km = max(2 * KM_PER_DEGREE * np.diff(grid.latitude).min(), line.length_km / 25)
     for axes, (heading, _, quantity), image in zip(all_axes, panels, images, strict=True):
         alike = [own for own, panel in zip(images, panels, strict=True) if panel[2] == quantity]
@@ -151,14 +138,15 @@ def sections_figure(
             )
             axes.plot(distance_km, own_km, "k", lw=0.4)
         _mark(axes, stored, line, near_km, depth_km[0])
-        axes.set(xlim=(0, line.length_km), ylim=(deepest_km, depth_km[0]), ylabel="Depth (km)")
+        axes.set(xlim=(0, line.length_km), ylim=(deepest_km, depth_km[0]), ylabel=depth_label)
         axes.set(facecolor=_UNSAMPLED, aspect=stretch)
-        axes.set_title(heading, pad=9)
+        axes.set_title(heading or " ", pad=7)  # room for the stations
         figure.colorbar(
             mesh, axes.inset_axes((1.02, 0, 0.025, 1)), label=QUANTITIES[quantity][0], extend="both"
         )
     stretched = f" Depth is stretched {stretch} times." * (stretch > 1)
     all_axes[-1].set_xlabel(f"Distance (km). {_MASK_NOTE}{stretched}")
+    print_warning(figure, stored.details.warning)
     return figure
 
 

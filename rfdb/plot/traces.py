@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -18,6 +19,7 @@ from rfdb.receiver.traces import ReceiverFunction
 COMPONENT_NAMES = {"R": "Radial", "T": "Transverse", "Q": "Q", "L": "L"}
 TIME_LABELS = {"P": "Time after P (s)", "S": "Time before S (s)"}
 _SLOWNESS_BIN_S_KM = 0.002
+_MOST_WIGGLES = 150
 
 
 def _sampled(rows: Sequence[Any], window_s: tuple[float, float]) -> tuple[Floats, Floats]:
@@ -99,10 +101,16 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
     for (top, axes), component in zip(grid.T, components, strict=False):
         own = [row for row in rows if row.component == component]
         time_s, traces = _sampled(own, window_s)
-        wiggles(axes, time_s, traces, [rays[ray(row)] + 1 for row in own], rise / peak)
-        axes.set(
-            xlim=window_s, ylim=(1 - rise, n_rays + 1.5 * rise), xlabel=TIME_LABELS[rows[0].phase]
-        )
+        places = np.array([rays[ray(row)] for row in own])
+        if n_rays <= _MOST_WIGGLES:
+            wiggles(axes, time_s, traces, places + 1, rise / peak)
+            axes.set_ylim(1 - rise, n_rays + 1.5 * rise)
+        else:
+            image = np.full((n_rays, len(time_s)), np.nan)
+            image[places] = traces
+            mesh = axes.pcolormesh(time_s, np.arange(n_rays) + 1, image, rasterized=True)
+            mesh.set(cmap=cm.vik, clim=(-peak, peak))
+        axes.set(xlim=window_s, xlabel=TIME_LABELS[rows[0].phase])
         wiggles(top, time_s, np.ma.masked_invalid(traces).mean(axis=0).filled(np.nan)[None], [0], 1)
         top.set_title(f"{COMPONENT_NAMES[component]} ({len(own)} traces)")
         top.autoscale_view(scalex=False)
@@ -118,7 +126,11 @@ def gather_figure(title: str, rows: Sequence[Any], window_s: tuple[float, float]
     side.set(xlim=(0, 360), xticks=[0, 180, 360], xlabel="Back-azimuth (°)")
     side.set_xticks([90, 270], minor=True)
     side.grid(axis="x", which="both", lw=0.3)
-    _amplitude_bar(grid[1, -2], rise / peak, peak)
+    if n_rays <= _MOST_WIGGLES:
+        _amplitude_bar(grid[1, -2], rise / peak, peak)
+    else:
+        place = grid[0, -1].inset_axes((0, 0.5, 1, 0.12))
+        figure.colorbar(mesh, place, orientation="horizontal", label="Amplitude", extend="both")
     return figure
 
 

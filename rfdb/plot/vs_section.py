@@ -1,4 +1,4 @@
-"""The Vs section, with the CCP image, the Moho and local earthquakes."""
+"""Vs between stations: a section with the CCP image, Moho and earthquakes, and depth slices."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rfdb.archive.vs_sections import StoredVsSection
+from rfdb.archive.vs_sections import StoredVsModel, StoredVsSection
 from rfdb.earth.sphere import Line, unit_vector
+from rfdb.errors import UsageError
 from rfdb.plot.sections import ccp_limit, draw_line_heading, well_hit
-from rfdb.plot.style import column, new_figure
+from rfdb.plot.slices import DepthSlice, slices_figure
+from rfdb.plot.style import column, new_figure, print_warning
 from rfdb.receiver.ccp import Section
 
 # A CCP bin further than this from the line shows some other place.
@@ -84,6 +86,32 @@ def vs_section_figure(
     draw_line_heading(axes, section.line, rows, half_width_km)
     figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 3))
     return figure, has_ccp
+
+
+def vs_model_figure(title: str, stored: StoredVsModel, depths_km: Sequence[float]) -> Figure:
+    """Each depth is shown about its own mean, so that one scale serves crust and mantle."""
+    model, rows, slices = stored.model, stored.inversions, []
+    for depth_km in depths_km:
+        level = np.abs(model.depth_km - depth_km).argmin()
+        vs_km_s = model.vs_km_s[level]
+        if not model.depth_km[0] <= depth_km <= model.depth_km[-1] or np.isnan(vs_km_s).all():
+            raise UsageError(f"The model has nothing at {depth_km:g} km. Choose another --depth.")
+        mean_km_s = np.nanmean(vs_km_s)
+        heading = f"{model.depth_km[level]:g} km, mean {mean_km_s:.2f} km/s"
+        slices.append(DepthSlice(heading, 100 * (vs_km_s / mean_km_s - 1)))
+    limit = max(float(np.nanquantile(np.abs([own.values for own in slices]), 0.98)), 0.5)
+    figure = slices_figure(
+        f"{title}: {len(rows)} stations, smoothed over {model.smoothing_km:.0f} km",
+        model.latitude,
+        model.longitude,
+        slices,
+        np.column_stack([column(rows, "latitude"), column(rows, "longitude")]),
+        "Vs from the mean at that depth below sea level (%)",
+        {"cmap": cm.vik_r, "vmin": -limit, "vmax": limit},
+    )
+    if n_warned := sum(row.warning is not None for row in rows):
+        print_warning(figure, f"{n_warned} of the {len(rows)} inversions have a warning")
+    return figure
 
 
 def _draw_ccp(axes: Axes, line: Line, ccp: Section) -> bool:

@@ -123,6 +123,8 @@ def test_figures(inverted):
     for what in ("invert-vs", "convergence", "marginals"):
         inverted.rfdb("plot", what, "-e", "x", "--station", "AAA", "-o", "one.svg")
         assert "NT.AAA" in (inverted.folder / "one.svg").read_text()
+    inverted.rfdb("plot", "vs-model", "-e", "x", "--depth", 10, "-o", "slices.svg")
+    assert "10 km, mean 3." in (inverted.folder / "slices.svg").read_text()
     assert "No CCP section" in inverted.rfdb("plot", "vs-section", "-e", "x", "-o", "s.svg").stderr
     inverted.run("ccp")
     inverted.rfdb(

@@ -116,7 +116,7 @@ def test_sac_exports_have_their_dialects_sign_and_come_back(line, dialect):
 
 
 def test_kinds_that_share_a_view_are_not_mixed_up(line):
-    for what, title in (("ccp", "Sp CCP section"), ("migrate", "Sp migrated section")):
+    for what, title in (("ccp", "Sp CCP section"), ("migrate", "migrated Sp section")):
         (path,) = export(line.archive, what, Selection(X), line.folder / f"{what}.nc")
         with xr.open_dataset(path) as dataset:
             assert dataset.title.startswith(title)

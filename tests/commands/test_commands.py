@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-import re
 import subprocess
 import sys
 
@@ -9,6 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from PIL import Image
+from rfdb.cli import completion
 
 from rfdb.archive.queries import Selection
 from rfdb.plot import plot
@@ -111,15 +111,19 @@ def test_an_option_without_effect_is_named(done):
 
 
 def test_the_help_and_the_manual_name_every_figure():
-    listed = set(
-        re.findall(
-            r"[\w-]+", " ".join(rfdb_here("plot", "--help").stdout.split()).replace("- ", "-")
-        )
-    )
+    stand_ins = {"receiver-functions", "sections", "inversions", "invert-aniso"}
+    assert set(completion.FIGURES) == set(DRAWINGS) - stand_ins
     manual = (ROOT / "docs/results.md").read_text()
-    names = set(DRAWINGS) - {"receiver-functions", "sections", "inversions", "invert-aniso"}
-    assert names <= listed
-    assert not [name for name in names if f"`{name}`" not in manual]
+    assert not [name for name in completion.FIGURES if f"`{name}`" not in manual]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("run h", "harmonics hk hi-climb"), ("plot cc", "ccp"), ("export vs-m", "vs-model")],
+)
+def test_the_shell_completes_names(typed, offered):
+    asked = {"_RFDB_COMPLETE": "complete_bash", "COMP_WORDS": f"rfdb {typed}", "COMP_CWORD": "2"}
+    assert rfdb_here(env=asked).stdout.split() == offered.split()
 
 
 def test_a_placeholder_draws_each_station(done):

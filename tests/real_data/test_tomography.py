@@ -112,3 +112,4 @@ def test_parkfield_is_fast_south_west_of_the_fault(parkfield):
     south_west, north_east = np.nanmean([vp.at(*places, km) for km in (2, 4, 6)], axis=(0, 1))
     print(f"{south_west:.2f} km/s south-west, {north_east:.2f} km/s north-east")
     assert south_west > north_east + 0.3
+    assert "differs from the 1-D start" in parkfield.column("SELECT warning FROM tomographies")[0]

@@ -9,13 +9,17 @@ from rfdb.archive import results
 from rfdb.archive.bulk import fetch
 from rfdb.archive.inversions import StoredInversion, read_inversion
 from rfdb.archive.queries import Selection
-from rfdb.archive.vs_sections import read_vs_section
+from rfdb.archive.vs_sections import read_vs_model, read_vs_section
 from rfdb.plot import inversions
 from rfdb.plot.joint import joint_figure
 from rfdb.plot.request import LINE_FLAGS, Drawing, Figures, Request
-from rfdb.plot.vs_section import vs_section_figure
+from rfdb.plot.vs_section import vs_model_figure, vs_section_figure
 
 _SECTION_FLAGS = f"{LINE_FLAGS} --smoothing"
+_SLICE_DEPTHS_KM = {
+    "invert-vs": (5, 10, 20, 30, 40, 50),
+    "invert-joint": (10, 25, 40, 70, 100, 150),
+}
 
 
 def _vs_section(kind: str, request: Request) -> Figures:
@@ -35,6 +39,13 @@ def _vs_section(kind: str, request: Request) -> Figures:
             f"--set start={north:.3f},{east:.3f} --set end={to_north:.3f},{to_east:.3f}`."
         )
     yield "all", figure
+
+
+def _vs_model(kind: str, request: Request) -> Figures:
+    selection, options = results.of_kind(request.selection, kind), request.options
+    stored = read_vs_model(request.connection, selection, options.where.smoothing_km)
+    usual_km = [km for km in _SLICE_DEPTHS_KM[kind] if km < stored.model.depth_km[-1]]
+    yield "all", vs_model_figure(request.title("Vs"), stored, options.depths_km or usual_km)
 
 
 def _of_station(draw: Callable[[str, StoredInversion], Figure], request: Request) -> Figures:
@@ -71,8 +82,10 @@ DRAWINGS: dict[str, Drawing] = {
     "convergence": Drawing(partial(_of_station, inversions.convergence_figure)),
     "marginals": Drawing(partial(_of_station, inversions.marginals_figure)),
     "vs-section": Drawing(partial(_vs_section, "invert-vs"), _SECTION_FLAGS),
+    "vs-model": Drawing(partial(_vs_model, "invert-vs"), "--depth --smoothing"),
     "invert-joint": Drawing(_joint, aliases=("joint-inversions", "joint-fits")),
     "joint-section": Drawing(partial(_vs_section, "invert-joint"), _SECTION_FLAGS),
+    "joint-model": Drawing(partial(_vs_model, "invert-joint"), "--depth --smoothing"),
     "inversions": Drawing(
         _any_inversion, _SECTION_FLAGS, ("profiles", "layers", "ensembles", "fits")
     ),

@@ -9,12 +9,12 @@ from rfdb.archive import results
 from rfdb.archive.bulk import fetch
 from rfdb.archive.tomography import StoredTomography, read_tomography
 from rfdb.earth.sphere import Line
-from rfdb.errors import RfdbError, UsageError, unknown_name
+from rfdb.errors import RfdbError, unknown_name
 from rfdb.plot import tomography
 from rfdb.plot.request import Drawing, Figures, Request
 from rfdb.tomography.volume import WELL_SAMPLED_RAYS, Volume
 
-_N_SLICES, _MOST_SLICES = 6, 12
+_N_SLICES = 6
 _MODEL_FLAGS = "--depth --from --quantity"
 
 
@@ -59,8 +59,6 @@ def _depths_km(
     request: Request, stored: StoredTomography, volume: Volume, most: int
 ) -> list[float]:
     """Spread over the levels that have a good share of the sampled nodes."""
-    if len(request.options.depths_km) > _MOST_SLICES:
-        raise UsageError(f"A figure holds {_MOST_SLICES} slices at most. Give --depth less often.")
     if request.options.depths_km:
         return list(request.options.depths_km)
     filled = (volume.n_rays >= WELL_SAMPLED_RAYS).sum(axis=(1, 2))[1:-1]
@@ -85,7 +83,7 @@ def _slices(request: Request) -> Figures:
     stored = read_tomography(request.connection, request.selection)
     name, volume = _quantity(request, stored)
     panels = [(f"{km:g} km", volume, km) for km in _depths_km(request, stored, volume, _N_SLICES)]
-    yield "all", tomography.slices_figure(_title(request, stored), stored, panels, name)
+    yield "all", tomography.depth_slices_figure(_title(request, stored), stored, panels, name)
 
 
 def _section(request: Request) -> Figures:
@@ -129,10 +127,12 @@ def _checkerboard(request: Request) -> Figures:
         panels = [("Given", truth, name), ("Recovered", found, name)]
         yield "all", tomography.sections_figure(title, stored, line, panels)
         return
-    depths_km = _depths_km(request, stored, found, _N_SLICES - 1)
-    slices = [(f"Recovered, {km:g} km", found, km) for km in depths_km]
-    given = (f"Given, {depths_km[0]:g} km", truth, depths_km[0])
-    yield "all", tomography.slices_figure(title, stored, [given, *slices], name)
+    slices = [
+        (f"{heading}, {depth_km:g} km", volume, depth_km)
+        for depth_km in _depths_km(request, stored, found, _N_SLICES // 2)
+        for heading, volume in (("Given", truth), ("Recovered", found))
+    ]
+    yield "all", tomography.depth_slices_figure(title, stored, slices, name, n_columns=2)
 
 
 def _tradeoff(request: Request) -> Figures:
