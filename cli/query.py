@@ -37,7 +37,7 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
     from rfdb.archive import queries, results
     from rfdb.queue.dispatch import queue_jobs
     from rfdb.queue.orders import order_ids_of
-    from rfdb.queue.summary import missing_pieces, summarise
+    from rfdb.queue.summary import holdings, missing_pieces, summarise
 
     archive = open_archive(context)
     with archive.engine.connect() as connection:
@@ -47,16 +47,14 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
         if not experiments:
             print("It is empty. Start with `rfdb ingest PATH -e NAME`, or try `rfdb demo`.")
         for row in experiments:
-            print(
-                f"\n{row.experiment}: {counted(row.n_stations, 'station')}, "
-                f"{counted(row.n_events, 'event')}, {counted(row.n_waveforms, 'waveform')}, "
-                f"{counted(row.n_imported_rfs, 'imported receiver function')}"
-            )
             experiment_id = queries.experiment_id(connection, row.experiment)
+            print(f"\n{row.experiment}: {holdings(connection, experiment_id)}")
             for piece in missing_pieces(connection, experiment_id):
                 print(f"  {piece}")
             for plan in queue_jobs(archive, order_ids_of(connection, row.experiment), dry_run=True):
                 summary = summarise(connection, plan.order)
+                if plan.order.implicit and not (summary.n_units or plan.job_ids):
+                    continue  # a prerequisite that imports stand in for
                 print(
                     f"  {plan.order.title}: {counted(summary.n_passed, 'result')}, "
                     f"{summary.n_units - summary.n_passed:,} rejected; "

@@ -41,7 +41,7 @@ class _DegreeLocator(MaxNLocator):
     """As many round degrees as the axis has room for, once the layout has given it its size."""
 
     def __init__(self, room_in: float) -> None:
-        super().__init__(steps=[1, 2, 5, 10])
+        super().__init__(steps=[1, 2, 3, 4, 5, 10])
         self._room_in = room_in
 
     def __call__(self) -> Sequence[float]:

@@ -1,4 +1,4 @@
-"""What an order has produced, where its data fell out, and what the experiment still lacks."""
+"""What an order has produced and where its data fell out; what an experiment holds and lacks."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch
+from rfdb.output import counted
 from rfdb.queue.orders import Order
 
 
@@ -49,6 +50,25 @@ def summarise(connection: sa.Connection, order: Order) -> Summary:
         sum(row.n_warned for row in passed),
         order.kind.remarks(connection, order.id),
     )
+
+
+def holdings(connection: sa.Connection, experiment_id: int) -> str:
+    """What has been ingested, in words."""
+    imported = "WHERE experiment_id = %(id)s AND file_id IS NOT NULL"
+    (counts,) = fetch(
+        connection,
+        f"""SELECT n_stations, n_events, n_waveforms, n_imported_rfs,
+                   (SELECT count(*) FROM core.path_velocity {imported})
+                   + (SELECT count(*) FROM core.station_velocity {imported}) AS n_velocities,
+                   (SELECT count(*) FROM core.travel_time {imported}) AS n_times
+            FROM public.experiments v JOIN core.experiment x ON x.name = v.experiment
+            WHERE x.id = %(id)s""",
+        id=experiment_id,
+    )
+    nouns = ["station", "event", "waveform"]
+    nouns += [f"imported {n}" for n in ("receiver function", "dispersion value", "travel time")]
+    words = [counted(n, noun) for n, noun in zip(counts, nouns, strict=True) if n]
+    return ", ".join(words) or "nothing"
 
 
 def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:

@@ -4,6 +4,7 @@ import glob
 import shlex
 from collections import defaultdict
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,26 +15,35 @@ from rfdb.archive.queries import Selection, Table
 from rfdb.output import file_name, station_name
 
 # By kind, in the order of the pages: the figures of each station, and those of the array.
-_FIGURES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "orient": (("orient",), ()),
-    "prf": (("prf",), ()),
-    "srf": (("srf", "srf-ranks"), ()),
-    "stack": (("stack",), ("stack",)),
-    "hk": (("hk",), ("crust",)),
-    "mlk": (("mlk",), ()),
-    "harmonics": (("harmonics",), ()),
-    "ccp": ((), ("ccp",)),
-    "migrate": ((), ("migrate",)),
-    "invert-vs": (("invert-vs",), ("vs-section",)),
-    "invert-joint": (("invert-joint",), ("joint-section",)),
-    "invert-aniso": (("aniso-fit", "aniso-profile"), ("aniso-map",)),
-    "dispersion": ((), ("dispersion", "paths")),
-    "phase-map": ((), ("phase-map", "phase-errors")),
-    "checkerboard": ((), ("checkerboard",)),
-    "residuals": ((), ("residuals",)),
-    "tomography": ((), ("tomography", "tomography-section")),
-    "tomography-checkerboard": ((), ("tomography-checkerboard",)),
-    "tomography-tradeoff": ((), ("tomography-tradeoff",)),
+_FIGURES: dict[str, tuple[dict[str, str], dict[str, str]]] = {
+    "orient": ({"orient": "Sensor azimuths"}, {}),
+    "prf": ({"prf": "P receiver functions"}, {}),
+    "srf": ({"srf": "S receiver functions"}, {}),
+    "stack": ({"stack": "Stacks"}, {"stack": "Station stacks"}),
+    "hk": ({"hk": "H-κ"}, {"crust": "Moho depth and Vp/Vs"}),
+    "mlk": ({"mlk": "ML-κ"}, {}),
+    "harmonics": ({"harmonics": "Back-azimuth harmonics"}, {}),
+    "ccp": ({}, {"ccp": "CCP section"}),
+    "migrate": ({}, {"migrate": "Migrated section"}),
+    "invert-vs": (
+        {"invert-vs": "Vs inversion"},
+        {"vs-section": "Vs section", "vs-model": "Vs at depth"},
+    ),
+    "invert-joint": (
+        {"invert-joint": "Joint inversion"},
+        {"joint-section": "Joint Vs section", "joint-model": "Joint Vs at depth"},
+    ),
+    "invert-aniso": (
+        {"aniso-fit": "Anisotropic fit", "aniso-profile": "Anisotropic layers"},
+        {"aniso-map": "Crustal fast axes", "aniso-section": "Anisotropy along a line"},
+    ),
+    "dispersion": ({}, {"dispersion": "Dispersion curves", "paths": "Paths"}),
+    "phase-map": ({}, {"phase-map": "Phase maps", "phase-errors": "Errors of a phase map"}),
+    "checkerboard": ({}, {"checkerboard": "Resolution of a phase map"}),
+    "residuals": ({}, {"residuals": "Residuals"}),
+    "tomography": ({}, {"tomography": "Tomography", "tomography-section": "Tomographic section"}),
+    "tomography-checkerboard": ({}, {"tomography-checkerboard": "Resolution of the tomography"}),
+    "tomography-tradeoff": ({}, {"tomography-tradeoff": "Trade-off curves"}),
 }
 # By title: a view, and those of its columns that a station's page shows.
 _STATION_TABLES = {
@@ -54,12 +64,22 @@ _STATION_TABLES = {
 @dataclass
 class Picture:
     what: str
+    title: str
     selection: Selection
     path: str
     """Within the report's folder."""
     parameters: dict[str, Any] | None
     """None for what was imported or ingested."""
     problem: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def heading(self) -> str:
+        return self.title + f" [{self.selection.label}]" * (self.selection.label != "default")
+
+    @property
+    def anchor(self) -> str:
+        return PurePath(self.path).stem
 
     @property
     def command(self) -> str:
@@ -106,20 +126,25 @@ def contents_of(connection: sa.Connection, experiment: str) -> Contents:
         if pages[row.station_id].crust is None or (row.label, row.method) == ("default", "hk"):
             pages[row.station_id].crust = row
 
-    def picture(what: str, source: Any, page: StationPage | None = None) -> Picture:
+    def picture(what: str, title: str, source: Any, page: StationPage | None = None) -> Picture:
         stations = [glob.escape(page.name)] if page else []
         stem = f"{source.order_id or 'imported'}-{what}-{page.row.station_id if page else 'all'}"
         selection = Selection(experiment, source.label, stations)
-        return Picture(what, selection, f"figures/{stem}.png", source.parameters)
+        return Picture(what, title, selection, f"figures/{stem}.png", source.parameters)
 
-    images = []
+    both = """SELECT label, station_id FROM public.stacks WHERE experiment = %(name)s
+              GROUP BY 1, 2 HAVING count(DISTINCT phase) > 1"""
+    images, with_both_phases = [], set(fetch(connection, both, name=experiment))
     for source in _sources(connection, experiment):
         of_station, of_array = _FIGURES[source.kind]
         own = [pages[i] for i in source.station_ids if i in pages]
         for page in own:
-            page.pictures += [picture(what, source, page) for what in of_station]
+            page.pictures += [picture(*names, source, page) for names in of_station.items()]
+            # Of a station with both phases, the figure `stack` shows only P.
+            if source.kind == "stack" and (source.label, page.row.station_id) in with_both_phases:
+                page.pictures.append(picture("srf-ranks", "S stacks", source, page))
         if len(own) != 1:
-            images += [picture(what, source) for what in of_array]
+            images += [picture(*names, source) for names in of_array.items()]
     counts = """SELECT station_id, count(DISTINCT coalesce(event_id, -rf_id))
                 FROM public.receiver_functions
                 WHERE experiment = %(name)s AND accepted AND component <> 'T' GROUP BY 1"""
@@ -127,7 +152,9 @@ def contents_of(connection: sa.Connection, experiment: str) -> Contents:
         if station_id in pages:
             pages[station_id].n_rfs = count
     is_placed = any(page.row.latitude is not None for page in pages.values())
-    events = Picture("events", Selection(experiment, "default"), "figures/events.png", None)
+    events = Picture(
+        "events", "Earthquakes", Selection(experiment, "default"), "figures/events.png", None
+    )
     return Contents(list(pages.values()), [events] * bool(is_placed and rows("events")), images)
 
 

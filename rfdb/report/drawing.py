@@ -8,12 +8,15 @@ from pathlib import Path
 
 from rfdb.archive import Archive
 from rfdb.errors import RfdbError
+from rfdb.output import STATION_PLACEHOLDER
 from rfdb.plot import PlotOptions, plot
 from rfdb.report.contents import Picture
 
 _DPI = 150
 # A process takes about as long to start as this many figures to draw.
 _FIGURES_A_PROCESS = 8
+# Why a figure could not be drawn, and what is to be said of it.
+_Outcome = tuple[str | None, list[str]]
 
 
 def draw_pictures(
@@ -26,14 +29,14 @@ def draw_pictures(
     n_processes = min(n_processes, len(pictures) // _FIGURES_A_PROCESS)
     with ProcessPoolExecutor(max(n_processes, 1), get_context("spawn")) as pool:
         if n_processes > 1:
-            problems = pool.map(
+            outcomes = pool.map(
                 partial(_draw_elsewhere, archive.folder, archive.outside_url, folder), pictures
             )
         else:
-            problems = (_draw_one(archive, folder, picture) for picture in pictures)
+            outcomes = (_draw_one(archive, folder, picture) for picture in pictures)
         try:
-            for done, (picture, problem) in enumerate(zip(pictures, problems, strict=True), 1):
-                picture.problem = problem
+            for done, (picture, outcome) in enumerate(zip(pictures, outcomes, strict=True), 1):
+                picture.problem, picture.notes = outcome
                 on_progress(done, len(pictures))
         finally:
             pool.shutdown(cancel_futures=True)
@@ -44,15 +47,17 @@ _opened = cache(Archive)
 
 def _draw_elsewhere(
     archive_folder: Path, url: str | None, folder: Path, picture: Picture
-) -> str | None:
+) -> _Outcome:
     return _draw_one(_opened(archive_folder, url), folder, picture)
 
 
-def _draw_one(archive: Archive, folder: Path, picture: Picture) -> str | None:
+def _draw_one(archive: Archive, folder: Path, picture: Picture) -> _Outcome:
+    path = folder / picture.path
     try:
-        plot(archive, picture.what, picture.selection, folder / picture.path, PlotOptions(dpi=_DPI))
+        plotted = plot(archive, picture.what, picture.selection, path, PlotOptions(dpi=_DPI))
     except RfdbError as error:
         if isinstance(error.__cause__, OSError):
             raise
-        return str(error)
-    return None
+        return str(error), []
+    # The other stations have their own pages.
+    return None, [note for note in plotted.notes if STATION_PLACEHOLDER not in note]

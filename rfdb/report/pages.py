@@ -11,14 +11,14 @@ import jinja2
 import sqlalchemy as sa
 from markupsafe import Markup
 
-from rfdb.archive import results
+from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
-from rfdb.archive.queries import Selection, Table
+from rfdb.archive.queries import Table
 from rfdb.archive.schema.queue import JOB_STATES
 from rfdb.output import cell_text, counted
 from rfdb.plot import maps, style
 from rfdb.queue.orders import read_orders
-from rfdb.queue.summary import summarise
+from rfdb.queue.summary import holdings, summarise
 from rfdb.report.contents import Contents, StationPage
 from rfdb.upkeep.checks import check_experiment
 from rfdb.version import code_version
@@ -53,7 +53,7 @@ def write_pages(
     write(
         "index.html",
         "index.html",
-        totals=results.view_rows(connection, "experiments", Selection(experiment))[0],
+        holdings=holdings(connection, queries.experiment_id(connection, experiment)),
         station_map=_station_map(experiment, contents.stations),
         orders=_orders(connection, experiment),
     )

@@ -30,7 +30,10 @@ def test_every_link_leads_to_a_file_of_the_report(site):
     assert len(pages) == 5
     for page in pages:
         for target in re.findall(r'(?:href|src)="([^"]*)"', page.read_text()):
-            assert target.startswith(("#", "data:")) or (page.parent / unquote(target)).is_file()
+            if not target.startswith("data:"):
+                name, _, anchor = target.partition("#")
+                content = (page.parent / unquote(name or page.name)).read_bytes()
+                assert not anchor or f'id="{anchor}"'.encode() in content
 
 
 def test_a_stations_page_has_its_rejections_parameters_and_commands(site, module_lab):
@@ -68,3 +71,12 @@ def test_a_browser_shows_the_figures_follows_the_map_and_runs_no_note(site, tmp_
 def test_a_folder_with_other_things_is_left_alone(site, module_lab):
     with pytest.raises(UsageError, match="holds something else"):
         write_report(module_lab.archive, "x", module_lab.folder / "data")
+
+
+def test_an_experiment_of_imported_paths_says_what_it_holds(lab):
+    rows = [f"{10 + i},20,{12 - i},23,20,3.5" for i in range(3)]
+    (lab.folder / "paths.csv").write_text("\n".join(["lat1,lon1,lat2,lon2,period_s,c_km_s", *rows]))
+    lab.ingest(lab.folder / "paths.csv")
+    overview = write_report(lab.archive, "x", lab.folder / "site").index.read_text()
+    assert "It holds 3 imported dispersion values." in overview
+    assert "Dispersion curves" in overview
