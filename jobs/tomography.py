@@ -12,7 +12,6 @@ from rfdb.archive.schema import tomography as tables
 from rfdb.archive.store import FileStore
 from rfdb.errors import BadFileError, Rejected
 from rfdb.formats.text import read_table
-from rfdb.formats.times import position_in
 from rfdb.numerics import Bools
 from rfdb.parameters import OneOrMore
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
@@ -58,7 +57,7 @@ def _points(name: str, info: ValidationInfo) -> list[tuple[float, float, float]]
     try:
         return [
             (
-                *position_in(row, "latitude", "longitude").point,
+                *row.position("latitude", "longitude").point,
                 row.within("depth_km", -9, 2800, "km"),
             )
             for row in read_table(path, ("latitude", "longitude", "depth_km"))

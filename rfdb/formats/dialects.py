@@ -10,7 +10,7 @@ import numpy as np
 from rfdb.earth.sphere import KM_PER_DEGREE, distance_and_back_azimuth
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.errors import BadFileError
-from rfdb.formats.records import Header, ImportedRf, Origin
+from rfdb.formats.records import Header, ImportedRf, NotImported, Origin
 from rfdb.formats.sac import Sac, encode_sac
 from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM
 from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction
@@ -22,18 +22,16 @@ _SPARE = {"gauss": "user7", "fit": "user8", "origin": "t9"}
 EVENT_NAME_FORMAT = "%Y.%j.%H.%M.%S"
 
 
-class NotImported(Exception):
-    """A sound file of a kind that the archive does not take."""
-
-
 @dataclass(frozen=True)
 class Dialect:
     name: str
     labels: dict[str, str]
+    """Header texts that it writes. The first identifies it."""
     slowness: str
-    gauss: str | None
-    fit: str | None
-    onset_marked: bool
+    """The header field that holds it; `gauss` and `fit` likewise."""
+    gauss: str | None = None
+    fit: str | None = None
+    onset_marked: bool = False
     """The direct wave is at marker a; otherwise at time zero, whatever a says."""
     unit_area: bool = True
     slowness_per_s_km: float = 1.0
@@ -51,37 +49,38 @@ DIALECTS = {
         Dialect(
             "rf",
             {"kuser0": "rf"},
-            "user1",
-            None,
-            None,
-            True,
-            False,
+            slowness="user1",
+            onset_marked=True,
+            unit_area=False,
             slowness_per_s_km=KM_PER_DEGREE,
             phases="PS",
             s_sign=-1.0,
             s_fields={"incidence_deg": "user0"},
         ),
         Dialect(
-            "seispy", {"kuser0": "Ray Para", "kuser1": "G factor"}, "user0", "user1", None, False
+            "seispy", {"kuser0": "Ray Para", "kuser1": "G factor"}, slowness="user0", gauss="user1"
         ),
-        Dialect("cps", {"kuser0": "Rftn", "kuser1": "IT_DECON"}, "user4", "user0", "user5", False),
+        Dialect(
+            "cps",
+            {"kuser0": "Rftn", "kuser1": "IT_DECON"},
+            slowness="user4",
+            gauss="user0",
+            fit="user5",
+        ),
         Dialect(
             "ears",
             {"kuser0": "% match", "kuser1": "gwidth", "kuser2": "rayparam"},
-            "user2",
-            "user1",
-            "user0",
-            True,
+            slowness="user2",
+            gauss="user1",
+            fit="user0",
+            onset_marked=True,
             depth_per_km=1000.0,
         ),
         Dialect(
             "gc-srf",
             {"kcmpnm": "DecL-OUT"},
-            "user0",
-            None,
-            None,
-            False,
-            False,
+            slowness="user0",
+            unit_area=False,
             phases="S",
             s_fields={"incidence_deg": "user4", "window_s": "user7", "correlation": "user9"},
         ),
@@ -244,11 +243,8 @@ def write_rf(rf: ImportedRf, header: Header, onset_s: float | None, is_stack: bo
         raise ValueError(f"{dialect.name} needs the Gaussian width, which is unknown")
     if trace.phase not in dialect.phases:
         raise ValueError(f"{dialect.name} has no {trace.phase} receiver functions")
-    is_s, labels, slowness_s_km = (
-        trace.phase == "S",
-        dict(dialect.labels),
-        trace.timing_slowness_s_km,
-    )
+    is_s, labels = trace.phase == "S", dict(dialect.labels)
+    slowness_s_km = trace.timing_slowness_s_km
     if dialect.name == "rf":
         labels["kuser1"] = trace.phase
         if trace.moveout_slowness_s_km is not None:

@@ -9,16 +9,16 @@ from rfdb.errors import UsageError
 from rfdb.formats.text import Row, read_table
 
 _REQUIRED = ("thickness_km", "vp_km_s", "vs_km_s")
-_KNOWN = {*_REQUIRED, "rho_g_cm3", *ORIENTED_COLUMNS}
-# A column that starts like this and is not known would be ignored, and the model be another.
+# How other names for the optional columns start.
 _MEANT = {
-    ("rho", "dens"): "rho_g_cm3, in g/cm³",
-    ("ani",): "aniso_percent, in percent",
-    ("trend",): "trend_deg, in degrees",
-    ("plunge",): "plunge_deg, in degrees",
-    ("strike", "top_strike"): "top_strike_deg, in degrees",
-    ("dip", "top_dip"): "top_dip_deg, in degrees",
+    "rho_g_cm3": ("rho", "dens"),
+    "aniso_percent": ("ani",),
+    "trend_deg": ("trend",),
+    "plunge_deg": ("plunge",),
+    "top_strike_deg": ("strike", "top_strike"),
+    "top_dip_deg": ("dip", "top_dip"),
 }
+_MANTLE_BASE_KM = 2900
 
 
 def read_layers(path: Path) -> Layers:
@@ -53,10 +53,8 @@ def _read_rows(path: Path) -> list[Row]:
         raise UsageError(f"{path} has a header and no layers; add a row for each.")
     if len(cases := {row.cells.get("case", "").lower() for row in rows} - {""}) > 1:
         raise UsageError(f"{path} holds several models ({', '.join(sorted(cases))}); keep one.")
-    for name in rows[0].cells.keys() - _KNOWN:
-        for starts, meant in _MEANT.items():
-            if name.startswith(starts):
-                raise UsageError(f"{path}: name the column '{name}' {meant}.")
+    for name, starts in _MEANT.items():
+        rows[0].check_named(starts, name)
     numbers = [row.number("layer") for row in rows]
     if (given := [n for n in numbers if n is not None]) != sorted(set(given)):
         raise UsageError(f"{path}: the layer numbers do not rise; list each once, from the top.")
@@ -68,11 +66,16 @@ def _model_of(path: Path, rows: list[Row]) -> OrientedLayers:
         raise UsageError(
             f"{rows[-1].place}: the last row must be the half-space, with thickness_km 0; add it."
         )
+    thickness_km = np.array([row.required("thickness_km") for row in rows[:-1]] + [0.0])
+    if thickness_km.sum() > _MANTLE_BASE_KM:
+        raise UsageError(
+            f"{path}: the layers reach {thickness_km.sum():g} km. Is thickness_km in metres?"
+        )
     vp_km_s = np.array([row.required("vp_km_s") for row in rows])
     rho = np.array([row.number("rho_g_cm3") for row in rows], float)
     try:
         layers = Layers(
-            np.array([row.required("thickness_km") for row in rows[:-1]] + [0.0]),
+            thickness_km,
             vp_km_s,
             np.array([row.required("vs_km_s") for row in rows]),
             np.where(np.isnan(rho), density_from_vp(vp_km_s), rho),

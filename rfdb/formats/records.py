@@ -1,7 +1,9 @@
 """What a file can hold, whatever its format. Times are seconds since 1970 UTC."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,20 @@ from rfdb.receiver.traces import ReceiverFunction
 
 # Positions further apart than this are different sites, whatever their codes.
 SAME_SITE_KM = 2.0
+# Data centres write "still open" as some far-off year.
+_FAR_FUTURE_S = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
+
+
+class NotImported(Exception):
+    """A sound file of a kind that the archive does not take."""
+
+
+class NeedsOption(NotImported):
+    """A sound file that does not say all that is needed."""
+
+    def __init__(self, reason: str, option: str) -> None:
+        super().__init__(reason)
+        self.option = option
 
 
 class ChannelId(NamedTuple):
@@ -37,7 +53,10 @@ class Position:
             )
         if self.elevation_m is not None and not abs(self.elevation_m) <= 12_000:
             raise BadFileError(f"an elevation of {self.elevation_m:g} m is not on the Earth")
-        object.__setattr__(self, "longitude", self.longitude - 360.0 * round(self.longitude / 360))
+        if abs(self.longitude) > 180:
+            # Rounded, so that 350.1 is the very number that -9.9 is.
+            wrapped = round(self.longitude - math.copysign(360.0, self.longitude), 12)
+            object.__setattr__(self, "longitude", wrapped)
 
     @property
     def point(self) -> tuple[float, float]:
@@ -180,6 +199,16 @@ class Contents:
     """Of the header's station."""
     times: list[TimeEntry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+def open_ended(end_s: float) -> float:
+    """The end of an epoch, which is infinite if the epoch has not ended."""
+    return end_s if end_s < _FAR_FUTURE_S else math.inf
+
+
+def location_code(written: str) -> str:
+    """A blank one is often written as two dashes."""
+    return written.replace("--", "").strip()
 
 
 def digest_of(samples: np.ndarray, *facts: object) -> int:

@@ -13,7 +13,15 @@ from obspy.io.sac.header import ENUM_VALS, FLOATHDRS, INTHDRS, STRHDRS
 from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM, first_arrival
 from rfdb.errors import BadFileError
-from rfdb.formats.records import ChannelId, Origin, Position, Segment, digest_of
+from rfdb.formats.records import (
+    ChannelId,
+    NotImported,
+    Origin,
+    Position,
+    Segment,
+    digest_of,
+    location_code,
+)
 from rfdb.numerics import Floats
 
 DepthUnit = Literal["km", "m"]
@@ -31,6 +39,13 @@ def _byte_order(data: bytes) -> Literal["little", "big"] | None:
         if int.from_bytes(data[_VERSION_BYTES], order) in (6, 7) and len(data) >= 308:
             return order
     return None
+
+
+def _decoded(field: bytes) -> str:
+    try:
+        return field.decode().strip()
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip()
 
 
 def is_sac(data: bytes) -> bool:
@@ -60,7 +75,7 @@ class Sac:
         }
         numbers |= {k: v for k, v in zip(INTHDRS, integers, strict=True) if v != _UNSET}
         fields = (data[i : i + 8].split(b"\0")[0] for i in range(440, _HEADER_BYTES, 8))
-        texts = {k: v.decode("latin-1").strip() for k, v in zip(STRHDRS, fields, strict=True)}
+        texts = {k: _decoded(v) for k, v in zip(STRHDRS, fields, strict=True)}
         texts = {k: v for k, v in texts.items() if v and not v.startswith(str(_UNSET))}
 
         if numbers.get("iftype", 1) != ENUM_VALS["itime"] or numbers.get("leven") == 0:
@@ -171,26 +186,10 @@ class Sac:
         if "kcmpnm" not in self.texts:
             raise BadFileError("the SAC header names no channel; set kcmpnm")
         channel = ChannelId(
-            network, station, self.texts.get("khole", "").replace("--", ""), self.texts["kcmpnm"]
+            network, station, location_code(self.texts.get("khole", "")), self.texts["kcmpnm"]
         )
-        azimuth_deg, inclination_deg = self.numbers.get("cmpaz"), self.numbers.get("cmpinc")
-        dip_deg = None if inclination_deg is None else inclination_deg - 90
-        if dip_deg is not None and abs(dip_deg) > 90:
-            raise BadFileError(
-                f"cmpinc is {inclination_deg:g}°, which looks like a SEED dip. In SAC up is 0°, "
-                "horizontal 90° and down 180°; repair the header"
-            )
-        if dip_deg is not None and (abs(dip_deg) == 90) and channel.channel[-1] in "NE":
-            raise BadFileError(
-                f"cmpinc {inclination_deg:g}° makes {channel.channel} vertical. In SAC a "
-                "horizontal channel has 90°; repair the header"
-            )
-        facts = (
-            azimuth_deg,
-            dip_deg,
-            self.p_pick_s,
-            _DERIVATIVES.get(self.numbers.get("idep")),
-        )
+        derivative = _DERIVATIVES.get(self.numbers.get("idep"))
+        facts = self._azimuth_deg(), self._dip_deg(), self.p_pick_s, derivative
         return Segment(
             channel,
             start_s,
@@ -205,11 +204,43 @@ class Sac:
             *facts,
         )
 
+    def _dip_deg(self) -> float | None:
+        if (inclination_deg := self.numbers.get("cmpinc")) is None:
+            return None
+        if not 0 <= inclination_deg <= 180:
+            raise BadFileError(
+                f"cmpinc is {inclination_deg:g}°, which looks like a SEED dip. In SAC up is 0°, "
+                "horizontal 90° and down 180°; repair the header"
+            )
+        if inclination_deg in (0, 180) and (channel := self.texts["kcmpnm"])[-1] in "NE":
+            raise BadFileError(
+                f"cmpinc {inclination_deg:g}° makes {channel} vertical. In SAC a "
+                "horizontal channel has 90°; repair the header"
+            )
+        return inclination_deg - 90
+
+    def _azimuth_deg(self) -> float | None:
+        """ObsPy renames the channels that it rotates, and leaves them the cmpaz of N and E."""
+        azimuth_deg, channel = self.numbers.get("cmpaz"), self.texts["kcmpnm"]
+        if (channel[-1], azimuth_deg) not in (("R", 0), ("T", 90)):
+            return azimuth_deg
+        station, epicentre = self.position("st"), self.position("ev")
+        back_azimuth_deg = self.numbers.get("baz")
+        if station and epicentre:
+            _, back_azimuth_deg = distance_and_back_azimuth(station.point, epicentre.point)
+        # North and east are the radial and the transverse only of a wave from due south.
+        if back_azimuth_deg is None or abs(back_azimuth_deg - 180) > 1:
+            raise NotImported(
+                f"{channel} seems rotated, but its cmpaz is still {azimuth_deg:g}°; set cmpaz, or "
+                "ingest the channels as they were recorded"
+            )
+        return azimuth_deg
+
 
 def encode_sac(header: dict[str, float | str | None], samples: Floats) -> bytes:
     """A little-endian SAC file with these header fields and no others but the structural ones."""
     values = np.asarray(samples, "<f4")
-    fields = {
+    fields: dict[str, object] = {
         "npts": len(values),
         "e": float(header["b"] or 0) + float(header["delta"] or 0) * (len(values) - 1),
         "depmin": values.min(),
@@ -221,6 +252,9 @@ def encode_sac(header: dict[str, float | str | None], samples: Floats) -> bytes:
         "lovrok": 1,
         "lcalda": 0,
     } | {name: value for name, value in header.items() if value not in (None, "")}
+    for name, value in fields.items():
+        if isinstance(value, str):
+            fields[name] = value.encode()[:8].decode(errors="ignore").encode()
     buffer = io.BytesIO()
     arrayio.write_sac(buffer, *arrayio.dict_to_header_arrays(fields, "<"), values, "little")
     return buffer.getvalue()

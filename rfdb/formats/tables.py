@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from rfdb.formats import catalogues, dispersion, times
 from rfdb.formats.records import Contents
-from rfdb.formats.text import decode_text, header_names, split_cells
+from rfdb.formats.text import HEADER_LINES, decode_text, header_names, split_cells
 
 READERS: dict[str, Callable[[bytes], Contents]] = {
     "paths": dispersion.read_paths,
@@ -17,21 +17,24 @@ READERS: dict[str, Callable[[bytes], Contents]] = {
 }
 """Those that need no option."""
 
-_NUMBER = re.compile(r"[-+−]?[\d.,]+\S{0,4}")
+_COORDINATE = re.compile(r"[-+−]?[\d.,]+\S{0,4}")
 # A list of results by station has these, and its positions are no metadata to overrule others.
 _RESULT_COLUMNS = {"job_id", "rf_id", "time_s", "residual_s", "phase", "origin_time"}
 
 
 def table_format(head: bytes) -> str | None:
     """A key of `READERS`, 'dsurftomo' or 'surf96', from the start of a file."""
-    if found := dispersion.table_format(head):
-        return found
-    lines = [
-        line for line in decode_text(head[: len(head) // 2 * 2]).split("\n")[:50] if line.strip()
-    ]
+    text = decode_text(head[: len(head) // 2 * 2])
+    lines = [line for line in text.split("\n")[:HEADER_LINES] if line.strip()]
+    if any(line.upper().split()[0] == "SURF96" for line in lines):
+        return "surf96"
+    if any(map(dispersion.DSURFTOMO_BLOCK.match, lines[:5])):
+        return "dsurftomo"
     if any(map(times.HYPODD_EVENT.match, lines[:5])):
         return "hypodd"
     for names in _headers(lines):
+        if set(dispersion.END_COLUMNS) <= names and any(n.startswith("period") for n in names):
+            return "paths"
         if set(times.TIME_COLUMNS) <= names and names & {"residual_s", "time_s"}:
             return "times"
         if set(catalogues.STATION_COLUMNS) <= names:
@@ -55,11 +58,11 @@ def _headers(lines: list[str]) -> Iterator[set[str]]:
     """The names in each line that has coordinates under it. Prose may hold the same words."""
     for index, line in enumerate(lines):
         for delimiter, names in header_names(line, catalogues.SYNONYMS).items():
-            places = [i for i, name in enumerate(names) if name in ("latitude", "st_lat")]
+            places = [i for i, name in enumerate(names) if name in ("latitude", "st_lat", "lat1")]
             rows = (
                 [split_cells([row], delimiter, "")[0] for row in lines[index + 1 : index + 3]]
                 if places
                 else []
             )
-            if any(_NUMBER.fullmatch("".join(row[places[0] : places[0] + 1])) for row in rows):
+            if any(_COORDINATE.fullmatch("".join(row[places[0] : places[0] + 1])) for row in rows):
                 yield set(names)

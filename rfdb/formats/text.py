@@ -6,7 +6,7 @@ import io
 import math
 import re
 import tomllib
-from collections.abc import KeysView, Mapping, Sequence
+from collections.abc import Iterator, KeysView, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -14,8 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from rfdb.errors import BadFileError, UsageError
+from rfdb.formats.records import Position
 
-_MAX_BYTES = 200_000_000
+MAX_TABLE_BYTES = 200_000_000
+MAX_LINES = 5_000_000
+# A header must come within these, after any titles and comments.
+HEADER_LINES = 50
+NUMBER = r"[-+]?[\d.,]+"
+# How the names of columns of measurement errors start.
+ERROR_STARTS = ("std", "sigma", "err", "uncert")
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are cells and no comments.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#*#$)")
 _DECIMAL = re.compile(r"[-+−]?\d+([.,])\d+")
@@ -24,8 +31,8 @@ _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 def read_text(path: Path) -> str:
     try:
-        if path.stat().st_size > _MAX_BYTES:
-            raise UsageError(f"{path} is over {_MAX_BYTES // 10**6} MB; is it the right file?")
+        if path.stat().st_size > MAX_TABLE_BYTES:
+            raise UsageError(f"{path} is over {MAX_TABLE_BYTES // 10**6} MB; is it the right file?")
         data = path.read_bytes()
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
@@ -45,6 +52,19 @@ def decode_text(data: bytes) -> str:
         # Numbers and names are ASCII, which every legacy code page agrees on.
         text = data.decode("cp1252", errors="replace")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _lines(text: str, path: str) -> list[str]:
+    if text.count("\n") > MAX_LINES:
+        raise UsageError(f"{path} has over {MAX_LINES:,} lines; split it.")
+    return text.split("\n")
+
+
+def numbered_lines(data: bytes) -> Iterator[tuple[str, str]]:
+    """Each line that is not blank, after its place for messages."""
+    for number, line in enumerate(_lines(decode_text(data), "it"), 1):
+        if line.strip():
+            yield f"line {number}", line
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -85,6 +105,10 @@ class Row:
             raise UsageError(f"{self.place}: {column} is '{cell}', which is not a plain number.")
         return value
 
+    def lacks(self, column: str) -> bool:
+        """Whether a measurement is marked as missing."""
+        return self.cells.get(column, "").lower() in ("", "nan")
+
     def required(self, column: str) -> float:
         if (value := self.number(column)) is None:
             raise UsageError(f"{self.place}: {column} is empty; fill it in.")
@@ -104,6 +128,26 @@ class Row:
             raise BadFileError(f"{self.place}: {column} must be a code in plain letters and digits")
         return code or None
 
+    def position(self, latitude: str, longitude: str, elevation_m: float | None = None) -> Position:
+        """From the columns with these names."""
+        try:
+            return Position(self.required(latitude), self.required(longitude), elevation_m)
+        except BadFileError as error:
+            raise BadFileError(f"{self.place}: {error}") from None
+
+    def check_named(self, starts: tuple[str, ...], *ours: str, besides: Sequence[str] = ()) -> None:
+        """Refuse a column that seems meant for one of ours, and would be passed over in silence.
+
+        `besides` are other names that are read.
+        """
+        if not self.names & {*ours, *besides}:
+            for name in self.names:
+                if name.startswith(starts):
+                    raise UsageError(
+                        f"{self.place}: name the column '{name}' {' or '.join(ours)}, with values "
+                        "in that unit, or remove it."
+                    )
+
 
 def row_of(place: str, names: Sequence[str], words: Sequence[str]) -> Row:
     """A line of a format that has no header."""
@@ -111,7 +155,16 @@ def row_of(place: str, names: Sequence[str], words: Sequence[str]) -> Row:
 
 
 def read_table(path: Path, required: Sequence[str]) -> list[Row]:
-    return parse_table(read_text(path), str(path), required)
+    return _parse_table(read_text(path), str(path), required)
+
+
+def ingested_rows(
+    data: bytes, required: Sequence[str], synonyms: Mapping[str, Sequence[str]]
+) -> list[Row]:
+    """Of a table whose file is named by whoever reports on it. There is at least one."""
+    if not (rows := _parse_table(decode_text(data), "the table", required, synonyms)):
+        raise BadFileError("it has no rows")
+    return rows
 
 
 def header_names(
@@ -130,16 +183,16 @@ def header_names(
     return found
 
 
-def parse_table(
+def _parse_table(
     text: str,
     path: str,
     required: Sequence[str],
     synonyms: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Row]:
     """The rows under the first line that names the required columns, in any case and order."""
-    lines = text.split("\n")
+    lines = _lines(text, path)
     nearest = list(required)
-    for index, line in enumerate(lines[:50]):
+    for index, line in enumerate(lines[:HEADER_LINES]):
         for delimiter, names in header_names(line, synonyms).items():
             missing = [name for name in required if name not in names]
             if not missing:

@@ -3,37 +3,38 @@
 import re
 from datetime import UTC, datetime
 
+from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
-from rfdb.formats.records import Contents, Origin, Position, TimeEntry
-from rfdb.formats.text import Row, decode_text, parse_table, row_of
+from rfdb.formats.records import Contents, Origin, TimeEntry
+from rfdb.formats.text import ERROR_STARTS, NUMBER, Row, ingested_rows, numbered_lines, row_of
 
 TIME_COLUMNS = ("st_lat", "st_lon")
-_NUMBER = r"[-+]?[\d.,]+"
-HYPODD_EVENT = re.compile(rf"\s*#\s*\d{{2,4}}(\s+\d\d?){{4}}(\s+{_NUMBER}){{9}}\s*$")
+HYPODD_EVENT = re.compile(rf"\s*#\s*\d{{2,4}}(\s+\d\d?){{4}}(\s+{NUMBER}){{9}}\s*$")
 _EVENT_FIELDS = "year month day hour minute second latitude longitude depth magnitude eh ez rms id"
 _LARGEST_RESIDUAL_S, _LONGEST_TIME_S = 60, 3600
 
 
 def read_times(data: bytes) -> Contents:
-    rows = parse_table(decode_text(data), "the table", TIME_COLUMNS)
-    if not rows:
-        raise BadFileError("it has no rows")
-    names = rows[0].cells
+    rows = ingested_rows(data, TIME_COLUMNS, {"sigma_s": ("std_s",)})
+    names = rows[0].names
     source = "shot" if "shot_lat" in names else "ev"
     column = "residual_s" if "residual_s" in names else "time_s"
     needed = [f"{source}_lat", f"{source}_lon", column] + ["ev_depth_km"] * (source == "ev")
-    if missing := [name for name in needed if name not in rows[0].names]:
+    if missing := [name for name in needed if name not in names]:
         raise BadFileError(f"it has no column {', '.join(missing)}")
     kind = "shot" if source == "shot" else "residual" if column == "residual_s" else "pick"
     if kind == "shot" and column == "residual_s":
         raise BadFileError("shots need time_s, the time since the shot, and not residual_s")
+    rows[0].check_named(("st_elev", "st_dep", "st_alt"), "st_elevation_m", "st_depth_km")
+    rows[0].check_named((f"{source}_dep", f"{source}_elev"), f"{source}_depth_km")
+    rows[0].check_named(ERROR_STARTS, "sigma_s")
     contents = Contents("times")
-    if not {"st_depth_km", "st_elevation_m"} & set(rows[0].names):
+    if not names & {"st_depth_km", "st_elevation_m"}:
         contents.notes.append(
             "it has no st_depth_km or st_elevation_m, so stations are at sea level"
         )
     for row in rows:
-        if row.cells.get(column, "").lower() in ("", "nan"):
+        if row.lacks(column):
             contents.notes.append(f"{row.place}: left out, since it has no {column}")
         else:
             contents.times.append(_entry(row, kind, source, column))
@@ -46,7 +47,8 @@ def _entry(row: Row, kind: str, source: str, column: str) -> TimeEntry:
         elevation_m = -1000 * row.within("st_depth_km", -9, 12, "km below sea level")
     depth_km = 0.0
     if f"{source}_depth_km" in row.names:
-        depth_km = row.within(f"{source}_depth_km", -9, 800 if source == "ev" else 12, "km")
+        deepest_km = MAX_SOURCE_DEPTH_KM if source == "ev" else 12
+        depth_km = row.within(f"{source}_depth_km", -9, deepest_km, "km")
     limits_s = (
         (-_LARGEST_RESIDUAL_S, _LARGEST_RESIDUAL_S) if kind == "residual" else (0, _LONGEST_TIME_S)
     )
@@ -64,26 +66,17 @@ def _entry(row: Row, kind: str, source: str, column: str) -> TimeEntry:
         row.within(column, *limits_s, "s"),
         std_s or None,
         event_name=row.code("event"),
-        source=(position_in(row, f"{source}_lat", f"{source}_lon"), depth_km),
-        receiver=position_in(row, "st_lat", "st_lon", elevation_m or 0.0),
+        source=(row.position(f"{source}_lat", f"{source}_lon"), depth_km),
+        receiver=row.position("st_lat", "st_lon", elevation_m or 0.0),
         band_hz=band_hz,
     )
-
-
-def position_in(
-    row: Row, latitude: str, longitude: str, elevation_m: float | None = None
-) -> Position:
-    try:
-        return Position(row.required(latitude), row.required(longitude), elevation_m)
-    except BadFileError as error:
-        raise BadFileError(f"{row.place}: {error}") from None
 
 
 def read_hypodd_phases(data: bytes) -> Contents:
     """Each event's line starts with #, and its picks follow: station, time, weight and phase."""
     contents, n_unweighted, seen = Contents("hypodd"), 0, set()
-    for number, line in enumerate(decode_text(data).split("\n"), 1):
-        place, words = f"line {number}", line.replace("#", " ", 1).split()
+    for place, line in numbered_lines(data):
+        words = line.replace("#", " ", 1).split()
         if HYPODD_EVENT.match(line):
             origin = _origin(row_of(place, _EVENT_FIELDS.split(), words))
             if origin.public_id in seen:
@@ -92,7 +85,7 @@ def read_hypodd_phases(data: bytes) -> Contents:
             contents.origins.append(origin)
         elif line.lstrip().startswith("#") and contents.origins and re.search(r"\d\s+\d", line):
             raise BadFileError(f"{place} is no event's line; it needs {_EVENT_FIELDS}")
-        elif words and contents.origins and not line.lstrip().startswith("#"):
+        elif contents.origins and not line.lstrip().startswith("#"):
             if len(words) != 4:
                 raise BadFileError(f"{place} is no pick; it needs station, time, weight and phase")
             row = row_of(place, ("station", "time", "weight", "phase"), words)
@@ -120,7 +113,7 @@ def _origin(row: Row) -> Origin:
     return Origin(
         f"hypoDD/{row.cells['id']}",
         time_s + row.within("second", -60, 120, "s"),
-        position_in(row, "latitude", "longitude"),
-        row.within("depth", -9, 800, "km"),
+        row.position("latitude", "longitude"),
+        row.within("depth", -9, MAX_SOURCE_DEPTH_KM, "km"),
         row.required("magnitude"),
     )

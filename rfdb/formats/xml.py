@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,20 @@ import obspy
 
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
-from rfdb.formats.records import ChannelEpoch, Contents, Origin, Position, StationEpoch, TimeEntry
+from rfdb.formats.records import (
+    ChannelEpoch,
+    Contents,
+    Origin,
+    Position,
+    StationEpoch,
+    TimeEntry,
+    location_code,
+    open_ended,
+)
 from rfdb.surface.phases import RESPONSE_FREQUENCIES_HZ, sampled_response
 
 _ROOT = re.compile(rb"<(?:[\w.-]+:)?(FDSNStationXML|quakeml)[\s>]")
 _FOREVER_S = (-math.inf, math.inf)
-# Data centres write "still open" as some far-off year.
-_FAR_FUTURE_S = obspy.UTCDateTime(2200, 1, 1).timestamp
 
 
 def xml_root(data: bytes) -> str | None:
@@ -51,7 +58,7 @@ def _span_s(node: Any, within_s: tuple[float, float]) -> tuple[float, float]:
     """An epoch's own dates, or its parent's where it gives none."""
     start_s = within_s[0] if node.start_date is None else node.start_date.timestamp
     end_s = within_s[1] if node.end_date is None else node.end_date.timestamp
-    return start_s, end_s if end_s < _FAR_FUTURE_S else math.inf
+    return start_s, open_ended(end_s)
 
 
 def _vertical_response(channel: Any, name: str, notes: list[str]) -> tuple[float, ...] | None:
@@ -59,11 +66,8 @@ def _vertical_response(channel: Any, name: str, notes: list[str]) -> tuple[float
     is_vertical = channel.code.endswith("Z") if channel.dip is None else abs(channel.dip) > 85
     if not (is_vertical and channel.response and channel.response.response_stages):
         return None
-    if (
-        not str(channel.response.response_stages[0].input_units)
-        .upper()
-        .startswith(("M", "NM", "CM"))
-    ):
+    input_units = str(channel.response.response_stages[0].input_units).upper()
+    if not input_units.startswith(("M", "NM", "CM")):
         return None  # a pressure gauge, say
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -86,41 +90,40 @@ def read_stationxml(data: bytes) -> Contents:
         deployment_s = _span_s(network, _FOREVER_S) if temporary else _FOREVER_S
         for station in network:
             span_s = _span_s(station, deployment_s)
-            channels = []
-            for channel in station:
-                start_s, end_s = _span_s(channel, span_s)
-                if start_s >= end_s:
-                    contents.notes.append(
-                        f"{station.code} {channel.code}: left out an epoch that ends as it starts"
-                    )
-                    continue
-                gain = channel.response and channel.response.instrument_sensitivity
-                channels.append(
-                    ChannelEpoch(
-                        channel.location_code.replace("--", "").strip(),
-                        channel.code,
-                        start_s,
-                        end_s,
-                        _number(channel.azimuth),
-                        _number(channel.dip),
-                        (_number(gain.value) or None) if gain else None,
-                        _vertical_response(
-                            channel, f"{station.code} {channel.code}", contents.notes
-                        ),
-                    )
-                )
             if span_s[0] >= span_s[1]:
                 contents.notes.append(f"{station.code}: left out an epoch that ends as it starts")
                 continue
             position = Position(
                 float(station.latitude), float(station.longitude), _number(station.elevation)
             )
+            channels = tuple(_channel_epochs(station, span_s, contents.notes))
             contents.stations.append(
                 StationEpoch(
-                    network.code, station.code, deployment_s[0], *span_s, position, tuple(channels)
+                    network.code, station.code, deployment_s[0], *span_s, position, channels
                 )
             )
     return contents
+
+
+def _channel_epochs(
+    station: Any, span_s: tuple[float, float], notes: list[str]
+) -> Iterator[ChannelEpoch]:
+    for channel in station:
+        name, (start_s, end_s) = f"{station.code} {channel.code}", _span_s(channel, span_s)
+        if start_s >= end_s:
+            notes.append(f"{name}: left out an epoch that ends as it starts")
+            continue
+        gain = channel.response and channel.response.instrument_sensitivity
+        yield ChannelEpoch(
+            location_code(channel.location_code),
+            channel.code,
+            start_s,
+            end_s,
+            _number(channel.azimuth),
+            _number(channel.dip),
+            (_number(gain.value) or None) if gain else None,
+            _vertical_response(channel, name, notes),
+        )
 
 
 def read_quakeml(data: bytes) -> Contents:
@@ -150,7 +153,8 @@ def read_quakeml(data: bytes) -> Contents:
             )
         )
     depths_km = [origin.depth_km for origin in contents.origins if origin.depth_km]
-    if len(depths_km) >= 3 and max(depths_km) < MAX_SOURCE_DEPTH_KM / 1000:
+    is_telling = len(depths_km) >= 3 or any((o.magnitude or 0) >= 5 for o in contents.origins)
+    if depths_km and is_telling and max(depths_km) < MAX_SOURCE_DEPTH_KM / 1000:
         contents.notes.append("every depth is under 800 m; QuakeML takes metres, not km")
     return contents
 

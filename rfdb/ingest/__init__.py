@@ -1,7 +1,8 @@
 """From files to the catalogue."""
 
 from rfdb.ingest.corrections import forget
-from rfdb.ingest.files import Report, ingest
-from rfdb.ingest.reading import Options
+from rfdb.ingest.files import ingest
+from rfdb.ingest.options import Options
+from rfdb.ingest.report import Report
 
 __all__ = ["Options", "Report", "forget", "ingest"]

@@ -1,9 +1,8 @@
 """One batch of files is one transaction, so an interruption loses nothing."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -11,45 +10,14 @@ import sqlalchemy as sa
 from rfdb.archive import Archive
 from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
 from rfdb.archive.schema.catalogue import ExperimentFile, File
-from rfdb.errors import BadFileError
-from rfdb.formats.dialects import NotImported
 from rfdb.formats.records import Contents
 from rfdb.formats.sac import Sac
 from rfdb.ingest.contents import FileContents, register_contents
 from rfdb.ingest.corrections import drop_unsupported, lock_catalogue, overwritten, withdraw
-from rfdb.ingest.reading import Options, Reader
+from rfdb.ingest.options import Options
+from rfdb.ingest.reading import Reader
+from rfdb.ingest.report import Report
 from rfdb.ingest.sightings import HELD_SQL
-
-
-@dataclass
-class Report:
-    n_ingested: int = 0
-    n_known: int = 0
-    """Files that the experiment already held."""
-    added: Counter[str] = field(default_factory=Counter)
-    skipped: list[tuple[Path, str]] = field(default_factory=list)
-    """Files of no use to the archive, with the reason."""
-    failed: list[tuple[Path, str]] = field(default_factory=list)
-    """Damaged or incomplete files, with the reason."""
-    notes: list[str] = field(default_factory=list)
-    vanished: list[Path] = field(default_factory=list)
-    """Files that were indexed in place under these folders, and are there no longer."""
-    unsettled: list[Path] = field(default_factory=list)
-    """Files that seem to be still being written."""
-
-    @contextmanager
-    def guarding(self, path: Path) -> Iterator[None]:
-        """Whatever goes wrong in reading this file costs no other."""
-        try:
-            yield
-        except NotImported as reason:
-            self.skipped.append((path, str(reason)))
-        except BadFileError as error:
-            self.failed.append((path, str(error)))
-        except OSError as error:
-            self.failed.append((path, f"cannot be read: {error.strerror}"))
-        except (ValueError, OverflowError) as error:
-            self.failed.append((path, f"damaged ({error}); repair it or get it again"))
 
 
 @dataclass(frozen=True)
@@ -85,11 +53,8 @@ def ingest_batch(
     with archive.engine.begin() as connection:
         lock_catalogue(connection)
         # Pruning may have taken a copy that was there a moment ago.
-        _store(
-            archive,
-            options,
-            [f for f in kept.values() if not archive.store.path(f.sha256).exists()],
-        )
+        pruned = [f for f in kept.values() if not archive.store.path(f.sha256).exists()]
+        _store(archive, options, pruned)
         for sha256 in _held_files(connection, experiment, list(read), options):
             del read[sha256]
         report.n_known += len(kept) - len(read)
@@ -121,12 +86,11 @@ def ingest_batch(
         if withdrawn:
             drop_unsupported(connection, experiment_id)
         report.added += _counts(connection, experiment_id) - before
-        report.added["waveforms"] += sum(len(file.contents.segments) for file in files)
-        report.added["times"] += sum(len(file.contents.times) for file in files)
-        report.added["velocities"] += sum(
-            len(f.contents.paths) + len(f.contents.curve) for f in files
-        )
-        report.added["receiver functions"] += sum(file.contents.rf is not None for file in files)
+        for contents in read.values():
+            report.added["waveforms"] += len(contents.segments)
+            report.added["times"] += len(contents.times)
+            report.added["velocities"] += len(contents.paths) + len(contents.curve)
+            report.added["receiver functions"] += contents.rf is not None
     return kept
 
 

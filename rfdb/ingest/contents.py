@@ -1,5 +1,6 @@
 """Writing what a batch of files holds into an experiment's catalogue."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from rfdb.archive.schema.surface import PathVelocity, StationVelocity
 from rfdb.archive.schema.tomography import TravelTime
 from rfdb.archive.surface import path_columns
 from rfdb.earth.sphere import distance_and_back_azimuth
-from rfdb.formats.records import Contents, ImportedRf, PathPoint, Segment, TimeEntry
+from rfdb.formats.records import Contents, ImportedRf, PathPoint, Position, Segment, TimeEntry
 from rfdb.ingest.corrections import drop_unsupported, replace_corrected
 from rfdb.ingest.events import EventCatalogue
 from rfdb.ingest.stations import StationCatalogue, settle_positions
@@ -40,16 +41,14 @@ def register_contents(
     events = EventCatalogue(connection, experiment_id, keeps_corrections)
     notes = []
     for file in files:
-        file_notes = list(file.contents.notes)
-        if file.contents.stations:
-            file_notes += stations.add_stationxml(file.id, file.is_new, file.contents.stations)
+        contents, own = file.contents, {"experiment_id": experiment_id, "file_id": file.id}
+        positions = [e.position for e in contents.stations] + [t.receiver for t in contents.times]
+        file_notes = contents.notes + _doubt_elevations(positions, "correct the file")
+        file_notes += stations.add_epochs(file.id, file.is_new, contents.stations)
         named = {}
-        if file.contents.origins:
-            named = events.add_quakeml(file.id, file.is_new, file.contents.origins)
-        own = {"experiment_id": experiment_id, "file_id": file.id}
-        copy_rows(
-            connection, TravelTime, [own | _time_columns(t, named) for t in file.contents.times]
-        )
+        if contents.origins:
+            named = events.add_origins(file.id, file.is_new, contents.origins)
+        copy_rows(connection, TravelTime, [own | _time_columns(t, named) for t in contents.times])
         notes += [f"{file.name}: {note}" for note in file_notes]
 
     headers = {
@@ -57,21 +56,20 @@ def register_contents(
         for file in files
         if (header := file.contents.header) and file.contents.format == "sac"
     }
+    step = "ingest a table of stations with elevation_km"
+    for note in _doubt_elevations((header.position for header in headers.values()), step):
+        notes.append(f"SAC headers: {note}")
     station_ids = stations.add_headers(headers)
     event_ids = events.add_headers(
         {i: h.origin for i, h in headers.items() if h.origin}, {f.id for f in files if f.is_new}
     )
     waveforms, rfs = [], []
     for file in files:
-        keys = {
-            "experiment_id": experiment_id,
-            "file_id": file.id,
-            "event_id": event_ids.get(file.id),
-        }
+        own = {"experiment_id": experiment_id, "file_id": file.id}
+        keys = own | {"event_id": event_ids.get(file.id)}
         waveforms += [keys | _waveform_columns(segment) for segment in file.contents.segments]
         if file.contents.rf:
             rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
-        own = {"experiment_id": experiment_id, "file_id": file.id}
         copy_rows(connection, PathVelocity, [own | _path_columns(p) for p in file.contents.paths])
         if file.contents.curve and (header := file.contents.header):
             own["station_id"] = stations.named(header.network, header.station)
@@ -84,6 +82,14 @@ def register_contents(
     if replaced:
         drop_unsupported(connection, experiment_id)
     return notes + replaced + events.notes + settle_positions(connection, stations.touched)
+
+
+def _doubt_elevations(positions: Iterable[Position | None], step: str) -> list[str]:
+    """A note, if several stations' elevations look like kilometres."""
+    heights_m = [abs(position.elevation_m or 0) for position in set(positions) if position]
+    if len(heights_m) > 2 and max(heights_m) < 6 and any(height % 1 for height in heights_m):
+        return [f"every elevation is under 6 m; if they are in km, {step}"]
+    return []
 
 
 def _waveform_columns(segment: Segment) -> dict[str, Any]:

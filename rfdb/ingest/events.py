@@ -50,7 +50,7 @@ class EventCatalogue:
         self._experiment_id = experiment_id
         self.notes: list[str] = []
 
-    def add_quakeml(self, file_id: int, is_new: bool, origins: list[Origin]) -> dict[str, int]:
+    def add_origins(self, file_id: int, is_new: bool, origins: list[Origin]) -> dict[str, int]:
         """The events' ids by their public ones. Only repeats of one entry become one event."""
         entries = [_Entry(o, catalogue_of(o.public_id), False, file_id) for o in origins]
         groups = _group_repeats(entries)
@@ -72,7 +72,7 @@ class EventCatalogue:
         ]
         self._store(added, event_ids, catalogued=True)
         if n_revised := sum(event_id in earlier for _, event_id in added):
-            self.notes.append(f"new QuakeML origins are now preferred for {n_revised} known events")
+            self.notes.append(f"new origins are now preferred for {n_revised} known events")
         return _by_public_id(groups, event_ids)
 
     def add_headers(self, origins: dict[int, Origin], revising: set[int]) -> dict[int, int]:

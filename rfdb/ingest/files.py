@@ -9,13 +9,14 @@ from typing import Any
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.errors import BadFileError, UsageError
-from rfdb.formats.dialects import NotImported
-from rfdb.ingest.batch import LoadedFile, Report, ingest_batch
-from rfdb.ingest.reading import Options, Reader, find_files, is_readable, load, read_stream
-from rfdb.ingest.sightings import Sighting, Stamp, remember, unchanged, vanished
+from rfdb.formats.records import NotImported
+from rfdb.ingest.batch import LoadedFile, ingest_batch
+from rfdb.ingest.loading import HEAD_BYTES, find_files, load, load_stream, size_limit
+from rfdb.ingest.options import Options
+from rfdb.ingest.reading import Reader
+from rfdb.ingest.report import Report
+from rfdb.ingest.sightings import Sighting, Stamp, remember, storable, unchanged, vanished
 from rfdb.ingest.unpacking import is_packed, members, unpacking
-
-__all__ = ["Report", "check_experiment_name", "ingest", "ingest_download"]
 
 _BATCH_FILES = 1000
 _BATCH_BYTES = 256 * 10**6
@@ -68,7 +69,7 @@ def ingest_download(archive: Archive, data: bytes, source: str, experiment: str)
     """Add what a service has sent. `source` stands in for its path."""
     run = _Ingest(archive, experiment, Options(keeps_corrections=True))
     with run.report.guarding(Path(source)):
-        if not is_readable(data):
+        if size_limit(data[:HEAD_BYTES]) is None:
             raise BadFileError("it is not miniSEED, StationXML or QuakeML")
         run.add_bytes(Path(source), data, time.time_ns(), source)
     run.commit()
@@ -117,11 +118,11 @@ class _Ingest:
             raise NotImported("packed, so it cannot be indexed in place; leave out --in-place")
         lone = None
         with unpacking():
-            for name, stream in members(stamp.path):
-                own = f"/{name}".encode(errors="replace").decode().replace("\0", "") * bool(name)
+            for name, size_bytes, stream in members(stamp.path):
+                own = storable(f"/{name}") if name else ""
                 path = Path(f"{stamp.path}{own}")
                 with self.report.guarding(path), unpacking():
-                    data = read_stream(stream, path if name else path.with_suffix(""))
+                    data = load_stream(stream, path if name else path.with_suffix(""), size_bytes)
                     loaded = self.add_bytes(path, data, stamp.modified_ns, stamp.source_path + own)
                     lone = None if name else loaded
                 if self._batch_bytes > _BATCH_BYTES or len(self._batch) > _BATCH_FILES:
@@ -163,6 +164,7 @@ class _Ingest:
         self._batch, self._batch_bytes, self._looked_at = {}, 0, []
 
     def finish(self) -> Report:
+        self.report.notes = list(dict.fromkeys(self.report.notes))
         if self.report.added.total() > 100:
             # Plans made before autovacuum has noticed the new rows would be very slow.
             with self._archive.engine.begin() as connection:

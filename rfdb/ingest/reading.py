@@ -1,136 +1,18 @@
-"""Finding files, telling their formats from their content, and reading what they hold."""
+"""Telling the formats of loaded files apart, and reading what they hold."""
 
-import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
 
-import numpy as np
-
-from rfdb.errors import BadFileError, UsageError, unknown_name
+from rfdb.errors import BadFileError, UsageError
 from rfdb.formats import dialects
-from rfdb.formats.dialects import NotImported
 from rfdb.formats.dispersion import read_dsurftomo, read_surf96
 from rfdb.formats.miniseed import index_miniseed, is_miniseed
-from rfdb.formats.records import ChannelId, Contents, Header, Segment, digest_of
-from rfdb.formats.sac import DepthUnit, Sac, is_sac
+from rfdb.formats.records import Contents, Header, NeedsOption, NotImported
+from rfdb.formats.sac import Sac, is_sac
 from rfdb.formats.tables import READERS, table_format
 from rfdb.formats.xml import read_quakeml, read_stationxml, xml_root
-from rfdb.ingest.renaming import Rename, renamed
-
-MAX_FILE_BYTES = 4 * 10**9
-# Parsed text takes many times its size.
-MAX_TEXT_BYTES = 5 * 10**8
-_SEISMIC_SUFFIXES = {".sac", ".mseed", ".miniseed", ".msd", ".ms", ".itr", ".itt", ".quakeml"}
-_COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ")
-
-
-@dataclass(frozen=True)
-class Options:
-    in_place: bool = False
-    """Index the files where they lie, without copying them into the store."""
-    dialect: str | None = None
-    """The dialect of SAC receiver functions that have no labels."""
-    station: str | None = None
-    """STA or NET.STA, for files that name none."""
-    gauss_a: float | None = None
-    """The Gaussian width of receiver functions that hold none."""
-    depth_unit: DepthUnit | None = None
-    """The unit of SAC's evdp, which is otherwise inferred."""
-    periods_s: tuple[float, ...] | None = None
-    """The periods that a DSurfTomo file numbers."""
-    renames: tuple[Rename, ...] | None = None
-    """Of the codes in miniSEED and SAC files."""
-    keeps_corrections: bool = False
-    """An origin that the archive has had before does not overrule a later one."""
-
-    def __post_init__(self) -> None:
-        if self.dialect is not None and self.dialect not in dialects.DIALECTS:
-            raise unknown_name("dialect", self.dialect, list(dialects.DIALECTS))
-        if self.depth_unit not in (None, "km", "m"):
-            raise unknown_name("depth unit", str(self.depth_unit), ["km", "m"])
-        if self.gauss_a is not None and not 0 < self.gauss_a < 50:
-            raise UsageError("--gauss is the a of exp(-ω²/4a²), such as 2.5.")
-
-    @property
-    def signature(self) -> str:
-        """The options that change what is read from a file."""
-        given = {k: v for k, v in vars(self).items() if v is not None and not isinstance(v, bool)}
-        return " ".join(f"{name}={value}" for name, value in given.items())
-
-    def codes(self, network: str, station: str) -> tuple[str, str]:
-        """A file's network and station codes, with the missing ones filled in."""
-        network, station, *_ = renamed(ChannelId(network, station, "", ""), self.renames or ())
-        given_network, _, given_station = (self.station or "").rpartition(".")
-        if not (station or given_station):
-            raise BadFileError("it names no station; give one with --station")
-        if station in ("", given_station):
-            return network or given_network, given_station
-        return network, station
-
-    def recoded(self, segment: Segment, codes: tuple[str, str]) -> Segment:
-        """With these network and station codes, and its other codes renamed."""
-        own = renamed(segment.id, self.renames or ())._replace(network=codes[0], station=codes[1])
-        if own[2:] == segment.id[2:]:
-            return replace(segment, id=own)
-        # Or two channels that are swapped would leave their record's fingerprint as it was.
-        return replace(segment, id=own, digest=digest_of(np.array(segment.digest), own))
-
-
-def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
-    """The files in and under `paths`, in a fixed order. An unreadable folder stands for itself."""
-    visited = {excluded}
-    for path in paths:
-        if not path.is_dir():
-            yield path
-            continue
-        errors: list[OSError] = []
-        for folder, subfolders, names in os.walk(path, onerror=errors.append, followlinks=True):
-            if (real := Path(folder).resolve()) in visited:
-                subfolders.clear()
-                continue
-            visited.add(real)
-            subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-            yield from (Path(folder, name) for name in sorted(names))
-        yield from (Path(error.filename) for error in errors)
-
-
-def is_readable(data: bytes) -> bool:
-    head = data[:8192]
-    return bool(xml_root(head) or is_miniseed(head) or is_sac(head) or table_format(head))
-
-
-def load(path: Path) -> bytes:
-    """The bytes of a file in a format that we read."""
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise NotImported("not a regular file")
-    with path.open("rb") as file:
-        return read_stream(file, path, path.stat().st_size)
-
-
-def read_stream(file: IO[bytes], path: Path, size_bytes: int = 0) -> bytes:
-    """`path` is for its name alone. A packed file does not tell its size beforehand."""
-    head = file.read(8192)
-    if is_readable(head):
-        is_text = not (is_miniseed(head) or is_sac(head))
-        limit = MAX_TEXT_BYTES if is_text else MAX_FILE_BYTES
-        blocks = [head]
-        while size_bytes <= limit and (block := file.read(2**24)):
-            blocks.append(block)
-            size_bytes = max(size_bytes, sum(map(len, blocks)))
-        if size_bytes > limit:
-            raise BadFileError(f"it is over {limit / 10**9:g} GB; split it")
-        return b"".join(blocks)
-    if head.startswith(_COMPRESSED):
-        raise NotImported("an archive inside an archive; unpack the outer one")
-    suffix = "" if path.name.startswith("._") else path.suffix.lower()
-    other_xml = head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and len(head) > 200
-    if suffix in _SEISMIC_SUFFIXES or (suffix == ".xml" and not other_xml):
-        state = "does not start as that format does" if head else "is empty"
-        raise BadFileError(f"damaged: it is named {suffix} but {state}; get the file again")
-    raise NotImported("not miniSEED, SAC, StationXML, QuakeML, or a table that rfdb knows")
+from rfdb.ingest.loading import HEAD_BYTES
+from rfdb.ingest.options import Options
 
 
 class Reader:
@@ -163,28 +45,32 @@ class Reader:
             return self._read_sac(path, sac)
         if root := xml_root(data):
             return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
-        if not is_miniseed(data):
+        if is_miniseed(data):
+            return self._read_miniseed(data)
+        try:
             return self._read_table(data)
-        contents = index_miniseed(data)
+        except UsageError as error:
+            raise BadFileError(str(error).rstrip(".")) from None
+
+    def _read_miniseed(self, data: bytes) -> Contents:
+        contents, options = index_miniseed(data), self._options
         if not contents.segments:
             raise NotImported("miniSEED with no time series in it")
-        options = self._options
         contents.segments = [
             options.recoded(s, options.codes(*s.id[:2])) for s in contents.segments
         ]
         return contents
 
     def _read_table(self, data: bytes) -> Contents:
-        name = table_format(data[:8192])
+        name = table_format(data[:HEAD_BYTES])
         if name in READERS:
-            try:
-                return READERS[name](data)
-            except UsageError as error:
-                raise BadFileError(str(error).rstrip(".")) from None
+            return READERS[name](data)
         if name == "dsurftomo":
+            if not self._options.periods_s:
+                raise NeedsOption("a DSurfTomo file needs its --periods", "--periods")
             return read_dsurftomo(data, self._options.periods_s)
         if not self._options.station:
-            raise NotImported("a SURF96 curve names no station; give one with --station")
+            raise NeedsOption("a SURF96 curve needs its --station", "--station")
         contents = read_surf96(data)
         contents.header = Header(*self._options.codes("", ""), None, None)
         return contents

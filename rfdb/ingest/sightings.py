@@ -9,7 +9,7 @@ from psycopg.types.json import Jsonb
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
-from rfdb.ingest.reading import Options
+from rfdb.ingest.options import Options
 
 # The files `f` that an experiment holds, unless new options ask for another reading.
 HELD_SQL = """
@@ -22,8 +22,13 @@ HELD_SQL = """
 """
 
 
+def storable(text: str) -> str:
+    """Without what PostgreSQL's text cannot hold: NUL, and bytes of names that are not UTF-8."""
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
 def _text_of(path: Path | str) -> str:
-    return str(Path(path).resolve()).encode(errors="replace").decode()
+    return storable(str(Path(path).resolve()))
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ def remember(archive: Archive, experiment: str, sightings: Sequence[Sighting]) -
             "size_bytes": stamp.size_bytes,
             "modified_ns": stamp.modified_ns,
             "sha256": sha256,
-            "failure": failure and failure.encode(errors="replace").decode().replace("\0", ""),
+            "failure": failure and storable(failure),
             "depth_vote": depth_vote,
         }
         for stamp, sha256, failure, depth_vote in sightings

@@ -42,7 +42,8 @@ class StationCatalogue:
         self._by_codes: dict[tuple[str, str], list[_Station]] = {}
         self.touched: set[int] = set()
 
-    def add_stationxml(self, file_id: int, is_new: bool, epochs: list[StationEpoch]) -> list[str]:
+    def add_epochs(self, file_id: int, is_new: bool, epochs: list[StationEpoch]) -> list[str]:
+        """Those of a StationXML file or a table. Returns notes on what they overrule."""
         by_station: dict[int, list[StationEpoch]] = defaultdict(list)
         keeps_its_metadata = set()
         for epoch in epochs:
@@ -71,13 +72,14 @@ class StationCatalogue:
             if header.position:
                 places.append((station.id, file_id, *astuple(header.position)))
         if places:
-            columns = zip("sfxyz", map(list, zip(*places, strict=True)), strict=True)
+            names = ("stations", "files", *_POSITION)
+            columns = zip(names, map(list, zip(*places, strict=True)), strict=True)
             fetch(
                 self._connection,
                 """INSERT INTO core.station_header
                        (station_id, file_id, latitude, longitude, elevation_m)
-                   SELECT * FROM unnest(%(s)s::bigint[], %(f)s::bigint[],
-                                        %(x)s::float8[], %(y)s::float8[], %(z)s::float8[])
+                   SELECT * FROM unnest(%(stations)s::bigint[], %(files)s::bigint[],
+                       %(latitude)s::float8[], %(longitude)s::float8[], %(elevation_m)s::float8[])
                    ON CONFLICT DO NOTHING""",
                 **dict(columns),
             )

@@ -61,13 +61,15 @@ def test_unlabelled_files_need_their_dialect_and_station(lab):
     [
         ("seispy", {"user0": 6.7}, "no teleseismic slowness in s/km"),
         ("rf", {"user1": 0.06}, "no teleseismic slowness in s/°"),
+        ("cps", {"user4": 6.7}, "no teleseismic slowness in s/km"),
+        ("ears", {"user2": 382.0}, "no teleseismic slowness in s/km"),
         ("cps", {"user4": None}, "user4 is unset"),
         ("ears", {"a": 10}, "outside the trace"),
         ("rf", {"kuser2": "Ppps"}, "only Ps"),
     ],
 )
-def test_doubtful_headers_are_refused(lab, dialect, changes, message):
-    assert message in lab.ingest(write(lab.folder / "rf.sac", dialect, **changes)).failed[0][1]
+def test_doubtful_headers_are_refused(module_lab, tmp_path, dialect, changes, message):
+    assert message in module_lab.ingest(write(tmp_path / "rf.sac", dialect, **changes)).failed[0][1]
 
 
 def test_an_import_with_moveout_says_so_and_is_not_corrected_again(lab):

@@ -55,6 +55,62 @@ def test_a_table_reads_the_same_however_it_was_saved(name, form):
     assert read(FORMS[form](SAMPLES[name])) == read(SAMPLES[name].encode())
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_dispersion_in_lines_reads_the_same_however_it_was_saved(form):
+    for name in ("dsurftomo", "surf96"):
+        text, parse = PARSERS[name]
+        assert tables.table_format(FORMS[form](text)) == name
+        assert parse(FORMS[form](text)) == parse(text.encode())
+
+
+@pytest.mark.parametrize(
+    ("name", "west"),
+    [
+        ("stations", "-10.25"),
+        ("events", "-170.25"),
+        ("times", "-10.75"),
+        ("paths", "102.5"),
+        ("hypodd", "-120.3662"),
+        ("hypodd stations", "-120.5416"),
+        ("dsurftomo", "100.5"),
+    ],
+)
+def test_a_longitude_of_0_to_360_is_the_very_same_place(name, west):
+    text, parse = PARSERS[name]
+    signed, unsigned = (text.replace(west, degrees).encode() for degrees in ("-9.9", "350.1"))
+    assert parse(signed) == parse(unsigned) != parse(text.encode())
+
+
+def test_a_date_may_have_a_column_of_its_own():
+    split = re.sub(r"(?<=\d)T", ",", SAMPLES["events"]).replace("time", "date,time")
+    assert read(split.encode()) == read(SAMPLES["events"].encode())
+
+
+def test_depths_in_metres_are_converted_when_the_header_says_so():
+    metres = SAMPLES["events"].replace("depth", "Depth (m)").replace("33.5,", "33500,")
+    assert read(metres.encode()) == read(SAMPLES["events"].encode())
+
+
+@pytest.mark.parametrize(
+    ("column", "wanted", "other"), [("wave", "R", "Love"), ("type", "phase", "U"), ("mode", 0, 1)]
+)
+def test_paths_of_other_waves_are_left_out(column, wanted, other):
+    lines = zip(SAMPLES["paths"].split(), (column, wanted, other), strict=True)
+    contents = read("".join(f"{line},{cell}\n" for line, cell in lines).encode())
+    assert [path.velocity_km_s for path in contents.paths] == [3.45]
+    assert "left out 1 values" in contents.notes[0]
+
+
+def test_a_list_of_periods_that_may_be_off_by_one_is_remarked_on():
+    assert dispersion.read_dsurftomo(DSURFTOMO.encode(), [20.0]).notes == []
+    assert "first is 19 s" in dispersion.read_dsurftomo(DSURFTOMO.encode(), [19.0, 20.0]).notes[0]
+
+
+def test_a_table_of_too_many_lines_is_refused_before_it_is_split():
+    with pytest.raises(RfdbError, match="5,000,000 lines"):
+        tables.READERS["paths"](SAMPLES["paths"].encode() + b"\n" * 5_000_000)
+
+
 def test_a_usgs_catalogue_has_its_values_in_our_units():
     _, deep = read(SAMPLES["events"].replace("-170.25", "189.75").encode()).origins
     assert deep.time_s == datetime(2020, 2, 3, 13, 14, 15, 500_000, UTC).timestamp()
@@ -88,6 +144,14 @@ def test_fdsn_text_gives_channels_and_events():
         ("stations", "46.5,-10.75", "146.5,-10.75", "line 3.*latitude"),
         ("times", "33.5,45.5", "33500,45.5", "line 2.*ev_depth_km"),
         ("times", "-0.25", "-250", "line 2.*residual_s"),
+        ("hypodd", " 8.5 ", " 8500 ", "line 1.*depth"),
+        ("paths", "3.45", "3450", "line 2.*m/s"),
+        ("events", "depth", "depth in metres", "'depth_in_metres' depth_km or depth_m"),
+        ("stations", "elevation_m", "Elevation (ft)", "'elevation_ft' elevation_m"),
+        ("stations", "elevation_m", "channel,cmpinc", "'cmpinc' dip_deg"),
+        ("times", "st_elevation_m", "st_elevation_km", "'st_elevation_km' st_elevation_m"),
+        ("times", "ev_lat,ev_lon,ev_depth_km", "ev_lat,ev_lon,ev_depth_m", "ev_depth_km"),
+        ("paths", "c_km_s", "c_km_s,std_m_s", "'std_m_s' std_km_s"),
         ("hypodd", "2004", "04", "line 1.*century"),
     ],
 )

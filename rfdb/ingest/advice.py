@@ -1,0 +1,47 @@
+"""What can be suggested from the data that an experiment holds."""
+
+import sqlalchemy as sa
+
+from rfdb.archive import Archive
+from rfdb.archive.bulk import fetch
+from rfdb.output import station_name
+
+
+def only_station(archive: Archive, experiment: str) -> str | None:
+    """Its name, if the experiment has just one."""
+    query = "SELECT network, station FROM public.stations WHERE experiment = %(name)s LIMIT 2"
+    with archive.engine.connect() as connection:
+        rows = fetch(connection, query, name=experiment)
+    return station_name(*rows[0]) if len(rows) == 1 else None
+
+
+def fitting_targets(connection: sa.Connection, experiment_id: int) -> dict[str, str]:
+    """The kinds and recipes that an experiment has data for, with what each gives."""
+    (has,) = fetch(
+        connection,
+        """WITH waveform AS NOT MATERIALIZED (
+               SELECT channel FROM core.waveform w WHERE experiment_id = %(id)s
+                 AND EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s)
+                 AND EXISTS (SELECT FROM core.experiment_station WHERE experiment_id = %(id)s)
+           ), import AS NOT MATERIALIZED (
+               SELECT phase FROM core.receiver_function
+               WHERE experiment_id = %(id)s AND file_id IS NOT NULL
+           )
+           SELECT EXISTS (SELECT FROM waveform) AS records,
+                  EXISTS (SELECT FROM waveform WHERE channel !~* 'Z$') AS horizontals,
+                  EXISTS (SELECT FROM import WHERE phase = 'P') AS prfs,
+                  EXISTS (SELECT FROM import WHERE phase = 'S') AS srfs,
+                  EXISTS (SELECT FROM core.station_velocity WHERE experiment_id = %(id)s) AS curves,
+                  EXISTS (SELECT FROM core.path_velocity WHERE experiment_id = %(id)s) AS paths,
+                  EXISTS (SELECT FROM core.travel_time WHERE experiment_id = %(id)s) AS times""",
+        id=experiment_id,
+    )
+    only_verticals = has.records and not has.horizontals
+    targets = (
+        ("crust", has.horizontals or has.prfs, "stacks, H-κ and a section from P waves"),
+        ("gc-srf", has.srfs, "stacks and a migrated section from S waves"),
+        ("invert-joint", has.curves, "Vs from dispersion and receiver functions"),
+        ("phase-map", has.paths or only_verticals, "a map of phase velocity for each period"),
+        ("tomography", has.times or only_verticals, "a 3-D model from travel times"),
+    )
+    return {name: outcome for name, fits, outcome in targets if fits}
