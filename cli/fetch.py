@@ -6,10 +6,19 @@ import typer
 
 from rfdb.errors import UsageError
 
-from .common import Experiment, counted, open_archive, parse_time, progress_bar, say, say_notes
+from .common import Experiment, open_archive, parse_time, progress_bar, say, say_notes
+from .new_data import added_text, command_line, say_next_steps, tally
 
 if TYPE_CHECKING:
-    from rfdb.fetch import FetchSettings
+    from rfdb.fetch import Fetched, FetchSettings
+
+_OUTCOMES = {
+    "fetched": "fetched",
+    "held": "already there",
+    "partial": "in part",
+    "no data": "with no data",
+    "failed": "failed",
+}
 
 
 def _text(metavar: str, help_text: str) -> Any:
@@ -63,12 +72,12 @@ def fetch(
         "station": station,
         "location": location,
         "channel": channel,
-        "region": region and region.split(","),
+        "region": region and _degrees(region, "--region", "SOUTH,NORTH,WEST,EAST", 360),
         "start": start and parse_time(start, "--start"),
         "end": end and parse_time(end, "--end"),
         "min_magnitude": min_magnitude,
         "waves": waves and [wave.strip() for wave in waves.lower().split(",")],
-        "distance_deg": distance and distance.split(","),
+        "distance_deg": distance and _degrees(distance, "--distance", "NEAREST,FURTHEST", 180),
     }
     settings = _checked({name: value for name, value in given.items() if value is not None})
     archive = open_archive(context)
@@ -82,26 +91,43 @@ def fetch(
         sources = [s for s in read_sources(archive, experiment) if label in (None, s.label)]
     if not sources:
         raise UsageError(f"{experiment} has no such source yet. Give --service and --network.")
-    has_failed = False
+    patience = Patience(retries, timeout_s=timeout, on_wait=lambda message: say(message, "yellow"))
+    has_failed = has_changed = has_windows = False
     for source in sources:
         with progress_bar("stations") as advance:
-            patience = Patience(retries, timeout_s=timeout)
             fetched = fetch_source(archive, source, patience, refresh=refresh, on_progress=advance)
-        say_notes(fetched.notes)
-        for error in fetched.errors:
-            say(f"Failed: {error}.", "red")
-        added = (counted(fetched.added[f"{noun}s"], noun) for noun in ("station", "event"))
-        windows = fetched.windows
-        say(
-            f"{experiment}, from {source.settings.service}: added {' and '.join(added)}. Windows: "
-            f"{windows['fetched']:,} fetched, {windows['held']:,} already there, "
-            f"{windows['partial']:,} in part, {windows['no data']:,} with no data, "
-            f"{windows['failed']:,} failed."
-        )
+        _report(f"{experiment}, from {source.settings.service}", fetched)
         has_failed |= bool(fetched.errors)
+        has_windows |= bool(fetched.windows.total())
+        has_changed |= bool(fetched.added.total() or fetched.notes)
     if has_failed:
-        say(f"`rfdb fetch -e {experiment}` goes on from here.", "red")
+        again = command_line(archive, "fetch", "-e", experiment)
+        say(f"`{again}` goes on from here. To change the request, give all of it again.", "red")
         raise typer.Exit(1)
+    if has_windows:
+        say_next_steps(archive, experiment, has_changed)
+
+
+def _report(title: str, fetched: "Fetched") -> None:
+    say_notes(fetched.notes)
+    for error in fetched.errors:
+        say(f"Failed: {error}.", "red")
+    if windows := tally({text: fetched.windows[key] for key, text in _OUTCOMES.items()}, "window"):
+        say(f"{title}: {windows}.")
+    elif not fetched.errors:
+        say(f"{title}: no event needs a window. Check --channel, --min-magnitude and --distance.")
+    if added := added_text(fetched.added):
+        say(f"Added {added}.")
+
+
+def _degrees(text: str, option: str, form: str, largest: float) -> list[float]:
+    try:
+        values = [float(word) for word in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) != len(form.split(",")) or not all(abs(value) <= largest for value in values):
+        raise UsageError(f"{option} takes {form} in degrees, up to {largest}; got '{text}'.")
+    return values
 
 
 def _checked(given: dict[str, Any]) -> "FetchSettings | None":
@@ -115,5 +141,6 @@ def _checked(given: dict[str, Any]) -> "FetchSettings | None":
         first = error.errors()[0]
         names = [str(name).removesuffix("_deg").replace("_", "-") for name in first["loc"][:1]]
         message = first["msg"].removeprefix("Value error, ").replace("Field", "a value is")
+        message = message.replace("Input should", "must")
         where = f"--{names[0]}: " if names else ""
         raise UsageError(f"{where}{message}. See `rfdb fetch --help`.") from None

@@ -1,16 +1,20 @@
 """rfdb ingest, rfdb forget"""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .common import Experiment, counted, open_archive, parse_periods, progress_bar, say, say_notes
+from .new_data import added_text, command_line, say_next_steps, tally
 
 if TYPE_CHECKING:
     from rfdb.archive import Archive
-    from rfdb.ingest import Options
+    from rfdb.ingest import Options, Report
+
+_MAX_FILES_NAMED = 20
 
 
 def ingest(
@@ -53,21 +57,33 @@ def ingest(
         bool, typer.Option("--reread", help="Read files even if their size and time are unchanged.")
     ] = False,
 ) -> None:
-    """Add miniSEED, SAC, StationXML, QuakeML and tables to an experiment."""
+    """Add miniSEED, SAC, StationXML, QuakeML and tables to an experiment.
+
+    Tables may list stations, events, dispersion or travel times. Files may be packed.
+    """
     from rfdb.ingest import Options
     from rfdb.ingest.renaming import Rename
 
-    unit: Any = depth_unit
+    unit: Any = depth_unit and depth_unit.lower()
     options = Options(
-        in_place,
-        dialect and dialect.lower(),
-        station,
-        gauss,
-        unit,
-        parse_periods(periods) if periods else None,
-        tuple(map(Rename.parse, rename)) if rename else None,
+        in_place=in_place,
+        dialect=dialect and dialect.lower(),
+        station=station,
+        gauss_a=gauss,
+        depth_unit=unit,
+        periods_s=parse_periods(periods) if periods else None,
+        renames=tuple(map(Rename.parse, rename)) if rename else None,
     )
-    if not ingest_and_report(open_archive(context), paths, experiment, options, reread):
+    archive = open_archive(context)
+    report = _ingest(archive, paths, experiment, options, reread)
+    given = {"--dialect": dialect, "--station": station, "--gauss": gauss, "--periods": periods}
+    pairs = [*given.items(), ("--depth-unit", unit), *(("--rename", r) for r in rename or ())]
+    flags = [str(word) for pair in pairs if pair[1] for word in pair] + ["--in-place"] * in_place
+    for line in _commands_for_skipped(archive, experiment, report, flags):
+        say(line, "yellow")
+    if report.has_usable_files:
+        say_next_steps(archive, experiment, has_changed=report.n_ingested > 0)
+    if report.failed or not report.has_usable_files:
         raise typer.Exit(1)
 
 
@@ -87,39 +103,69 @@ def forget(
 
 
 def ingest_and_report(
-    archive: "Archive",
-    paths: Sequence[Path],
-    experiment: str,
-    options: "Options",
-    reread: bool = False,
+    archive: "Archive", paths: Sequence[Path], experiment: str, options: "Options"
 ) -> bool:
     """Returns whether all went well."""
-    from rfdb.archive.queries import experiment_id
+    report = _ingest(archive, paths, experiment, options, reread=False)
+    return report.has_usable_files and not report.failed
+
+
+def _ingest(
+    archive: "Archive", paths: Sequence[Path], experiment: str, options: "Options", reread: bool
+) -> "Report":
     from rfdb.ingest import ingest
-    from rfdb.queue.summary import missing_pieces
 
     with progress_bar("files") as advance:
         report = ingest(archive, paths, experiment, options, advance, reread=reread)
     say_notes(report.notes)
     say_notes([f"{path} was indexed in place and has vanished" for path in report.vanished])
-    for path, reason in report.skipped:
-        say(f"Skipped {path}: {reason}.")
-    for path, reason in report.failed:
-        say(f"Failed {path}: {reason}.", "red")
-    added = ", ".join(
-        counted(report.added[f"{noun}s"], noun)
-        for noun in ("station", "event", "waveform", "receiver function")
-    )
-    for key, noun in (("velocities", "dispersion value"), ("times", "travel time")):
-        added += f", {counted(report.added[key], noun)}" * bool(report.added[key])
-    say(
-        f"{experiment}: {counted(report.n_ingested, 'file')} ingested, {report.n_known:,} already "
-        f"there, {len(report.skipped):,} skipped, {len(report.failed):,} failed.\nAdded {added}."
-    )
-    if not (report.n_ingested or report.n_known):
-        say("Nothing could be used. The reasons are above.", "red")
-        return False
-    with archive.engine.connect() as connection:
-        for piece in missing_pieces(connection, experiment_id(connection, experiment)):
-            say(piece, "yellow")
-    return not report.failed
+    _say_by_reason("Skipped", report.skipped, None)
+    _say_by_reason("Failed", report.failed, "red")
+    outcomes = {
+        "ingested": report.n_ingested,
+        "already there": report.n_known,
+        "skipped": len(report.skipped),
+        "failed": len(report.failed),
+    }
+    if not any(outcomes.values()):
+        say(f"There are no files in {', '.join(map(str, paths))}; check the path.", "red")
+        return report
+    say(f"{experiment}: {tally(outcomes, 'file')}.")
+    if added := added_text(report.added):
+        say(f"Added {added}.")
+    if not (report.has_usable_files or report.needing):
+        say("Nothing could be used. `rfdb ingest --help` lists the formats.", "red")
+    return report
+
+
+def _say_by_reason(verb: str, files: Sequence[tuple[Path, str]], colour: str | None) -> None:
+    by_reason = defaultdict(list)
+    for path, reason in files:
+        by_reason[reason].append(str(path))
+    for reason, names in by_reason.items():
+        if len(names) == 1:
+            say(f"{verb} {names[0]}: {reason}.", colour)
+            continue
+        lines = [f"{verb} {len(names):,} files: {reason}.", *names[:_MAX_FILES_NAMED]]
+        if len(names) > _MAX_FILES_NAMED:
+            lines.append(f"... and {len(names) - _MAX_FILES_NAMED:,} more")
+        say("\n  ".join(lines), colour)
+
+
+def _commands_for_skipped(
+    archive: "Archive", experiment: str, report: "Report", flags: list[str]
+) -> Iterator[str]:
+    """For the files that lack an option. `flags` are the options that were given."""
+    from rfdb.ingest.advice import only_station
+
+    for option, paths in report.needing.items():
+        # One inside an archive is named as if that were a folder.
+        files = list(dict.fromkeys(next(p for p in (f, *f.parents) if p.is_file()) for f in paths))
+        if option == "--periods":
+            purpose, value, files = "To add it, give its periods in s", "FIRST:LAST:STEP", files[:1]
+        elif station := only_station(archive, experiment):
+            purpose, value = f"If that dispersion is of {station}", station
+        else:
+            purpose, value, files = "To add a curve, name its station", "CODE", files[:1]
+        words = ("ingest", *map(str, files), "-e", experiment, *flags, option, value)
+        yield f"{purpose}:\n  {command_line(archive, *words)}"

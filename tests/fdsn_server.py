@@ -17,6 +17,8 @@ class DataCentre:
     stream: obspy.Stream
     faults: dict = field(default_factory=dict)
     """By service, what its next requests meet: a status, None, 'cut', 'ends early' or 'page'."""
+    retry_after: str | None = None
+    """The header that goes with each status."""
     max_lines: int = 1000
     max_events: int = 1000
     requests: list = field(default_factory=list)
@@ -88,6 +90,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = fault if isinstance(fault, int) else getattr(centre, service)(query)
         if isinstance(body, int):
             self.send_response(body)
+            if centre.retry_after:
+                self.send_header("Retry-After", centre.retry_after)
             self.end_headers()
             return
         if fault == "page":

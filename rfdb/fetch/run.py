@@ -16,7 +16,7 @@ from xml.sax.saxutils import escape
 
 import obspy
 
-from rfdb.archive import Archive, queries
+from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import BadFileError
@@ -91,15 +91,7 @@ class _Run:
         )
         times = {"starttime": settings.start, "endtime": settings.end}
         query |= {name: obspy.UTCDateTime(when) for name, when in times.items() if when}
-        box = {}
-        if settings.region:
-            south, north, west, east = settings.region
-            box = {"minlatitude": south, "maxlatitude": north}
-            if east - west < 360:
-                west, east = (
-                    x if abs(x) <= 180 else float(wrap_longitude(x)) for x in (west, east)
-                )
-                box |= {"minlongitude": west, "maxlongitude": east}
+        box = _box(settings.region) if settings.region else {}
         try:
             listed = self._service.ask("get_stations", _inventory, level="station", **query, **box)
         except RequestFailedError as error:
@@ -213,7 +205,7 @@ class _Run:
                 """SELECT e.* FROM core.event e JOIN core.experiment_event m ON m.event_id = e.id
                    WHERE m.experiment_id = %(id)s AND (e.magnitude >= %(least)s) IS NOT false
                      AND tstzrange(%(start)s, %(end)s) @> e.origin_time ORDER BY e.origin_time""",
-                id=queries.experiment_id(connection, self._source.experiment),
+                id=stations[0].experiment_id,
                 least=settings.min_magnitude,
                 start=settings.start,
                 end=settings.end,
@@ -249,14 +241,8 @@ class _Run:
             self.fetched.windows[state] += len(own)
 
         bulk = [
-            (
-                station.network,
-                station.code,
-                location or "--",
-                channel,
-                *map(obspy.UTCDateTime, span),
-            )
-            for location, channel, *span, _ in windows
+            (station.network, station.code, place or "--", channel, *map(obspy.UTCDateTime, span_s))
+            for place, channel, *span_s, _ in windows
         ]
 
         def ingest(data: bytes) -> bool:
@@ -290,7 +276,7 @@ class _Run:
 
     def _coverage(self, station: Any, windows: list[Window]) -> Coverage:
         with self._archive.engine.connect() as connection:
-            return Coverage(connection, station.experiment_id, station, windows)
+            return Coverage(connection, station, windows)
 
     def _ingest(self, source: str, data: bytes) -> bool:
         """Returns whether there was anything in it."""
@@ -310,6 +296,16 @@ class _Run:
     def _fail(self, subject: str, requests: list[str], error: Exception, step: str = "") -> None:
         self._log(subject, requests, "failed", error=str(error))
         self.fetched.errors.append(f"{subject}: {error}{step}")
+
+
+def _box(region: tuple[float, float, float, float]) -> dict[str, float]:
+    """Services take longitudes within ±180°, and a west beyond the east as crossing that line."""
+    south, north, west, east = region
+    box = {"minlatitude": south, "maxlatitude": north}
+    if east - west < 360:
+        west, east = (x if abs(x) <= 180 else float(wrap_longitude(x)) for x in (west, east))
+        box |= {"minlongitude": west, "maxlongitude": east}
+    return box
 
 
 def _is_final(answer: Any, settled_s: float) -> bool:

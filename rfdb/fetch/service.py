@@ -4,14 +4,17 @@ import io
 import netrc
 import os
 import random
+import re
 import time
 import warnings
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from http.client import HTTPException
+from email.utils import parsedate_to_datetime
+from http.client import HTTPException, HTTPResponse
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
+from urllib.request import BaseHandler, Request
 
 from obspy.clients.fdsn import Client, header
 
@@ -54,6 +57,27 @@ class Patience:
     first_wait_s: float = 2.0
     """Each further wait is twice as long."""
     timeout_s: float = 120.0
+    on_wait: Callable[[str], None] = lambda message: None
+    """Is told why, before each wait."""
+
+
+class _RetryAfter(BaseHandler):
+    """Notes the wait that the last answer asked for; ObsPy's errors leave out the headers."""
+
+    wait_s = 0.0
+
+    def http_response(self, request: Request, response: HTTPResponse) -> HTTPResponse:
+        asked = response.headers.get("Retry-After", "").strip()
+        try:
+            if asked.isdecimal():
+                self.wait_s = float(asked)
+            else:
+                self.wait_s = parsedate_to_datetime(asked).timestamp() - time.time()
+        except ValueError:
+            self.wait_s = 0.0
+        return response
+
+    https_response = http_response
 
 
 class Service:
@@ -73,16 +97,18 @@ class Service:
                 )
         except ValueError as error:
             raise UsageError(f"{error} Check --service and --event-service.") from None
+        self._retry_after = _RetryAfter()
+        self._client._url_opener.add_handler(self._retry_after)
 
     def ask(self, method: str, use: Callable[[bytes], T], **query: Any) -> T | None:
         """What `use` makes of the answer, or None for no data. A damaged answer is tried again."""
         if self._n_failures >= _MAX_FAILURES_IN_A_ROW:
             raise ServiceDownError(f"{self.address} keeps failing; the rest is left for later")
+        problem = ""
         for attempt in range(self._patience.retries + 1):
             if attempt:
-                wait_s = min(self._patience.first_wait_s * 2 ** (attempt - 1), _LONGEST_WAIT_S)
-                time.sleep(wait_s * random.uniform(1, 1.25))
-            answer = io.BytesIO()
+                self._wait(attempt, problem)
+            answer, self._retry_after.wait_s = io.BytesIO(), 0.0
             try:
                 getattr(self._client, method)(filename=answer, **query)
             except header.FDSNNoDataException:
@@ -91,7 +117,7 @@ class Service:
             except header.FDSNRequestTooLargeException:
                 raise TooLargeError(f"{self.address} finds the request too large") from None
             except _FAILURES as error:
-                problem = " ".join((str(error) or type(error).__name__).split())[:300]
+                problem = _in_short(error)
                 if isinstance(error, _REFUSALS) or "HTTP code: 404" in problem:
                     raise RefusedError(f"{self.address} refused: {problem}") from None
                 continue
@@ -103,7 +129,23 @@ class Service:
             self._n_failures = 0
             return used
         self._n_failures += 1
-        raise RequestFailedError(f"{self.address} failed {attempt + 1} times: {problem}")
+        times = f" {attempt + 1} times" if attempt else ""
+        raise RequestFailedError(f"{self.address} failed{times}: {problem}")
+
+    def _wait(self, attempt: int, problem: str) -> None:
+        if (asked_s := self._retry_after.wait_s) > _LONGEST_WAIT_S:
+            raise ServiceDownError(f"{self.address} asks to be left for {asked_s / 60:.0f} minutes")
+        own_s = min(self._patience.first_wait_s * 2 ** (attempt - 1), _LONGEST_WAIT_S)
+        wait_s = max(own_s * random.uniform(1, 1.25), asked_s)
+        self._patience.on_wait(f"{self.address}: {problem}. Trying again in {wait_s:.0f} s.")
+        time.sleep(wait_s)
+
+
+def _in_short(error: Exception) -> str:
+    text = " ".join((str(error) or type(error).__name__).split())
+    if unreached := re.search(r"<urlopen error (?:\[Errno -?\d+\] )?(.*)>", text):
+        return f"no connection ({unreached[1]}); check the address and your network"
+    return text[:300].rstrip(".")
 
 
 def _login(url: str) -> tuple[str | None, str | None]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -29,7 +30,9 @@ def _check_service(service: str) -> str:
     if "@" in service:
         raise ValueError("put the user and password in ~/.netrc, and not in the address")
     if address.scheme not in ("http", "https") or not address.hostname:
-        raise ValueError(f"must be an http(s) address, or one of {', '.join(URL_MAPPINGS)}")
+        close = get_close_matches(service.upper(), URL_MAPPINGS, n=1)
+        names = f"a name such as {close[0]}" if close else f"one of {', '.join(URL_MAPPINGS)}"
+        raise ValueError(f"must be an http(s) address, or {names}")
     return service.partition("/fdsnws")[0].rstrip("/")
 
 
@@ -40,14 +43,14 @@ def _check_codes(patterns: str) -> str:
     return patterns
 
 
-Service = Annotated[str, AfterValidator(_check_service)]
+ServiceName = Annotated[str, AfterValidator(_check_service)]
 Codes = Annotated[str, AfterValidator(_check_codes)]
 
 
 class FetchSettings(Parameters):
-    service: Service
+    service: ServiceName
     """Of stations and waveforms."""
-    event_service: Service | None = None
+    event_service: ServiceName | None = None
     """Default: the same."""
     events: bool = True
     """False uses only the events that the experiment has."""

@@ -85,13 +85,8 @@ def _span_after_origin_s(
 class Coverage:
     """The times for which an experiment has a station's samples."""
 
-    def __init__(
-        self,
-        connection: sa.Connection,
-        experiment_id: int,
-        station: Any,
-        windows: Sequence[Window],
-    ) -> None:
+    def __init__(self, connection: sa.Connection, station: Any, windows: Sequence[Window]) -> None:
+        """`station` has experiment_id, network and code."""
         rows = fetch(
             connection,
             """SELECT location, channel, extract(epoch FROM start_time)::float8 AS start_s,
@@ -100,7 +95,7 @@ class Coverage:
                WHERE (experiment_id, network, station) = (%(experiment)s, %(network)s, %(code)s)
                  AND replaced_by IS NULL AND start_time < to_timestamp(%(last)s)
                  AND end_time > to_timestamp(%(first)s) ORDER BY start_time""",
-            experiment=experiment_id,
+            experiment=station.experiment_id,
             network=station.network,
             code=station.code,
             first=min((window.start_s for window in windows), default=0.0),

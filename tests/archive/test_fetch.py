@@ -1,11 +1,15 @@
+import time
 from dataclasses import replace
+from email.utils import formatdate
 
 import obspy
 import pytest
 
+from rfdb.errors import UsageError
 from rfdb.fetch import FetchSettings, fetch_source, record_source
 from rfdb.fetch.service import Patience
 from tests import recordings as made
+from tests.archive.test_ingest_messages import typed
 from tests.fdsn_server import DataCentre
 from tests.recordings import SITES, ZNE, Quake
 
@@ -36,14 +40,15 @@ def fetch(lab, centre, retries=3, refresh=False, **changes):
 def test_the_command_fetches_once_and_keeps_no_data_apart(lab, centre):
     options = ("--service", centre.url, "--network", "NT", "--start", "2020-01-01")
     run = lab.rfdb("fetch", "-e", "x", *options, "--end", "2020-07-01")
-    assert "2 stations and 4 events" in run.stderr
-    assert "15 fetched, 0 already there, 0 in part, 3 with no data, 0 failed" in run.stderr
+    assert "Added 2 stations, 4 events, 15 waveforms." in run.stderr
+    assert "15 windows fetched, 3 with no data." in run.stderr
+    assert "run crust -e x" in run.stderr.splitlines()[-1]
     lab.run("prf")
     assert lab.count("receiver_functions WHERE accepted AND gauss_a = 1 AND component = 'R'") == 5
 
     centre.requests.clear()
     n_files = lab.count("core.file")
-    assert "15 already there, 0 in part, 3 with no data" in lab.rfdb("fetch", "-e", "x").stderr
+    assert "15 windows already there, 3 with no data" in lab.rfdb("fetch", "-e", "x").stderr
     assert centre.asked("dataselect") == centre.asked("event") == []
     assert (lab.count("core.file"), lab.update().n_done) == (n_files, 0)
 
@@ -76,6 +81,30 @@ def test_waits_double(lab, centre, monkeypatch):
     centre.faults = {"dataselect": [429] * 3}
     fetch(lab, centre)
     assert waits_s == pytest.approx([0.00112, 0.00225, 0.0045], rel=0.125)
+
+
+def test_the_wait_that_a_service_asks_for_is_kept(module_lab, centre, monkeypatch):
+    waits_s = []
+    monkeypatch.setattr("rfdb.fetch.service.time.sleep", waits_s.append)
+    for centre.retry_after in ("40", formatdate(time.time() + 100, usegmt=True), "soon", "7200"):
+        centre.faults = {"station": [429]}
+        fetched = fetch(module_lab, centre, network="ZZ")
+    assert waits_s == pytest.approx([40, 100, 0], abs=10)
+    assert "asks to be left for 120 minutes" in fetched.errors[0]
+
+
+def test_a_service_that_is_not_there_is_named_as_such(module_lab):
+    with DataCentre(None, None, None) as closed:
+        pass
+    (error,) = fetch(module_lab, closed, retries=0).errors
+    assert "no connection (Connection refused); check the address" in error
+
+
+def test_a_region_across_the_date_line_may_be_written_either_way(module_lab, centre):
+    for region in ((-20, -10, 179, 181), (-20, -10, 179, -179), (-20, -10, -181, -179)):
+        fetch(module_lab, centre, network="ZZ", region=region)
+        (query,) = centre.asked("station")
+        assert (float(query["minlongitude"]), float(query["maxlongitude"])) == (179, -179)
 
 
 def test_a_failure_is_not_taken_for_no_data_and_the_next_run_resumes(lab, centre):
@@ -131,13 +160,15 @@ def test_s_and_surface_windows_hold_their_waves(lab, centre):
         ("--service {url}", "--network: a value is required"),
         ("--service nowhere --network NT", "GEOFON"),
         ("--service http://me:hunter22@127.0.0.1:9 --network NT", ".netrc"),
+        ("--service {url} --network NT --region 1,2,3", "SOUTH,NORTH,WEST,EAST"),
         ("--service {url} --network NT --start 1/2/2020", "2023-12-02"),
     ],
 )
 def test_wrong_requests_say_what_to_do(module_lab, centre, options, message):
-    run = module_lab.rfdb("fetch", "-e", "x", *options.format(url=centre.url).split(), status=2)
-    assert message in run.stderr
-    assert "hunter22" not in run.stderr
+    words = options.format(url=centre.url).split()
+    with pytest.raises(UsageError, match=message) as raised:
+        typed("--archive", module_lab.archive.folder, "fetch", "-e", "new", "--retries", 0, *words)
+    assert "hunter22" not in str(raised.value)
 
 
 def test_an_aftershocks_window_leaves_the_main_shocks_whole(lab, centre):

@@ -66,7 +66,7 @@ def test_damaged_files_are_named_and_cost_no_other(lab):
     run = lab.rfdb("ingest", data, "-e", "x", status=1)
     assert all(f"Failed {data / name}: damaged" in run.stderr for name in damaged)
     assert f"Skipped {data / 'notes.txt'}" in run.stderr
-    assert "6 files ingested, 0 already there, 1 skipped, 7 failed" in run.stderr
+    assert "6 files ingested, 1 skipped, 7 failed" in run.stderr
     assert lab.count("waveforms") == 24
 
 

@@ -1,0 +1,64 @@
+"""What `ingest` and `fetch` say at their end: what came, and what to do next."""
+
+import shlex
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from .common import counted, say
+
+if TYPE_CHECKING:
+    from rfdb.archive import Archive
+
+_NOUNS = {
+    "stations": "station",
+    "events": "event",
+    "waveforms": "waveform",
+    "receiver functions": "receiver function",
+    "velocities": "dispersion value",
+    "times": "travel time",
+}
+
+
+def tally(outcomes: Mapping[str, int], noun: str) -> str:
+    """Such as '3 files ingested, 1 skipped'. Outcomes that nothing had are left out."""
+    counts = [(count, outcome) for outcome, count in outcomes.items() if count]
+    return ", ".join(
+        f"{count:,} {outcome}" if index else f"{counted(count, noun)} {outcome}"
+        for index, (count, outcome) in enumerate(counts)
+    )
+
+
+def added_text(added: Mapping[str, int]) -> str:
+    return ", ".join(counted(added[key], noun) for key, noun in _NOUNS.items() if added.get(key))
+
+
+def command_line(archive: "Archive", *words: str) -> str:
+    """As it must be typed to reach this archive."""
+    from rfdb.archive.database import archive_folder
+
+    place = () if archive.folder == archive_folder() else ("--archive", str(archive.folder))
+    return shlex.join(("rfdb", *place, *words))
+
+
+def say_next_steps(archive: "Archive", experiment: str, has_changed: bool) -> None:
+    from rfdb.archive.queries import experiment_id
+    from rfdb.ingest.advice import fitting_targets
+    from rfdb.queue.orders import order_ids_of
+    from rfdb.queue.summary import missing_pieces
+
+    with archive.engine.connect() as connection:
+        own_id = experiment_id(connection, experiment)
+        for piece in missing_pieces(connection, own_id):
+            say(piece, "yellow")
+        steps: dict[tuple[str, ...], str]
+        if not order_ids_of(connection, experiment):
+            targets = fitting_targets(connection, own_id)
+            steps = {("run", name): outcome for name, outcome in targets.items()}
+        else:
+            steps = {("update",): "computes what these data change"} if has_changed else {}
+    lines = [
+        f"  {command_line(archive, *words, '-e', experiment)}  # {outcome}"
+        for words, outcome in steps.items()
+    ]
+    if lines:
+        say("\n".join(["Next:", *lines]))
