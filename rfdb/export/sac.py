@@ -1,9 +1,10 @@
 """Receiver functions and stacks as SAC files, one folder a station."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -20,6 +21,13 @@ from rfdb.output import file_name, replacing
 from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM, with_moveout, without_moveout
 
 
+class _File(NamedTuple):
+    stem: str
+    rf: ImportedRf
+    header: Header
+    onset_s: float | None
+
+
 def export_sac(
     connection: sa.Connection, view: str, selection: Selection, folder: Path, dialect: str
 ) -> list[Path]:
@@ -31,19 +39,8 @@ def export_sac(
     rows = required_rows(connection, view, selection)
     computed = {_record(row) for row in rows if row.job_id is not None}
     rows = [row for row in rows if row.job_id is not None or _record(row) not in computed]
-    if strangers := {row.phase for row in rows} - set(DIALECTS[dialect].phases):
-        (phase,) = strangers
-        able = " or ".join(name for name, own in DIALECTS.items() if phase in own.phases)
-        raise RfdbError(
-            f"{dialect} has no {phase} receiver functions. Choose --dialect {able}, or leave them "
-            f"out with --where phase={DIALECTS[dialect].phases}."
-        )
-    gaussians = {row.gauss_a for row in rows}
-    if None in gaussians and DIALECTS[dialect].unit_area:
-        raise RfdbError(
-            f"{dialect} needs the Gaussian width, which some imports lack. Ingest them again "
-            "with --gauss, or export with --dialect rf."
-        )
+    _check_dialect_holds(rows, dialect)
+    has_several_gaussians = len({row.gauss_a for row in rows}) > 1
     stations = _by_id(connection, "station", rows)
     events = _by_id(connection, "event", rows)
     query = "SELECT * FROM public.s_receiver_functions WHERE rf_id = ANY(%(ids)s::bigint[])"
@@ -51,32 +48,84 @@ def export_sac(
     choices = {row.rf_id: row for row in fetch(connection, query, ids=ids)}
 
     written = []
-    for name, own in by_station(rows).items():
-        lists: dict[Path, list[str]] = defaultdict(list)
-        taken: Counter[tuple[Path, str, str]] = Counter()
+    for name, own in _by_folder(rows).items():
+        by_place: dict[Path, list[_File]] = defaultdict(list)
         for row in own:
-            width = f"a{row.gauss_a:g}" if row.gauss_a else "a-unknown"
-            place = folder / (width if len(gaussians) > 1 else "") / file_name(name)
             event = events.get(getattr(row, "event_id", None))
-            stem = _stem(row, event)
-            taken[place, stem, row.component] += 1
-            if (count := taken[place, stem, row.component]) > 1:
-                stem += f"-{count}"
-            path = place / f"{stem}_{row.phase}_{row.component}.sac"
             rf, header = _contents(row, dialect, stations[row.station_id], event)
             if choice := choices.get(getattr(row, "rf_id", None)):
-                chosen = {name: getattr(choice, name) for name in S_COLUMNS}
+                chosen = {column: getattr(choice, column) for column in S_COLUMNS}
                 rf = replace(rf, trace=replace(rf.trace, **chosen))
-            with replacing(path) as draft:
-                draft.write_bytes(write_rf(rf, header, _onset_s(row, event), view == "stacks"))
-            written.append(path)
-            if dialect == "seispy" and view == "receiver_functions" and row.component != "T":
-                lists[place].append(_list_line(stem, rf, event))
-        for place, lines in lists.items():
-            written.append(place / f"{file_name(name)}finallist.dat")
-            with replacing(written[-1]) as draft:
-                draft.write_text("".join(lines))
+            width = f"a{row.gauss_a:g}" if row.gauss_a else "a-unknown"
+            place = folder / width / name if has_several_gaussians else folder / name
+            by_place[place].append(_File(_stem(row, event), rf, header, _onset_s(row, event)))
+        for place, files in by_place.items():
+            written += _write_station(place, files, is_stack=view == "stacks")
     return written
+
+
+def _check_dialect_holds(rows: list[Any], dialect: str) -> None:
+    if strangers := {row.phase for row in rows} - set(DIALECTS[dialect].phases):
+        (phase,) = strangers
+        able = " or ".join(name for name, own in DIALECTS.items() if phase in own.phases)
+        raise RfdbError(
+            f"{dialect} has no {phase} receiver functions. Choose --dialect {able}, or leave them "
+            f"out with --where phase={DIALECTS[dialect].phases}."
+        )
+    if DIALECTS[dialect].unit_area and any(row.gauss_a is None for row in rows):
+        raise RfdbError(
+            f"{dialect} needs the Gaussian width, which some imports lack. Ingest them again "
+            "with --gauss, or export with --dialect rf."
+        )
+
+
+def _write_station(folder: Path, files: list[_File], is_stack: bool) -> list[Path]:
+    is_listed = files[0].rf.dialect == "seispy" and not is_stack
+    if is_listed:
+        files = _on_one_axis(files)
+    contents: dict[str, bytes] = {}
+    n_uses: Counter[tuple[str, str]] = Counter()
+    lines = {}
+    for stem, rf, header, onset_s in files:
+        n_uses[stem, rf.component] += 1
+        if (count := n_uses[stem, rf.component]) > 1:
+            stem += f"-{count}"
+        name = f"{stem}_{rf.trace.phase}_{rf.component}.sac"
+        contents[name] = write_rf(rf, header, onset_s, is_stack)
+        if is_listed and rf.component != "T":
+            lines[stem] = _list_line(stem, rf, header.origin)
+    if lines:
+        contents[f"{folder.name}finallist.dat"] = "".join(lines.values()).encode()
+    for name, data in contents.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(data)
+    return [folder / name for name in contents]
+
+
+def _on_one_axis(files: list[_File]) -> list[_File]:
+    """Over the span that all have, since seispy takes the first file's times for every file."""
+    traces = [file.rf.trace for file in files]
+    if len({(trace.start_s, trace.dt_s, len(trace.samples)) for trace in traces}) == 1:
+        return files
+    dt_s = min(trace.dt_s for trace in traces)
+    first = math.ceil(max(trace.start_s for trace in traces) / dt_s - 1e-4)
+    n_samples = math.floor(min(trace.end_s for trace in traces) / dt_s + 1e-4) - first + 1
+
+    def resampled(rf: ImportedRf) -> ImportedRf:
+        samples = rf.trace.resampled(first * dt_s, dt_s, n_samples)
+        trace = replace(rf.trace, start_s=first * dt_s, dt_s=dt_s, samples=samples)
+        return replace(rf, trace=trace)
+
+    return [file._replace(rf=resampled(file.rf)) for file in files]
+
+
+def _by_folder(rows: list[Any]) -> dict[str, list[Any]]:
+    """By station. Codes that differ only in what a file name cannot hold get their ids too."""
+    groups = [(file_name(name), own) for name, own in by_station(rows).items()]
+    n_uses = Counter(name for name, _ in groups)
+    return {
+        name if n_uses[name] == 1 else f"{name}-{own[0].station_id}": own for name, own in groups
+    }
 
 
 def _record(row: Any) -> tuple[Any, ...]:
@@ -132,14 +181,14 @@ def _onset_s(row: Any, event: Any) -> float | None:
     return float(event.origin_time.timestamp() + (arrival.time_s if arrival else 0.0))
 
 
-def _list_line(stem: str, rf: ImportedRf, event: Any) -> str:
+def _list_line(stem: str, rf: ImportedRf, origin: Origin | None) -> str:
     """seispy takes slownesses from its station's list, and not from the headers."""
     numbers = (
-        *(getattr(event, name, None) for name in ("latitude", "longitude", "depth_km")),
+        *((*origin.epicentre.point, origin.depth_km) if origin else (None,) * 3),
         rf.distance_deg,
         rf.trace.back_azimuth_deg,
         rf.trace.slowness_s_km,
-        getattr(event, "magnitude", None),
+        origin.magnitude if origin else None,
         rf.gauss_a,
     )
     return f"{stem} P {' '.join('nan' if n is None else f'{n:.7g}' for n in numbers)}\n"
