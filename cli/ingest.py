@@ -133,7 +133,7 @@ def _ingest(
     say(f"{experiment}: {tally(outcomes, 'file')}.")
     if added := added_text(report.added):
         say(f"Added {added}.")
-    if not (report.has_usable_files or report.needing):
+    if not (report.has_usable_files or report.needing or report.failed):
         say("Nothing could be used. `rfdb ingest --help` lists the formats.", "red")
     return report
 
