@@ -27,6 +27,7 @@ lint: $(VENV)/.installed-dev
 # The peers hold NumPy back and bring Qt, so they get an environment of their own.
 benchmark: .venv-peers/.installed
 	.venv-peers/bin/python -m benchmarks
+	.venv-peers/bin/python -m benchmarks.exports
 
 recovery: install
 	$(BIN)/python -m benchmarks.recovery

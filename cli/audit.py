@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rfdb.errors import UsageError
+from rfdb.output import counted
 
 from . import completion
 from .common import (
@@ -17,7 +18,6 @@ from .common import (
     Stations,
     TableFormat,
     Where,
-    counted,
     open_archive,
     parse_conditions,
     print_table,

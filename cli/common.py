@@ -1,5 +1,6 @@
 """Options and ways of printing that the commands share. Data go to stdout, the rest to stderr."""
 
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,8 +13,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import typer
 
 from rfdb.errors import UsageError
-from rfdb.output import cell_text
-from rfdb.output import counted as counted
+from rfdb.output import cell_text, counted
 from rfdb.redaction import redacted
 
 if TYPE_CHECKING:
@@ -71,6 +71,14 @@ def open_archive(context: typer.Context, upgrade: bool = True) -> "Archive":
     if is_new and archive.outside_url is None:
         say(f"Made a new archive in {archive.folder}.")
     return archive
+
+
+def command_line(archive: "Archive", *words: str) -> str:
+    """As it must be typed to reach this archive."""
+    from rfdb.archive.database import archive_folder
+
+    place = () if archive.folder == archive_folder() else ("--archive", str(archive.folder))
+    return shlex.join(("rfdb", *place, *words))
 
 
 def say(message: str, colour: str | None = None) -> None:

@@ -7,7 +7,9 @@ from urllib.parse import quote, urlencode
 
 import typer
 
-from .common import counted, open_archive, progress_bar, say
+from rfdb.output import counted
+
+from .common import open_archive, progress_bar, say
 
 if TYPE_CHECKING:
     from rfdb.upkeep.backup import Copied

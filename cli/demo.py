@@ -1,12 +1,11 @@
 """rfdb demo"""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .common import Workers, print_table, say
+from .common import Workers, command_line, print_table, say
 from .ingest import ingest_and_report
 from .progress import run_and_report
 
@@ -66,7 +65,7 @@ def demo(
     run_and_report(archive, order_ids, workers, context.obj.scheduler, asked=True)
     _compare(archive, truth)
     _draw(archive, folder / "figures", truth[len(truth) // 2].code)
-    say(f"Explore it: rfdb --archive {shlex.quote(str(archive.folder))} list crust")
+    say(f"Explore it: {command_line(archive, 'report', '-e', EXPERIMENT)}")
 
 
 def _compare(archive: "Archive", truth: "list[SyntheticStation]") -> None:

@@ -6,8 +6,8 @@ import typer
 
 from rfdb.errors import UsageError
 
-from .common import Experiment, open_archive, parse_time, progress_bar, say, say_notes
-from .new_data import added_text, command_line, say_next_steps, tally
+from .common import Experiment, command_line, open_archive, parse_time, progress_bar, say, say_notes
+from .new_data import added_text, say_next_steps, tally
 
 if TYPE_CHECKING:
     from rfdb.fetch import Fetched, FetchSettings

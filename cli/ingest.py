@@ -7,8 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .common import Experiment, counted, open_archive, parse_periods, progress_bar, say, say_notes
-from .new_data import added_text, command_line, say_next_steps, tally
+from rfdb.output import counted
+
+from .common import (
+    Experiment,
+    command_line,
+    open_archive,
+    parse_periods,
+    progress_bar,
+    say,
+    say_notes,
+)
+from .new_data import added_text, say_next_steps, tally
 
 if TYPE_CHECKING:
     from rfdb.archive import Archive

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rfdb.errors import UsageError, unknown_name
+from rfdb.output import counted
 
-from .common import AnyExperiment, Format, TableFormat, counted, open_archive, print_table, say
+from .common import AnyExperiment, Format, TableFormat, open_archive, print_table, say
 
 if TYPE_CHECKING:
     import sqlalchemy as sa

@@ -1,10 +1,11 @@
 """What `ingest` and `fetch` say at their end: what came, and what to do next."""
 
-import shlex
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from .common import counted, say
+from rfdb.output import counted
+
+from .common import command_line, say
 
 if TYPE_CHECKING:
     from rfdb.archive import Archive
@@ -30,14 +31,6 @@ def tally(outcomes: Mapping[str, int], noun: str) -> str:
 
 def added_text(added: Mapping[str, int]) -> str:
     return ", ".join(counted(added[key], noun) for key, noun in _NOUNS.items() if added.get(key))
-
-
-def command_line(archive: "Archive", *words: str) -> str:
-    """As it must be typed to reach this archive."""
-    from rfdb.archive.database import archive_folder
-
-    place = () if archive.folder == archive_folder() else ("--archive", str(archive.folder))
-    return shlex.join(("rfdb", *place, *words))
 
 
 def say_next_steps(archive: "Archive", experiment: str, has_changed: bool) -> None:

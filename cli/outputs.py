@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rfdb.errors import UsageError
+from rfdb.output import counted
 
 from . import completion
 from .common import (
@@ -14,7 +15,6 @@ from .common import (
     Stations,
     Where,
     Workers,
-    counted,
     open_archive,
     parse_conditions,
     parse_point,

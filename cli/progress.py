@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from .common import counted, progress_bars, say
+from rfdb.output import counted
+
+from .common import progress_bars, say
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID

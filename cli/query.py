@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from rfdb.output import counted
+
 from . import completion
 from .common import (
     AnyExperiment,
@@ -11,7 +13,6 @@ from .common import (
     Stations,
     TableFormat,
     Where,
-    counted,
     open_archive,
     parse_conditions,
     print_table,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rfdb.errors import UsageError
+from rfdb.output import counted
 
 from .common import (
     AnyExperiment,
@@ -13,7 +14,6 @@ from .common import (
     Format,
     Stations,
     TableFormat,
-    counted,
     open_archive,
     parse_time,
     print_view,

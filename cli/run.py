@@ -1,7 +1,6 @@
 """rfdb run, rfdb update"""
 
 import json
-import shlex
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rfdb.errors import UsageError
+from rfdb.output import counted
 
 from . import completion
-from .common import AnyExperiment, Label, Stations, Workers, counted, open_archive, say
+from .common import AnyExperiment, Label, Stations, Workers, command_line, open_archive, say
 from .progress import run_and_report
 
 if TYPE_CHECKING:
@@ -101,10 +101,12 @@ def _say_what_next(archive: "Archive", experiment: str, done_ids: list[int]) -> 
 
     with archive.engine.connect() as connection:
         others = [i for i in order_ids_of(connection, experiment) if i not in done_ids]
-    within = f"-e {shlex.quote(experiment)}"
+    update, report = (
+        command_line(archive, name, "-e", experiment) for name in ("update", "report")
+    )
     if stale := [p.order.title for p in queue_jobs(archive, others, dry_run=True) if p.n_jobs]:
-        say(f"Not up to date: {', '.join(stale)}. Run `rfdb update {within}`.", "yellow")
-    say(f"`rfdb report {within}` shows the results, with their figures and warnings.")
+        say(f"Not up to date: {', '.join(stale)}. Run `{update}`.", "yellow")
+    say(f"`{report}` shows the results, with their figures and warnings.")
 
 
 def update(

@@ -18,14 +18,9 @@ from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Un
 from rfdb.surface.pairs import Pairs, aligned_pairs
 from rfdb.surface.two_station import REASONS, Ridges, TwoStationSettings, Verdict, average_events
 
+from .record_plans import EVENT_INPUT_NAMES, event_inputs_sql
 from .records import read_events, sources_of
-from .verticals import (
-    EVENT_INPUT_NAMES,
-    Vertical,
-    event_inputs_sql,
-    load_verticals,
-    response_warning,
-)
+from .verticals import Vertical, load_verticals, response_warning
 
 _MEASURED = "core.result WHERE order_id = %(order_id)s AND superseded_at IS NULL AND part <> ''"
 _VERDICTS = """core.review WHERE experiment_id = %(experiment_id)s AND subject = 'curve'

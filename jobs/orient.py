@@ -16,7 +16,7 @@ from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
 from rfdb.receiver import orientation
 from rfdb.receiver.orientation import OrientationSettings
 
-from .records import records_sql, span_verdicts_sql
+from .record_plans import records_sql, span_verdicts_sql
 from .three_components import Cut, Record, SensorParameters, check_span, load_records
 
 _RECORDS = "records"

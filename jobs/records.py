@@ -20,81 +20,12 @@ from rfdb.formats.waveforms import StoredSegment, best_run, read_run
 from rfdb.numerics import Floats
 from rfdb.receiver.preprocessing import Component
 
-# No body wave that we use takes longer to arrive.
-_LATEST_ONSET_S = 1800
+from .record_plans import LATEST_ONSET_S
+
 # Events this close may be one earthquake that two sets of headers disagree about.
 _TWIN_EVENTS_S = 60
 _LONGEST_CUT_RECORD_S = 1800
 _NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
-
-# Of the position and all the metadata of a station `s`.
-STATION_DIGEST_SQL = """md5(concat_ws('|', s.latitude, s.longitude,
-    (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg, sensitivity,
-                        hash_array(response))::text, '' ORDER BY location, channel, start_time)
-     FROM core.channel_epoch WHERE station_id = s.id),
-    (SELECT string_agg((start_time, end_time, latitude, longitude)::text, '' ORDER BY start_time)
-     FROM core.station_epoch WHERE station_id = s.id)))"""
-
-RECORD_INPUT_NAMES = ("station metadata", "event origin", "waveforms")
-
-
-def span_verdicts_sql(station_ids: str) -> str:
-    """The verdicts on spans at some stations that the waves of an event `e` may fall in."""
-    return f"""(
-        SELECT array_agg(v.id ORDER BY v.id) FROM core.review v
-        WHERE v.experiment_id = ANY(%(experiment_ids)s) AND v.subject = 'span'
-          AND v.station_id = ANY({station_ids}) AND v.withdrawn_at IS NULL
-          AND tstzrange(v.start_time - interval '3 h', v.end_time + interval '1 h') @> e.origin_time
-    )"""
-
-
-def records_sql(window_s: tuple[float, float]) -> str:
-    """Each station and event that has data near it, or should have, with all it could depend on.
-
-    SQL cannot know the onset, so every waveform in the half hour after the origin is counted.
-    """
-    return f"""
-    WITH site AS (
-        SELECT s.*, count(*) OVER (PARTITION BY s.network, s.code) > 1 AS shares_codes
-        FROM core.station s
-        JOIN core.experiment_station m ON m.station_id = s.id
-        WHERE m.experiment_id = %(experiment_id)s
-    ), station AS MATERIALIZED (
-        SELECT s.id, s.network, s.code, s.shares_codes, {STATION_DIGEST_SQL} AS digest
-        FROM site s
-        WHERE s.id = ANY(%(station_ids)s) AND EXISTS (
-            SELECT FROM core.waveform w
-            WHERE (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code))
-    ), event AS MATERIALIZED (
-        SELECT e.id, e.origin_time,
-               (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude)::text AS digest
-        FROM core.event e
-        JOIN core.experiment_event m ON m.event_id = e.id AND m.experiment_id = %(experiment_id)s
-    ), pair AS (
-        SELECT s.id AS station_id, near.id AS event_id, w.digest, false AS operating
-        FROM station s
-        JOIN core.waveform w
-          ON (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code)
-         AND w.replaced_by IS NULL,
-        LATERAL (SELECT id FROM core.event
-                 WHERE origin_time
-                       BETWEEN w.start_time - interval '{_LATEST_ONSET_S + window_s[1]:f} s'
-                           AND w.end_time - interval '{window_s[0]:f} s'
-                 UNION ALL SELECT w.event_id WHERE w.event_id IS NOT NULL) near
-        UNION ALL
-        SELECT s.id, e.id, 0, true
-        FROM station s
-        JOIN core.station_epoch epoch ON epoch.station_id = s.id
-        JOIN event e ON e.origin_time >= coalesce(epoch.start_time, '-infinity')
-                    AND e.origin_time < coalesce(epoch.end_time, 'infinity')
-    )
-    SELECT p.station_id, p.event_id, concat_ws('|', s.digest, e.digest, p.digest) AS inputs
-    FROM (SELECT station_id, event_id, sum(digest) AS digest, bool_or(operating) AS operating
-          FROM pair GROUP BY 1, 2) p
-    JOIN station s ON s.id = p.station_id
-    JOIN event e ON e.id = p.event_id
-    WHERE p.operating OR NOT s.shares_codes
-    """
 
 
 @dataclass(frozen=True)
@@ -194,7 +125,7 @@ class StationData:
             code=self.station.code,
             events=[event.id for event in events],
             first=to_datetime(min(times_s, default=0) + window_s[0]),
-            last=to_datetime(max(times_s, default=0) + _LATEST_ONSET_S + window_s[1]),
+            last=to_datetime(max(times_s, default=0) + LATEST_ONSET_S + window_s[1]),
             **keys,
         )
         self._starts_s = [row.start_time.timestamp() for row in self._waveforms]

@@ -27,10 +27,11 @@ from rfdb.tomography.medium import WAVES
 from rfdb.tomography.routes import last_wave
 
 from .hk import TRUSTED_HK
+from .record_plans import EVENT_INPUT_NAMES, event_inputs_sql
 from .records import read_events
 from .reorientation import DIGESTS_SQL
 from .three_components import Cut, Record, RecordParameters, check_span, load_records
-from .verticals import EVENT_INPUT_NAMES, event_inputs_sql, recording_stations
+from .verticals import recording_stations
 
 Phase = Literal[
     "P", "S", "PcP", "ScS", "ScP", "pP", "sP", "PP", "SS", "Pdiff", "PKP", "PKIKP", "PKiKP"

@@ -17,7 +17,8 @@ from rfdb.parameters import Interval, OneOrMore, Parameters
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
 from rfdb.receiver.preprocessing import Component
 
-from .records import RECORD_INPUT_NAMES, Channel, StationData, read_events, records_sql, sources_of
+from .record_plans import RECORD_INPUT_NAMES, records_sql
+from .records import Channel, StationData, read_events, sources_of
 from .reorientation import DIGESTS_SQL, read_epochs, reoriented
 
 

@@ -16,35 +16,11 @@ from rfdb.queue.kinds import Scope
 from rfdb.surface.pairs import geodesics
 from rfdb.surface.phases import ModePhases, derivative_response, mode_phases
 
-from .records import STATION_DIGEST_SQL, Channel, StationData, span_verdicts_sql
+from .record_plans import LONGEST_RECORD_S
+from .records import Channel, StationData
 
-LONGEST_RECORD_S = 9000
 _MARGIN_PERIODS = 8
 _USUAL_GROUP_VELOCITY_KM_S = 3.6
-EVENT_INPUT_NAMES = ("event origin", "waveforms", "station metadata", "review verdicts")
-
-
-def event_inputs_sql() -> str:
-    """The `id` of each event that has data after it, with all that its result could depend on."""
-    return f"""
-        WITH station AS MATERIALIZED (
-            SELECT s.network, s.code, m.experiment_id, {STATION_DIGEST_SQL} AS digest
-            FROM core.station s JOIN core.experiment_station m ON m.station_id = s.id
-            WHERE s.id = ANY(%(station_ids)s) AND m.experiment_id = ANY(%(experiment_ids)s)
-        )
-        SELECT e.id, concat_ws('|',
-                   (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude),
-                   sum(w.digest), sum(DISTINCT hashtextextended(s.digest, 0)),
-                   {span_verdicts_sql("%(station_ids)s")}) AS inputs
-        FROM station s
-        JOIN core.waveform w ON w.replaced_by IS NULL
-         AND (w.experiment_id, w.network, w.station) = (s.experiment_id, s.network, s.code)
-        JOIN core.event e ON e.origin_time
-             BETWEEN w.start_time - interval '{LONGEST_RECORD_S} s' AND w.end_time
-        WHERE e.id IN (SELECT event_id FROM core.experiment_event
-                       WHERE experiment_id = ANY(%(experiment_ids)s))
-        GROUP BY e.id
-    """
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Reading current results as arrays, for figures and exports."""
 
 import shlex
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS, kind_behind
 from rfdb.archive.queries import Selection
 from rfdb.earth.sphere import Line
 from rfdb.errors import RfdbError
-from rfdb.output import station_name
+from rfdb.output import file_name, station_name
 from rfdb.receiver.ccp import Section
 
 _SOURCE_RFS = """
@@ -79,13 +79,14 @@ def nothing_selected(connection: sa.Connection, what: str, selection: Selection)
 
 
 def by_station(rows: list[Any]) -> dict[str, list[Any]]:
-    """Rows by NET.STA; the id is added where two stations have the same codes."""
+    """Rows by NET.STA; the id is added where two stations would give the same file name."""
     groups = defaultdict(list)
     for row in rows:
         groups[row.station_id].append(row)
     names = [station_name(own[0].network, own[0].station) for own in groups.values()]
+    n_uses = Counter(map(file_name, names))
     return {
-        name if names.count(name) == 1 else f"{name}-{station_id}": own
+        name if n_uses[file_name(name)] == 1 else f"{name}-{station_id}": own
         for name, (station_id, own) in zip(names, groups.items(), strict=True)
     }
 

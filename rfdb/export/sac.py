@@ -48,7 +48,7 @@ def export_sac(
     choices = {row.rf_id: row for row in fetch(connection, query, ids=ids)}
 
     written = []
-    for name, own in _by_folder(rows).items():
+    for name, own in by_station(rows).items():
         by_place: dict[Path, list[_File]] = defaultdict(list)
         for row in own:
             event = events.get(getattr(row, "event_id", None))
@@ -57,7 +57,7 @@ def export_sac(
                 chosen = {column: getattr(choice, column) for column in S_COLUMNS}
                 rf = replace(rf, trace=replace(rf.trace, **chosen))
             width = f"a{row.gauss_a:g}" if row.gauss_a else "a-unknown"
-            place = folder / width / name if has_several_gaussians else folder / name
+            place = folder / (width if has_several_gaussians else "") / file_name(name)
             by_place[place].append(_File(_stem(row, event), rf, header, _onset_s(row, event)))
         for place, files in by_place.items():
             written += _write_station(place, files, is_stack=view == "stacks")
@@ -117,15 +117,6 @@ def _on_one_axis(files: list[_File]) -> list[_File]:
         return replace(rf, trace=trace)
 
     return [file._replace(rf=resampled(file.rf)) for file in files]
-
-
-def _by_folder(rows: list[Any]) -> dict[str, list[Any]]:
-    """By station. Codes that differ only in what a file name cannot hold get their ids too."""
-    groups = [(file_name(name), own) for name, own in by_station(rows).items()]
-    n_uses = Counter(name for name, _ in groups)
-    return {
-        name if n_uses[name] == 1 else f"{name}-{own[0].station_id}": own for name, own in groups
-    }
 
 
 def _record(row: Any) -> tuple[Any, ...]:

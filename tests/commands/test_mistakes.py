@@ -98,4 +98,4 @@ def test_an_archive_that_cannot_be_opened(done, tmp_path):
 def test_a_run_names_the_orders_that_it_has_outdated(array):
     array.run("hk")
     said = array.rfdb("run", "prf", "-e", "x", "--set", "gauss_a=2").stderr
-    assert "Not up to date: hk. Run `rfdb update -e x`" in said
+    assert f"Not up to date: hk. Run `rfdb --archive {array.archive.folder} update -e x`" in said
