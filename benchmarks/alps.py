@@ -3,7 +3,6 @@
 It needs the recordings that the tests use, and gives no row without them.
 """
 
-import resource
 import time
 from collections.abc import Iterator
 from contextlib import redirect_stdout
@@ -11,7 +10,7 @@ from io import StringIO
 
 import numpy as np
 
-from benchmarks.timing import Row, in_a_new_process
+from benchmarks.timing import Row, in_a_new_process, peak_mb
 from rfdb.surface.pairs import geodesics
 from rfdb.surface.paths import Paths
 from rfdb.surface.phase_map import invert_paths
@@ -32,11 +31,8 @@ def _invert() -> tuple[float, str]:
     invert_paths(paths[:50], 20)
     start = time.process_time()
     found = invert_paths(paths, 20)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return (
-        time.process_time() - start,
-        f"L = {found.prior.correlation_km:g} km; {peak_mb:,.0f} MB at most",
-    )
+    elapsed_s = time.process_time() - start
+    return elapsed_s, f"L = {found.prior.correlation_km:g} km; {peak_mb():,.0f} MB at most"
 
 
 def run() -> Iterator[Row]:

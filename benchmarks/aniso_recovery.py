@@ -109,10 +109,8 @@ def report(name: str, noisy: bool) -> bool:
         axis, rows = axis_vector(trend_deg, plunge_deg), [r.best_model[layer - 1] for r in results]
         off_deg = [angle_between_deg(axis, axis_vector(r[TREND], r[PLUNGE])) for r in rows]
         off_percent = np.median([abs(row[STRENGTH] - PERCENT) for row in rows])
-        study_deg, study_percent = (
-            angle_between_deg(axis, axis_vector(*found)),
-            abs(percent - PERCENT),
-        )
+        study_deg = angle_between_deg(axis, axis_vector(*found))
+        study_percent = abs(percent - PERCENT)
         said = [result.anisotropy[layer - 1] for result in results]
         print(
             f"| {name} | {'noisy' if noisy else 'clean'} | {layer} | {np.median(off_deg):.3f} | "

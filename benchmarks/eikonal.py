@@ -32,10 +32,8 @@ def run() -> Iterator[Row]:
     angles = np.arange(-50.0, 51) / EARTH_RADIUS_KM
     up = unit_vector(*np.degrees([north_km, east_km]) / EARTH_RADIUS_KM)
     offsets_km = up * (EARTH_RADIUS_KM - depth_km)[..., None] - (EARTH_RADIUS_KM, 0, 0)
-    round_km_s, round_km = (
-        TOP_KM_S - GRADIENT_PER_S * offsets_km[..., 0],
-        np.linalg.norm(offsets_km, axis=-1),
-    )
+    round_km_s = TOP_KM_S - GRADIENT_PER_S * offsets_km[..., 0]
+    round_km = np.linalg.norm(offsets_km, axis=-1)
     axes, source_km = Axes(np.arange(float(N)), angles, angles), np.array([EARTH_RADIUS_KM, 0, 0])
 
     def own() -> np.ndarray:

@@ -5,7 +5,6 @@ rfdb's time covers the search with its forward models, the appraisal and the sum
 has ten times the iterations, and is beside rfdb's own time. These are processor times.
 """
 
-import resource
 import time
 from collections.abc import Iterator
 from contextlib import redirect_stdout
@@ -14,7 +13,7 @@ from io import StringIO
 import numpy as np
 
 from benchmarks.recovery import TESTS, noisy_rfs, settings_of
-from benchmarks.timing import Row, in_a_new_process
+from benchmarks.timing import Row, in_a_new_process, peak_mb
 from rfdb.inversion.vs import VsProblem
 
 
@@ -28,11 +27,8 @@ def _invert(n_iterations: int) -> tuple[float, str]:
         problem = VsProblem(rfs, settings)
         result = problem.pool([problem.run()])
     elapsed_s = time.process_time() - start
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return (
-        elapsed_s,
-        f"Moho {np.median(result.moho_samples_km):.1f} of 37.5 km; {peak_mb:.0f} MB at most",
-    )
+    moho_km = np.median(result.moho_samples_km)
+    return elapsed_s, f"Moho {moho_km:.1f} of 37.5 km; {peak_mb():.0f} MB at most"
 
 
 def run() -> Iterator[Row]:

@@ -40,10 +40,8 @@ def run() -> Iterator[Row]:
     paths = continental_paths(2600, rng)
     along = anomaly(*coordinates(paths.points(np.linspace(0, 1, 50))))
     paths.velocity_km_s[:] = 4 / np.mean(1 / (1 + along), axis=1) * rng.normal(1, 0.01, 2600)
-    settings, grid = (
-        MapSettings(correlation_km=250, aniso_correlation_km=250),
-        Grid.over(18, 53, 73, 134, 1),
-    )
+    settings = MapSettings(correlation_km=250, aniso_correlation_km=250)
+    grid = Grid.over(18, 53, 73, 134, 1)
     table = np.column_stack([paths.lat1, paths.lon1, paths.lat2, paths.lon2, paths.velocity_km_s])
 
     def peer() -> tuple[np.ndarray, np.ndarray]:

@@ -19,20 +19,25 @@ from pathlib import Path
 import numpy as np
 import pymseed
 from obspy.core import event as quakeml
-from obspy.core import inventory as stationxml
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.archive.server import EmbeddedServer
-from rfdb.demo.array import FIRST_DAY, NETWORK, write_metadata
-from rfdb.earth.sphere import coordinates, distance_and_back_azimuth, heading_vector, unit_vector
+from rfdb.demo.metadata import (
+    NETWORK,
+    ZNE,
+    described_event,
+    described_station,
+    epicentre_at,
+    write_metadata,
+)
+from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.queue.orders import record_orders
 from rfdb.queue.requests import build_requests
 
 N_EXPERIMENTS, N_STATIONS = 20, 25
 RATE_HZ, TIME_S = 10.0, np.arange(-45, 65, 0.1)
-CHANNELS = {"BHZ": (0, -90), "BHN": (0, 0), "BHE": (90, 0)}
 RADIAL_SPIKES = {0.0: 0.45, 4.3: 0.15, 14.6: 0.12, 19.0: -0.1}
 BY_REGION = """
     SELECT experiment, count(*) AS n_traces, avg(fit_percent) AS fit, avg(moho_km) AS moho_km
@@ -48,29 +53,12 @@ def write_experiment(folder: Path, number: int, events: range) -> None:
     folder.mkdir(parents=True)
     catalogue = []
     for i in events:
-        angle, heading = (
-            np.radians(rng.uniform(35, 85)),
-            heading_vector(*centre, rng.uniform(0, 360)),
-        )
-        epicentre = coordinates(np.cos(angle) * unit_vector(*centre) + np.sin(angle) * heading)
+        epicentre = epicentre_at(centre, rng.uniform(35, 85), rng.uniform(0, 360))
         # The experiments run at the same time, so the planner meets all their earthquakes.
-        origin_time = FIRST_DAY + 86400 * i + 4000 * number
-        origin = quakeml.Origin(
-            time=origin_time, latitude=epicentre[0], longitude=epicentre[1], depth=30e3
-        )
-        name, size = f"smi:scale/event/{number}-{i}", quakeml.Magnitude(mag=6.2)
-        catalogue.append(quakeml.Event(resource_id=name, origins=[origin], magnitudes=[size]))
-        (folder / f"{i}.mseed").write_bytes(_recording(origin, places, rng))
-    stations = [
-        stationxml.Station(
-            code,
-            *place,
-            0,
-            [stationxml.Channel(c, "", *place, 0, 0, *axis) for c, axis in CHANNELS.items()],
-            start_date=FIRST_DAY,
-        )
-        for code, place in places.items()
-    ]
+        after_s = 86400 * i + 4000 * number
+        catalogue.append(described_event(f"scale/{number}-{i}", after_s, epicentre, 30, 6.2))
+        (folder / f"{i}.mseed").write_bytes(_recording(catalogue[-1].origins[0], places, rng))
+    stations = [described_station(code, (*place, 0)) for code, place in places.items()]
     write_metadata(folder, stations, catalogue)
 
 
@@ -89,7 +77,7 @@ def _recording(origin: quakeml.Origin, places: dict, rng: np.random.Generator) -
         start_s = origin.time.timestamp + first_arrival("P", distance_deg, 30).time_s + TIME_S[0]
         away = np.radians(back_deg + 180)
         for channel, motion in zip(
-            CHANNELS, (up, radial * np.cos(away), radial * np.sin(away)), strict=True
+            ZNE, (up, radial * np.cos(away), radial * np.sin(away)), strict=True
         ):
             traces.add_data(
                 pymseed.nslc2sourceid(NETWORK, code, "", channel),

@@ -1,5 +1,6 @@
 """Timing two programs in turn, so that a busy machine slows both alike."""
 
+import resource
 import statistics
 import time
 from collections.abc import Callable
@@ -39,6 +40,11 @@ def seconds(function: Callable[[], object], repeats: int = 1) -> float:
     for _ in range(repeats):
         function()
     return (time.perf_counter() - start) / repeats
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def in_a_new_process(

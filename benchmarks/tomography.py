@@ -3,14 +3,13 @@
 The time covers the wavefronts, the reference times, each tracing and LSQR, in one process.
 """
 
-import resource
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.timing import Row, in_a_new_process
+from benchmarks.timing import Row, in_a_new_process, peak_mb
 from rfdb.demo.mantle import slab, teleseismic_array
 from rfdb.earth.models import reference_profile
 from rfdb.tomography.data import TomographySettings
@@ -32,11 +31,8 @@ def invert(n_events: int) -> tuple[float, str]:
     _, last = Inversion(Forward(data, profile, settings)).run()
     elapsed_s = time.process_time() - start_s
     correlation, _ = recovery(truth, last.model.at_nodes("P")[1], last.traced.counts[0])
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    return (
-        elapsed_s,
-        f"{truth.size:,} nodes, correlation {correlation:.2f}; {megabytes:,.0f} MB at most",
-    )
+    remark = f"{truth.size:,} nodes, correlation {correlation:.2f}; {peak_mb():,.0f} MB at most"
+    return elapsed_s, remark
 
 
 def run() -> Iterator[Row]:

@@ -1,7 +1,8 @@
 """Array types, the compiler setting and the small numerical tools that the science shares."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+STD_PER_MAD = 1.4826
+"""Of normal errors: their standard deviation over their median absolute deviation."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -33,9 +37,25 @@ def inlined(function: _Function) -> _Function:
     return compiled(function, forceinline=True, _nrt=False)
 
 
+@dataclass(frozen=True)
+class Rows:
+    """A dataclass of arrays with one row for each item, which are indexed together."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
 def regular_axis(start: float, end: float, step: float) -> Floats:
     """start, start + step, ... up to end, which rounding error does not exclude."""
     return start + step * np.arange(int(np.floor((end - start) / step + 1e-6)) + 1)
+
+
+def rounded(value: float, n_digits: int) -> float:
+    """To so many significant digits."""
+    return float(f"{value:.{n_digits}g}")
 
 
 def gaussian_response(omega_rad_s: Floats, gauss_a: float, dt_s: float) -> Floats:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rfdb.demo.array import LINE, SyntheticStation, write_recordings
+from rfdb.demo.metadata import ZNE
 from rfdb.demo.seismograms import anisotropic_motion
 from rfdb.inversion.aniso_space import oriented_layers
 from rfdb.numerics import Complexes, Floats
@@ -35,7 +36,6 @@ class AnisotropicStation(SyntheticStation):
 
 
 def write_anisotropic_station(folder: Path, seed: int = 3) -> None:
-    channels = {"BHZ": (0.0, -90.0), "BHN": (0.0, 0.0), "BHE": (90.0, 0.0)}
     place = (LINE.start[0] + 0.6, LINE.start[1] + 0.9, 300.0)
-    station = AnisotropicStation("ANI01", *place, MODEL[:, 0].sum(), MODEL[0, 2], channels)
+    station = AnisotropicStation("ANI01", *place, MODEL[:, 0].sum(), MODEL[0, 2], ZNE)
     write_recordings(folder, [station], range(200, 250), seed)

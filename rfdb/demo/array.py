@@ -6,16 +6,21 @@ from pathlib import Path
 import numpy as np
 import obspy
 from obspy.core import event as quakeml
-from obspy.core import inventory as stationxml
 
+from rfdb.demo.metadata import (
+    NETWORK,
+    ZNE,
+    Channels,
+    described_event,
+    described_station,
+    epicentre_at,
+    write_metadata,
+)
 from rfdb.demo.seismograms import DT_S, LEAD_S, ground_motion, noise, source_spectrum
 from rfdb.earth.models import Layers, density_from_vp
 from rfdb.earth.sphere import (
     Line,
-    coordinates,
     distance_and_back_azimuth,
-    heading_vector,
-    unit_vector,
 )
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.numerics import Complexes, Floats
@@ -24,9 +29,7 @@ EXPERIMENT = "synthetic-demo"
 CRUST_VP_KM_S = 6.3
 LINE = Line((38.3, -8.6), (38.9, -6.0))
 
-NETWORK = "SY"  # the FDSN's code for synthetic data
 _N_STATIONS, _N_EVENTS = 16, 36
-FIRST_DAY = obspy.UTCDateTime(2001, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,7 @@ class SyntheticStation:
     moho_km: float
     """Below the station."""
     vp_vs: float
-    channels: dict[str, tuple[float, float]]
-    """Azimuth and dip, by code."""
+    channels: Channels
 
     @property
     def layers(self) -> Layers:
@@ -59,7 +61,7 @@ def synthetic_stations() -> list[SyntheticStation]:
     root = np.exp(-(((fraction - 0.62) / 0.24) ** 2))
     stations = []
     for i in range(_N_STATIONS):
-        channels = {"BHZ": (0.0, 90.0 if i == 7 else -90.0), "BHN": (0.0, 0.0), "BHE": (90.0, 0.0)}
+        channels = {**ZNE, "BHZ": (0.0, 90.0 if i == 7 else -90.0)}
         if i % 4 == 2:
             turn_deg = 53.0 * i % 360
             channels = {"BHZ": (0, -90), "BH1": (turn_deg, 0), "BH2": ((turn_deg + 90) % 360, 0)}
@@ -88,33 +90,28 @@ def write_recordings(
     folder: Path, stations: list[SyntheticStation], event_numbers: range, seed: int
 ) -> None:
     """StationXML, QuakeML and a miniSEED file for each earthquake."""
-    rng, origins = np.random.default_rng(seed), []
+    rng, events = np.random.default_rng(seed), []
     folder.mkdir(parents=True, exist_ok=True)
     for number in event_numbers:
-        origins.append(random_event(number, rng))
-        stream = _record(origins[-1], stations, rng)
+        events.append(random_event(number, rng))
+        stream = _record(events[-1], stations, rng)
         stream.write(str(folder / f"synthetic-{number + 1:02d}.mseed"), "MSEED", reclen=512)
-    write_metadata(folder, [_described(station) for station in stations], origins)
+    described = [
+        described_station(s.code, (s.latitude, s.longitude, s.elevation_m), s.channels, 1 / DT_S)
+        for s in stations
+    ]
+    write_metadata(folder, described, events)
 
 
 def random_event(number: int, rng: np.random.Generator) -> quakeml.Event:
     """Some are too small, too near or too far, as in any catalogue."""
-    angle = np.radians(rng.uniform(27, 94))
-    heading = heading_vector(*LINE.start, rng.uniform(0, 360))
-    latitude, longitude = coordinates(
-        np.cos(angle) * unit_vector(*LINE.start) + np.sin(angle) * heading
+    return described_event(
+        f"synthetic/{number + 1}",
+        epicentre=epicentre_at(LINE.start, rng.uniform(27, 94), rng.uniform(0, 360)),
+        after_s=round(86400 * (9 * number + rng.uniform(0, 5)), 2),
+        depth_km=round(min(8 + rng.lognormal(3.2, 1.3), 600)),
+        magnitude=round(min(5.4 + rng.exponential(0.6), 7.4), 1),
     )
-    name = f"smi:local/synthetic/{number + 1}"
-    origin = quakeml.Origin(
-        resource_id=f"{name}/origin",
-        time=FIRST_DAY + round(86400 * (9 * number + rng.uniform(0, 5)), 2),
-        latitude=round(float(latitude), 3),
-        longitude=round(float(longitude), 3),
-        depth=1000 * round(min(8 + rng.lognormal(3.2, 1.3), 600)),
-    )
-    size = round(min(5.4 + rng.exponential(0.6), 7.4), 1)
-    magnitude = quakeml.Magnitude(resource_id=f"{name}/magnitude", mag=size)
-    return quakeml.Event(resource_id=name, origins=[origin], magnitudes=[magnitude])
 
 
 def _record(
@@ -139,22 +136,3 @@ def _record(
                 np.round(counts).astype(np.int32), header | {"starttime": start, "delta": DT_S}
             )
     return stream
-
-
-def _described(station: SyntheticStation) -> stationxml.Station:
-    place = (station.latitude, station.longitude, station.elevation_m)
-    channels = [
-        stationxml.Channel(code, "", *place, 0, azimuth=azimuth, dip=dip, sample_rate=1 / DT_S)
-        for code, (azimuth, dip) in station.channels.items()
-    ]
-    return stationxml.Station(station.code, *place, channels, start_date=FIRST_DAY)
-
-
-def write_metadata(
-    folder: Path, stations: list[stationxml.Station], events: list[quakeml.Event]
-) -> None:
-    catalogue = quakeml.Catalog(events, resource_id="smi:local/synthetic")
-    catalogue.write(str(folder / "synthetic-events.xml"), "QUAKEML")
-    network = stationxml.Network(NETWORK, stations, description="Synthetic array of rfdb demo")
-    inventory = stationxml.Inventory([network], source="rfdb demo (synthetic)", created=FIRST_DAY)
-    inventory.write(str(folder / "synthetic-stations.xml"), "STATIONXML")

@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 import obspy
 from obspy.core import event as quakeml
-from obspy.core import inventory as stationxml
 
 from rfdb.archive import Archive, results
 from rfdb.archive.queries import Selection
-from rfdb.demo.array import FIRST_DAY, NETWORK, write_metadata
+from rfdb.demo.metadata import (
+    NETWORK,
+    ZNE,
+    described_event,
+    described_station,
+    epicentre_at,
+    write_metadata,
+)
 from rfdb.demo.s_waves import DT_S, LEAD_S, VS_KM_S, lithosphere, s_record, s_source
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import (
     Line,
     centre_of,
-    coordinates,
+    destination_vector,
     distance_and_back_azimuth,
-    heading_vector,
     unit_vector,
 )
 from rfdb.earth.traveltimes import first_arrival
@@ -42,7 +47,6 @@ COLUMNS = (
 _N_STATIONS, _N_EVENTS = 10, 12
 _VP_VS = (1.75, 1.8)
 _NOISE = 0.015
-_CHANNELS = {"BHZ": (0, -90), "BHN": (0, 0), "BHE": (90, 0)}
 _MODEL = [[38, VS_KM_S[0] * _VP_VS[0], VS_KM_S[0]], [0, VS_KM_S[1] * _VP_VS[1], VS_KM_S[1]]]
 _STATION_KM = np.linspace(0, LINE.length_km, _N_STATIONS)
 _CODES = [f"LIT{number + 1:02d}" for number in range(_N_STATIONS)]
@@ -63,17 +67,8 @@ def write_data(folder: Path, seed: int = 3) -> None:
         stream = _record(event.origins[0], places, rng)
         stream.write(str(folder / f"synthetic-{number:02d}.mseed"), "MSEED", reclen=4096)
     stations = [
-        stationxml.Station(
-            code,
-            *place,
-            0,
-            [
-                stationxml.Channel(name, "", *place, 0, 0, azimuth=azimuth, dip=dip)
-                for name, (azimuth, dip) in _CHANNELS.items()
-            ],
-            start_date=FIRST_DAY,
-        )
-        for code, place in zip(_CODES, places, strict=True)
+        described_station(code, (latitude, longitude, 0))
+        for code, (latitude, longitude) in zip(_CODES, places, strict=True)
     ]
     write_metadata(folder, stations, events)
 
@@ -81,20 +76,9 @@ def write_data(folder: Path, seed: int = 3) -> None:
 def _event(number: int, rng: np.random.Generator) -> quakeml.Event:
     """From all around, as few real arrays have it."""
     centre = centre_of(*LINE.points_at(_STATION_KM))
-    angle, heading = np.radians(rng.uniform(66, 86)), heading_vector(*centre, 137.5 * number)
-    latitude, longitude = coordinates(
-        np.cos(angle) * unit_vector(*centre) + np.sin(angle) * heading
-    )
-    name = f"smi:local/synthetic-s/{number + 1}"
-    origin = quakeml.Origin(
-        resource_id=f"{name}/origin",
-        time=FIRST_DAY + 86400 * (800 + 7 * number),
-        latitude=round(float(latitude), 3),
-        longitude=round(float(longitude), 3),
-        depth=15_000,
-    )
-    magnitude = quakeml.Magnitude(resource_id=f"{name}/magnitude", mag=6.5)
-    return quakeml.Event(resource_id=name, origins=[origin], magnitudes=[magnitude])
+    epicentre = epicentre_at(centre, rng.uniform(66, 86), 137.5 * number)
+    after_s = 86400 * (800 + 7 * number)
+    return described_event(f"synthetic-s/{number + 1}", after_s, epicentre, 15, 6.5)
 
 
 def _record(
@@ -109,9 +93,8 @@ def _record(
         )
         if (arrival := first_arrival("S", distance_deg, origin.depth / 1000, "iasp91")) is None:
             continue
-        angle = ps_conversions(profile, arrival.slowness_s_km, depth_km).sp_offset_rad[:, None]
-        heading = heading_vector(*place, back_azimuth_deg)
-        along_km, _ = LINE.project(np.cos(angle) * unit_vector(*place) + np.sin(angle) * heading)
+        arc_rad = ps_conversions(profile, arrival.slowness_s_km, depth_km).sp_offset_rad
+        along_km, _ = LINE.project(destination_vector(*place, back_azimuth_deg, arc_rad))
         moho_km, lab_km = (
             np.interp(0, depth_km - own, depth_km) for own in true_depths_km(along_km)
         )
@@ -119,7 +102,7 @@ def _record(
         motion = s_record(layers, arrival.slowness_s_km, back_azimuth_deg, source, _NOISE, rng)
         header = {"network": NETWORK, "station": code, "delta": DT_S}
         header["starttime"] = origin.time + round(arrival.time_s - LEAD_S, 3)
-        for channel, samples in zip(_CHANNELS, motion, strict=True):
+        for channel, samples in zip(ZNE, motion, strict=True):
             stream += obspy.Trace(
                 np.round(1e4 * samples).astype(np.int32), header | {"channel": channel}
             )

@@ -8,7 +8,11 @@ from rfdb.archive import Archive
 from rfdb.archive.queries import Selection
 from rfdb.archive.tomography import read_tomography
 from rfdb.earth.models import reference_profile
-from rfdb.earth.sphere import KM_PER_DEGREE, coordinates, heading_vector, unit_vector
+from rfdb.earth.sphere import (
+    KM_PER_DEGREE,
+    coordinates,
+    destination_vector,
+)
 from rfdb.numerics import Floats
 from rfdb.tomography.data import RESIDUAL, TomographySettings, TravelTimes
 from rfdb.tomography.forward import Forward
@@ -37,9 +41,8 @@ def teleseismic_array(n_side: int, n_events: int, seed: int) -> TravelTimes:
     rng = np.random.default_rng(seed)
     offsets = np.mgrid[-1 : 1 : n_side * 1j, -1 : 1 : n_side * 1j].reshape(2, -1).T
     places = CENTRE + (offsets + rng.uniform(-0.5, 0.5, offsets.shape) / n_side) * (1.8, 2.25)
-    angle = np.radians(rng.uniform(35, 88, (n_events, 1)))
-    heading = heading_vector(*CENTRE, rng.uniform(0, 360, n_events))
-    epicentres = coordinates(np.cos(angle) * unit_vector(*CENTRE) + np.sin(angle) * heading)
+    arc_rad = np.radians(rng.uniform(35, 88, n_events))
+    epicentres = coordinates(destination_vector(*CENTRE, rng.uniform(0, 360, n_events), arc_rad))
     gathers, stations = np.indices((n_events, len(places))).reshape(2, -1)
     return TravelTimes(
         np.full(len(gathers), RESIDUAL),

@@ -7,13 +7,13 @@ import obspy
 from obspy.core import inventory as stationxml
 from scipy import fft
 
-from rfdb.demo.array import FIRST_DAY, NETWORK, random_event, write_metadata
+from rfdb.demo.array import random_event
+from rfdb.demo.metadata import FIRST_DAY, NETWORK, write_metadata
 from rfdb.earth.sphere import (
     KM_PER_DEGREE,
     arc_and_azimuth,
     coordinates,
-    heading_vector,
-    unit_vector,
+    destination_vector,
 )
 from rfdb.numerics import Floats
 from rfdb.surface.pairs import geodesics
@@ -42,9 +42,8 @@ def anomaly(latitude: Floats, longitude: Floats) -> Floats:
 def write_surface_array(folder: Path, seed: int = 2) -> None:
     """Vertical records in counts, from two types of seismometer."""
     rng = np.random.default_rng(seed)
-    north, east = np.mgrid[-2.5:2.6, -3.5:3.6:1.4].reshape(2, -1) + rng.uniform(
-        -0.25, 0.25, (2, 36)
-    )
+    lattice = np.mgrid[-2.5:2.6, -3.5:3.6:1.4].reshape(2, -1)
+    north, east = lattice + rng.uniform(-0.25, 0.25, lattice.shape)
     latitude, longitude = np.round([CENTRE[0] + north, CENTRE[1] + east], 3)
     responses = [_seismometer(_SEISMOMETER_PERIODS_S[i % 2]) for i in range(len(latitude))]
     frequency_hz = np.maximum(fft.rfftfreq(_N_SAMPLES, _DT_S), 1e-6)
@@ -100,17 +99,13 @@ def _slowed_distance_km(
 ) -> Floats:
     """The distances that would take as long at the background velocity."""
     distance_km, _, heading_deg = geodesics(*epicentre, latitude, longitude)
-    back = np.radians(np.linspace(0, 14, 141))[:, None, None]
-    points = np.cos(back) * unit_vector(latitude, longitude) - np.sin(back) * heading_vector(
-        latitude, longitude, heading_deg
-    )
-    along = coordinates(points)
+    back_rad = -np.radians(np.linspace(0, 14, 141))[:, None]
+    along = coordinates(destination_vector(latitude, longitude, heading_deg, back_rad))
     azimuth_deg = arc_and_azimuth(*along, *epicentre)[1]
     # The anisotropy fades far outside the array, so that each ray meets all of it in this stretch.
     inside = np.exp(-((arc_and_azimuth(*CENTRE, *along)[0] / 7) ** 8))
-    change = anomaly(*along) + inside * ANISO_PERCENT / 100 * np.cos(
-        2 * np.radians(azimuth_deg - FAST_AXIS_DEG)
-    )
+    alignment = np.cos(2 * np.radians(azimuth_deg - FAST_AXIS_DEG))
+    change = anomaly(*along) + inside * ANISO_PERCENT / 100 * alignment
     excess = 1 / (1 + change) - 1
     return np.asarray(
         distance_km + 0.1 * KM_PER_DEGREE * (excess[1:] + excess[:-1]).sum(axis=0) / 2

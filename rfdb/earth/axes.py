@@ -23,6 +23,16 @@ def azimuth_within(angle_deg: ArrayLike, period_deg: float = 360.0) -> Floats:
     return np.asarray(np.mod(angle_deg, period_deg) % period_deg)
 
 
+def turn_deg(angle_deg: Floats | float) -> Floats:
+    """The same angle, between −180° and 180°."""
+    return np.asarray((angle_deg + 180.0) % 360.0 - 180.0)
+
+
+def fast_axis_deg(cos_term: Floats, sin_term: Floats, order: int = 2) -> Floats:
+    """The first azimuth θ at which cos_term · cos nθ + sin_term · sin nθ peaks, for order n."""
+    return azimuth_within(np.degrees(np.arctan2(sin_term, cos_term)) / order, 360 / order)
+
+
 def trend_and_plunge(vector: Floats) -> tuple[Floats, Floats]:
     """Of the end of each axis that points down."""
     north, east, down = np.moveaxis(np.where(vector[..., 2:] < 0, -vector, vector), -1, 0)

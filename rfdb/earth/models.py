@@ -1,5 +1,6 @@
 """One-dimensional Earth models: stacks of uniform layers, and velocity against depth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
@@ -7,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from rfdb.numerics import Bools, Floats, compiled
+from rfdb.numerics import Bools, Floats, compiled, regular_axis
 
 ReferenceModel = Literal["ak135", "iasp91"]
 ORIENTED_COLUMNS = ("aniso_percent", "trend_deg", "plunge_deg", "top_strike_deg", "top_dip_deg")
@@ -138,6 +139,12 @@ class VelocityProfile:
             np.interp(depth_km, self.depth_km, self.vp_km_s),
             np.interp(depth_km, self.depth_km, self.vs_km_s),
         )
+
+
+def depth_axis_km(elevations_km: Sequence[float], bottom_km: float, step_km: float) -> Floats:
+    """Depths below sea level, in whole steps from it, that start under the highest station."""
+    top_km = -step_km * np.floor(max(0.0, *elevations_km) / step_km)
+    return regular_axis(top_km + 0.0, bottom_km, step_km)  # the sum turns -0 into 0
 
 
 @cache

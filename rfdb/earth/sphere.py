@@ -44,6 +44,18 @@ def heading_vector(latitude: ArrayLike, longitude: ArrayLike, azimuth_deg: Array
     return np.asarray(np.cos(azimuth) * north + np.sin(azimuth) * east)
 
 
+def destination_vector(
+    latitude: ArrayLike, longitude: ArrayLike, azimuth_deg: ArrayLike, arc_rad: ArrayLike
+) -> Floats:
+    """Unit vectors of the points that lie so far along the azimuths."""
+    arc = np.asarray(arc_rad)[..., None]
+    start, heading = (
+        unit_vector(latitude, longitude),
+        heading_vector(latitude, longitude, azimuth_deg),
+    )
+    return np.asarray(np.cos(arc) * start + np.sin(arc) * heading)
+
+
 def arc_and_azimuth(
     latitude: ArrayLike, longitude: ArrayLike, to_latitude: ArrayLike, to_longitude: ArrayLike
 ) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ Wave = Literal["rayleigh", "love"]
 # A mild low-velocity layer can hide a root from the first step of the search, in km/s.
 _SEARCH_STEPS_KM_S = (0.002, 0.0002)
 _GROUP_PERIOD_STEP = 0.005
+_DENSITY_POWERS = {"rayleigh": 2.275, "love": 5.0}
 
 
 def dispersion(
@@ -45,15 +46,23 @@ def dispersion(
     return velocities[original_order]
 
 
+def flattened(layers: Layers, wave: Wave) -> Layers:
+    """The flat layers that have the dispersion of these shells (Biswas 1972)."""
+    radius_km = EARTH_RADIUS_KM - np.concatenate([[0], np.cumsum(layers.thickness_km)])
+    stretch = 2 * EARTH_RADIUS_KM / (radius_km[:-1] + radius_km[1:])
+    return Layers(
+        -EARTH_RADIUS_KM * np.diff(np.log(radius_km)),
+        layers.vp_km_s * stretch,
+        layers.vs_km_s * stretch,
+        layers.rho_g_cm3 * stretch ** -_DENSITY_POWERS[wave],
+    )
+
+
 @cache
 def global_rayleigh_curve() -> tuple[Floats, Floats]:
-    """Periods and phase velocities of ak135, by the Earth-flattening transform."""
+    """Periods and phase velocities of ak135."""
     edges_km = np.concatenate([[0, 20, 35], np.arange(60, 660, 25), np.arange(660, 1800, 60)])
     vp, vs = reference_profile("ak135").at((edges_km[:-1] + edges_km[1:]) / 2)
-    stretch = EARTH_RADIUS_KM / (EARTH_RADIUS_KM - (edges_km[:-1] + edges_km[1:]) / 2)
-    flat_km = -EARTH_RADIUS_KM * np.log(1 - edges_km / EARTH_RADIUS_KM)
-    rho = density_from_vp(vp) * stretch**-2.275
+    shells = Layers(np.diff(edges_km), vp, vs, density_from_vp(vp))
     periods_s = np.geomspace(2, 400, 120)
-    return periods_s, dispersion(
-        Layers(np.diff(flat_km), vp * stretch, vs * stretch, rho), periods_s
-    )
+    return periods_s, dispersion(flattened(shells, "rayleigh"), periods_s)

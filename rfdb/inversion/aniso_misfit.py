@@ -20,6 +20,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field
 
+from rfdb.earth.axes import azimuth_within
 from rfdb.forward.anisotropic_propagator import propagate_p
 from rfdb.forward.plane_waves import media_of
 from rfdb.forward.rays import MAX_LOST, trace_rays
@@ -83,7 +84,7 @@ class Stacks:
         weights = sizes / np.sqrt(np.bincount(bins))[of_bin]
         return cls(
             of_bin,
-            np.angle(headings, deg=True) % 360 % 360,
+            azimuth_within(np.angle(headings, deg=True)),
             np.array([slowness[group].mean() for group in groups]),
             sizes,
             weights / weights.sum(),

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rfdb.earth.models import Layers, VelocityProfile, density_from_vp
-from rfdb.earth.sphere import EARTH_RADIUS_KM
-from rfdb.forward.dispersion import Wave, dispersion
+from rfdb.forward.dispersion import Wave, dispersion, flattened
 from rfdb.numerics import Floats
 
 # Periods within this ratio see the same Earth, so they do not count as separate data.
 _PERIOD_RATIO = 1.12
-_DENSITY_POWERS = {"rayleigh": 2.275, "love": 5.0}
 _DEEP_EDGES_KM = np.array([*range(110, 661, 50), *range(780, 2800, 150)], float)
 _MERGED_AT_KM = 660.0
 # A fundamental mode has all but died away at one wavelength.
@@ -46,18 +44,6 @@ class Curve:
         )
         errors = np.maximum(totals**-0.5, least_error * velocity_km_s)
         return Curve(self.wave, self.group, period_s, velocity_km_s, errors)
-
-
-def flattened(layers: Layers, wave: Wave) -> Layers:
-    """The flat layers that have the dispersion of these shells (Biswas 1972)."""
-    radius_km = EARTH_RADIUS_KM - np.concatenate([[0], np.cumsum(layers.thickness_km)])
-    stretch = 2 * EARTH_RADIUS_KM / (radius_km[:-1] + radius_km[1:])
-    return Layers(
-        -EARTH_RADIUS_KM * np.diff(np.log(radius_km)),
-        layers.vp_km_s * stretch,
-        layers.vs_km_s * stretch,
-        layers.rho_g_cm3 * stretch ** -_DENSITY_POWERS[wave],
-    )
 
 
 def predicted_km_s(

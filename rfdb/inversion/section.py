@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from rfdb.earth.models import depth_axis_km
 from rfdb.earth.sphere import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
@@ -15,7 +16,7 @@ from rfdb.earth.sphere import (
     wrap_longitude,
 )
 from rfdb.errors import Rejected
-from rfdb.numerics import Floats, regular_axis
+from rfdb.numerics import Floats, rounded
 
 _N_COLUMNS = 240
 _N_NODES = 100
@@ -104,7 +105,7 @@ def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = No
     longitude = wrap_longitude(longitude, centre_of(latitude, longitude)[1])
     longitude += 360 * (longitude.min() < -180)
     extent_deg = max(np.ptp(latitude), np.ptp(longitude))
-    step_deg = float(f"{max(smoothing_km / 2 / KM_PER_DEGREE, extent_deg / _N_NODES):.1g}")
+    step_deg = rounded(max(smoothing_km / 2 / KM_PER_DEGREE, extent_deg / _N_NODES), 1)
     latitudes, longitudes = (
         np.round(step_deg * np.arange(np.floor(v.min() / step_deg) - 2, v.max() / step_deg + 3), 6)
         for v in (latitude, longitude)
@@ -122,10 +123,8 @@ def _blended(
     stations: Sequence[StationProfile], apart_km: Floats, spacing_km: float, smoothing_km: float
 ) -> tuple[Floats, Floats, Floats]:
     """Depths, and Vs with its spread as (place, depth), from distances as (place, station)."""
-    highest_km = max(0, *(s.elevation_km for s in stations))
-    top_km = -_DEPTH_STEP_KM * np.floor(highest_km / _DEPTH_STEP_KM)
     bottom_km = max(s.depth_km[-1] - s.elevation_km for s in stations)
-    depth_km = regular_axis(top_km + 0.0, bottom_km, _DEPTH_STEP_KM)
+    depth_km = depth_axis_km([s.elevation_km for s in stations], bottom_km, _DEPTH_STEP_KM)
     # Relative to the nearest station, so that no weight underflows in a gap.
     weights = np.exp(
         -(apart_km**2 - apart_km.min(axis=1, keepdims=True) ** 2) / (2 * smoothing_km**2)

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import sparse
 
-from rfdb.earth.models import VelocityProfile
-from rfdb.earth.sphere import Line, heading_vector, separation_km, unit_vector
+from rfdb.earth.models import VelocityProfile, depth_axis_km
+from rfdb.earth.sphere import Line, destination_vector, separation_km, unit_vector
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
 from rfdb.parameters import Positive
@@ -108,8 +108,8 @@ def ccp_section(
     )
     spacing_km = settings.bin_spacing_km or bin_length_km / 4
     step_km = settings.depth_step_km
-    top_km = -step_km * np.floor(max(0.0, *(s.elevation_km for s in stations)) / step_km)
-    depth_km = regular_axis(top_km + 0.0, settings.max_depth_km or _MAX_DEPTH_KM[phase], step_km)
+    bottom_km = settings.max_depth_km or _MAX_DEPTH_KM[phase]
+    depth_km = depth_axis_km([s.elevation_km for s in stations], bottom_km, step_km)
     if line.length_km / spacing_km * len(depth_km) > _MAX_NODES:
         raise Rejected("grid", f"the section exceeds {_MAX_NODES:,} nodes", "bin_spacing_km")
     distance_km = regular_axis(0.0, line.length_km + spacing_km / 2, spacing_km)
@@ -146,7 +146,7 @@ def ccp_section(
     amplitude_std[n_hits < MIN_TRACES_FOR_ERRORS] = np.nan
 
     moho_km = peaks.depth_km[:, 0]
-    moho_column = np.searchsorted(depth_km, np.nan_to_num(moho_km, nan=top_km))
+    moho_column = np.searchsorted(depth_km, np.nan_to_num(moho_km, nan=depth_km[0]))
     enough = n_hits[np.arange(len(distance_km)), moho_column] >= MIN_TRACES_FOR_ERRORS
     moho_std_km = np.hypot(spread(peaks.depth_km[:, 1:].T), step_km / np.sqrt(12))
     return Section(
@@ -218,9 +218,8 @@ def _rays(
                 profile, rf.moveout_slowness_s_km, depth_km, station.elevation_km
             )
         place = (station.latitude, station.longitude)
-        angle = (ray.sp_offset_rad if rf.phase == "S" else ray.offset_rad)[:, None]
-        heading = heading_vector(*place, rf.back_azimuth_deg)
-        yield rf.at(timing.delay_s), np.cos(angle) * unit_vector(*place) + np.sin(angle) * heading
+        arc_rad = ray.sp_offset_rad if rf.phase == "S" else ray.offset_rad
+        yield rf.at(timing.delay_s), destination_vector(*place, rf.back_azimuth_deg, arc_rad)
 
 
 def _bin_membership(along_km: Floats, centres_km: Floats, reach_km: float) -> sparse.csr_array:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from rfdb.earth.axes import turn_deg
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats
 from rfdb.parameters import Interval, OneOrMore, Parameters
@@ -95,11 +96,6 @@ def p_motion(components: Sequence[Component], settings: OrientationSettings) -> 
         raise Rejected("noise", f"signal-to-noise ratio {best.snr:.1f} is too low", "min_snr")
     reason = f"the radial correlates with the vertical at only {best.correlation:.2f}"
     raise Rejected("polarisation", reason, "min_correlation")
-
-
-def turn_deg(angle_deg: Floats | float) -> Floats:
-    """The same angle, between −180° and 180°."""
-    return np.asarray((angle_deg + 180.0) % 360.0 - 180.0)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
+from rfdb.earth.axes import turn_deg
 from rfdb.numerics import Floats, Ints
 
 _ELLIPSOID = Geod(ellps="WGS84")
@@ -55,7 +56,7 @@ def aligned_pairs(
     near, far = np.where(in_order, first, second), np.where(in_order, second, first)
     _, towards_deg, _ = geodesics(latitude[near], longitude[near], latitude[far], longitude[far])
     path_km = distance_km[far] - distance_km[near]
-    aside_deg = np.abs((towards_deg - heading_deg[near] + 180) % 360 - 180)
+    aside_deg = np.abs(turn_deg(towards_deg - heading_deg[near]))
     kept = (
         (aside_deg <= max_station_angle_deg)
         & (path_km >= separation_km[0])

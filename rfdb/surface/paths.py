@@ -1,8 +1,7 @@
 """Great-circle paths with their velocities, and the grid of a map that they cross."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -15,13 +14,13 @@ from rfdb.earth.sphere import (
     unit_vector,
     wrap_longitude,
 )
-from rfdb.numerics import Floats, Ints, compiled
+from rfdb.numerics import Complexes, Floats, Ints, Rows, compiled
 
 _ROUND_STEPS_DEG = np.array([0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2, 5])
 
 
 @dataclass(frozen=True)
-class Paths:
+class Paths(Rows):
     lat1: Floats
     lon1: Floats
     lat2: Floats
@@ -29,12 +28,6 @@ class Paths:
     velocity_km_s: Floats
     std_km_s: Floats
     """NaN where unknown."""
-
-    def __len__(self) -> int:
-        return len(self.lat1)
-
-    def __getitem__(self, rows: Any) -> "Paths":
-        return Paths(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     @cached_property
     def arcs(self) -> tuple[Floats, Floats, Floats]:
@@ -54,9 +47,17 @@ class Paths:
     @property
     def stations(self) -> Floats:
         """The distinct (latitude, longitude) of the paths' ends."""
-        ends = np.concatenate([self.lat1 + 1j * self.lon1, self.lat2 + 1j * self.lon2])
-        distinct = np.unique(ends)
+        distinct = np.unique(self._ends)
         return np.column_stack([distinct.real, distinct.imag])
+
+    @property
+    def station_numbers(self) -> Ints:
+        """The rows of `stations` at which each path starts, and then those at which each ends."""
+        return np.unique(self._ends, return_inverse=True)[1]
+
+    @property
+    def _ends(self) -> Complexes:
+        return np.concatenate([self.lat1 + 1j * self.lon1, self.lat2 + 1j * self.lon2])
 
 
 @compiled
@@ -98,16 +99,8 @@ class Grid:
         east = east if east > west else east + 360
 
         def axis(low: float, high: float) -> Floats:
-            return (
-                np.round(
-                    step_deg
-                    * np.arange(
-                        np.floor(low / step_deg + 1e-9), np.ceil(high / step_deg - 1e-9) + 1
-                    ),
-                    9,
-                )
-                + 0.0
-            )
+            first, last = np.floor(low / step_deg + 1e-9), np.ceil(high / step_deg - 1e-9)
+            return np.round(step_deg * np.arange(first, last + 1), 9) + 0.0
 
         latitude, longitude = axis(south, north), axis(west, east)
         return cls(
@@ -146,9 +139,8 @@ class Grid:
         counts, axes = np.zeros(self.shape, np.int64), np.zeros(self.shape, complex)
         corner = np.radians([self.latitude[0], self.longitude[0]])
         _count_crossings(*paths.arcs, corner, np.radians(self.step_deg), counts, axes)
-        return counts.ravel(), np.where(
-            counts > 0, 1 - np.abs(axes) / np.maximum(counts, 1), 0
-        ).ravel()
+        spread = np.where(counts > 0, 1 - np.abs(axes) / np.maximum(counts, 1), 0)
+        return counts.ravel(), spread.ravel()
 
 
 @compiled
@@ -159,7 +151,7 @@ def _count_crossings(
     corner: Floats,
     step: float,
     counts: Ints,
-    axes: Any,
+    axes: Complexes,
 ) -> None:
     last_path = np.full(counts.shape, -1)
     for path in range(len(angle)):

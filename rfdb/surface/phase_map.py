@@ -12,9 +12,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import sparse
 
+from rfdb.earth.axes import fast_axis_deg
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.errors import Rejected
-from rfdb.numerics import Bools, Floats, Ints
+from rfdb.numerics import STD_PER_MAD, Bools, Floats, Ints, rounded
 from rfdb.parameters import Parameters, Positive
 from rfdb.surface.basis import Bumps
 from rfdb.surface.gaussian_solver import GaussianSolver
@@ -83,13 +84,12 @@ class Prior:
     def for_paths(cls, paths: Paths, period_s: float, settings: MapSettings) -> "Prior":
         reference = float(paths.velocity_km_s.mean())
         # From the median deviation, so that the outliers that will be removed do not set the prior.
-        spread_km_s = 1.4826 * float(
-            np.median(np.abs(paths.velocity_km_s - np.median(paths.velocity_km_s)))
-        )
+        apart_km_s = np.abs(paths.velocity_km_s - np.median(paths.velocity_km_s))
+        spread_km_s = STD_PER_MAD * float(np.median(apart_km_s))
         length_km = max(
             _LENGTH_PER_SPACING * station_spacing_km(paths.stations), reference * period_s / 2, 0.5
         )
-        length_km = settings.correlation_km or float(f"{min(length_km, 1300):.2g}")
+        length_km = settings.correlation_km or rounded(min(length_km, 1300), 2)
         return cls(
             reference,
             settings.velocity_prior_km_s or max(2 * spread_km_s, _LEAST_PRIOR_SHARE * reference),
@@ -104,8 +104,9 @@ class MapOperator:
     """The paths' view of a prior. Its terms are A1, then any of cos and sin of 2θ and of 4θ."""
 
     def __init__(self, paths: Paths, prior: Prior) -> None:
-        families: list[tuple[Bumps, tuple[int, ...], float]] = []
-        families.append((Bumps(prior.correlation_km), (0,), prior.velocity_km_s))
+        families: list[tuple[Bumps, tuple[int, ...], float]] = [
+            (Bumps(prior.correlation_km), (0,), prior.velocity_km_s)
+        ]
         if prior.aniso_km_s:
             harmonics = (2, 4) if prior.four_theta else (2,)
             families.append((Bumps(prior.aniso_correlation_km), harmonics, prior.aniso_km_s))
@@ -176,11 +177,11 @@ class PhaseMap:
             "velocity_std_km_s": stds[0] * ratio**2,
             "aniso_percent": percent * strength,
             "aniso_std_percent": percent * spread,
-            "fast_axis_deg": np.degrees(np.arctan2(terms[2], terms[1])) / 2 % 180,
+            "fast_axis_deg": fast_axis_deg(terms[1], terms[2]),
             # An axis of which nothing is known scatters by 52°.
             "fast_axis_std_deg": np.minimum(np.degrees(spread / (2 * strength + 1e-30)), 52.0),
             "aniso4_percent": percent * np.hypot(terms[3], terms[4]),
-            "fast_axis4_deg": np.degrees(np.arctan2(terms[4], terms[3])) / 4 % 90,
+            "fast_axis4_deg": fast_axis_deg(terms[3], terms[4], 4),
             "velocity_resolution": 1 - (stds[0] / self.prior.velocity_km_s) ** 2,
             "aniso_resolution": 1 - (spread / (self.prior.aniso_km_s or np.nan)) ** 2,
         }
@@ -192,21 +193,14 @@ def invert_paths(
     settings = settings or MapSettings()
     if len(paths) < settings.min_paths:
         raise Rejected("few paths", f"only {len(paths)} paths at {period_s:g} s", "min_paths")
-    grid, prior = (
-        grid or settings.grid_for(paths.stations),
-        Prior.for_paths(paths, period_s, settings),
-    )
-    operator, reference, observed = (
-        MapOperator(paths, prior),
-        prior.reference_km_s,
-        paths.velocity_km_s,
-    )
+    grid = grid or settings.grid_for(paths.stations)
+    prior = Prior.for_paths(paths, period_s, settings)
+    operator = MapOperator(paths, prior)
+    reference, observed = prior.reference_km_s, paths.velocity_km_s
     # The travel-time residual and its error, over -Δ/c0²: path means in km/s.
     data = reference * (1 - reference / observed)
-    errors = (
-        np.fmax(settings.data_error_percent / 100 * observed, paths.std_km_s)
-        * (reference / observed) ** 2
-    )
+    errors = np.fmax(settings.data_error_percent / 100 * observed, paths.std_km_s)
+    errors *= (reference / observed) ** 2
 
     kept = np.ones(len(paths), bool)
     if settings.outlier_sigma:
@@ -248,8 +242,7 @@ def _sound_paths(
     A reversed sensor or a wrong clock delays every path of a station alike. A map would fit that
     with a violent anomaly under the station, so this pass gives each station a delay of its own.
     """
-    ends = np.concatenate([paths.lat1 + 1j * paths.lon1, paths.lat2 + 1j * paths.lon2])
-    stations = np.unique(ends, return_inverse=True)[1]
+    stations = paths.station_numbers
     delay_prior_s, slowness2 = period_s / 2, prior.reference_km_s**-2
     per_second = np.tile(1 / (slowness2 * EARTH_RADIUS_KM * paths.arcs[2]), 2)
     delays = sparse.csr_array(
@@ -260,7 +253,7 @@ def _sound_paths(
     weights = solver.mean(data / errors)
     residuals = np.abs(data - matrix @ weights) / errors
     # Where nearly all paths fit far within their errors, the rest are signal and not faults.
-    kept = residuals <= max(n_sigma * 1.4826 * np.median(residuals), 1.0)
+    kept = residuals <= max(n_sigma * STD_PER_MAD * np.median(residuals), 1.0)
 
     # Neither real structure under a station, nor noise, may account for its delay.
     first = operator.matrix.shape[1]

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+from scipy.interpolate import interpn
 
+from rfdb.earth.axes import fast_axis_deg
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.numerics import Bools, Floats
 from rfdb.surface.paths import Grid
@@ -24,11 +25,8 @@ def sample_map(
     points = np.column_stack([latitude, wrap_longitude(longitude, float(grid.longitude.mean()))])
 
     def sampled(values: Floats) -> Floats:
-        return np.asarray(
-            RegularGridInterpolator((grid.latitude, grid.longitude), values, bounds_error=False)(
-                points
-            )
-        )
+        axes = grid.latitude, grid.longitude
+        return np.asarray(interpn(axes, values, points, bounds_error=False))
 
     names = (
         "velocity_km_s",
@@ -43,5 +41,5 @@ def sample_map(
     )
     return {name: sampled(nodes[name]) for name in names} | {
         "aniso_percent": np.hypot(cos_term, sin_term),
-        "fast_axis_deg": np.degrees(np.arctan2(sin_term, cos_term)) / 2 % 180,
+        "fast_axis_deg": fast_axis_deg(cos_term, sin_term),
     }

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from rfdb.forward.dispersion import global_rayleigh_curve
-from rfdb.numerics import Floats, Ints, compiled
+from rfdb.numerics import STD_PER_MAD, Floats, Ints, compiled
 from rfdb.parameters import Interval, OneOrMore, Parameters, Positive, distinct
 from rfdb.surface.phases import ModePhases
 
@@ -231,7 +231,7 @@ def average_events(
     values, errors = np.array(velocities_km_s), np.array(stds_km_s)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # periods with no value
         apart = np.abs(values - np.nanmedian(values, axis=0))
-        scale = np.maximum(1.4826 * np.nanmedian(apart, axis=0), errors)
+        scale = np.maximum(STD_PER_MAD * np.nanmedian(apart, axis=0), errors)
         used = np.isfinite(values) & ((apart <= 3 * scale) | (np.isfinite(values).sum(axis=0) < 3))
         weights, values = np.where(used, errors**-2.0, 0), np.where(used, values, 0)
         counts, total = used.sum(axis=0), weights.sum(axis=0)

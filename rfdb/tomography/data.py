@@ -1,14 +1,14 @@
 """Travel-time data, and the settings of an inversion."""
 
-from dataclasses import dataclass, fields
-from typing import Annotated, Any, Literal, Self
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rfdb.earth.models import ReferenceModel
 from rfdb.earth.sphere import KM_PER_DEGREE, arc_and_azimuth, geocentric
-from rfdb.numerics import Floats, Ints
+from rfdb.numerics import Floats, Ints, Rows
 from rfdb.parameters import Interval, Parameters, Positive, Seed
 
 RESIDUAL, PICK, SHOT = range(3)
@@ -19,7 +19,7 @@ DepthPoints = Annotated[
 
 
 @dataclass(frozen=True)
-class TravelTimes:
+class TravelTimes(Rows):
     """One entry for each ray."""
 
     kinds: Ints
@@ -37,12 +37,6 @@ class TravelTimes:
     """NaN where unknown."""
     bands_hz: Floats
     """Rows of two corners; NaN where unknown."""
-
-    def __len__(self) -> int:
-        return len(self.kinds)
-
-    def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     @property
     def bearings_deg(self) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import Rejected
-from rfdb.numerics import Bools, Floats
+from rfdb.numerics import STD_PER_MAD, Bools, Floats
 from rfdb.tomography.data import PICK, RESIDUAL, SHOT
 from rfdb.tomography.forward import Forward, Traced
 from rfdb.tomography.medium import Model
@@ -110,7 +110,7 @@ class Inversion:
         """Large residuals are weighted down, as Huber's norm has it."""
         scores = np.abs(self.demeaned(state.residuals_s, self.errors_s**-2)) / self.errors_s
         is_used = np.isfinite(scores) & ~self.is_held_out
-        limit = _HUBER * max(1.4826 * float(np.median(scores[is_used])), 1.0)
+        limit = _HUBER * max(STD_PER_MAD * float(np.median(scores[is_used])), 1.0)
         weights = np.where(is_used, np.sqrt(limit / np.fmax(scores, limit)) / self.errors_s, 0.0)
         moves = self._error_km * self.can_move[:, None] * state.traced.source_gradients_s_km
         derivatives = np.column_stack([_STEP_S * (self.forward.data.kinds != SHOT), moves])

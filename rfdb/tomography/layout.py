@@ -11,12 +11,12 @@ from rfdb.earth.sphere import (
     KM_PER_DEGREE,
     centre_of,
     coordinates,
-    heading_vector,
+    destination_vector,
     unit_vector,
     wrap_longitude,
 )
 from rfdb.errors import Rejected
-from rfdb.numerics import Floats
+from rfdb.numerics import Floats, rounded
 from rfdb.tomography.data import RESIDUAL, InterfaceSettings, TomographySettings, TravelTimes
 from rfdb.tomography.medium import Grid, Interface
 
@@ -37,7 +37,7 @@ def bottom_km(data: TravelTimes, settings: TomographySettings) -> float:
         if not np.isin(near.phases, ("P", "S", "Pg", "Sg")).all():
             given = (np.max(np.atleast_2d(i.depth_km)[:, -1]) for i in settings.interfaces)
             depths_km.append(1.3 * max([45.0, *given]))
-    return _round(max(depths_km), 2)
+    return rounded(max(depths_km), 2)
 
 
 def grid_for(
@@ -70,30 +70,24 @@ def grid_for(
         first = float(wrap_longitude(west, middle))
         core = np.array([[south, first], [north, first + (east - west) % 360]])
     km_per_degree = KM_PER_DEGREE * np.array([1, np.cos(np.radians(core[:, 0].mean()))])
-    widest_km = float(np.max(np.ptp(core, axis=0) * km_per_degree))
-    spacing_km = settings.spacing_km or max(min(spacings_km), widest_km / _MOST_FINE_CELLS)
-    step_km = settings.depth_step_km or _round(spacing_km * (0.6 if len(near) else 1), 2)
-    if (
-        np.prod(np.ptp(core, axis=0) * km_per_degree / spacing_km + 1) * fine_km / step_km
-        > MAX_NODES
-    ):
+    sides_km = np.ptp(core, axis=0) * km_per_degree
+    spacing_km = settings.spacing_km or max(
+        min(spacings_km), float(sides_km.max()) / _MOST_FINE_CELLS
+    )
+    step_km = settings.depth_step_km or rounded(spacing_km * (0.6 if len(near) else 1), 2)
+    if np.prod(sides_km / spacing_km + 1) * fine_km / step_km > MAX_NODES:
         raise _too_many_nodes()
 
-    angle = entries_km[:, None] / EARTH_RADIUS_KM
-    up = unit_vector(*far.receivers[:, :2].T)
-    entries = np.cos(angle) * up + np.sin(angle) * heading_vector(
-        far.receivers[:, 0], far.receivers[:, 1], far.bearings_deg[1]
+    latitude, longitude, _ = far.receivers.T
+    entries = destination_vector(
+        latitude, longitude, far.bearings_deg[1], entries_km / EARTH_RADIUS_KM
     )
-    ends = np.vstack(
-        [
-            unwrapped(p)
-            for p in (data.receivers, near.sources, np.column_stack(coordinates(entries)))
-        ]
-    )
+    places = data.receivers, near.sources, np.column_stack(coordinates(entries))
+    ends = np.vstack([unwrapped(own) for own in places])
     coarsest_km = np.inf if len(near) and not len(far) else 2.5 * max(far_km, spacing_km)
     axes = []
     for i in range(2):
-        step = _round(spacing_km / km_per_degree[i], 2)
+        step = rounded(spacing_km / km_per_degree[i], 2)
         fine = step * np.arange(np.floor(core[0, i] / step) - 1, np.ceil(core[1, i] / step) + 2)
         coarsest = coarsest_km / km_per_degree[i]
         # One more cell beyond the last end, for rays that bend outwards.
@@ -152,10 +146,6 @@ def _growing(step: float, largest: float, reach: float, n_more: int) -> Floats:
     """Offsets at widening steps, until they pass `reach`."""
     offsets = [0.0]
     while offsets[max(len(offsets) - 1 - n_more, 0)] < reach or len(offsets) <= n_more:
-        step = _round(min(_GROWTH * step, largest), 2)
+        step = rounded(min(_GROWTH * step, largest), 2)
         offsets.append(offsets[-1] + step)
     return np.array(offsets[1:])
-
-
-def _round(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")

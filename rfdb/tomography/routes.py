@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from rfdb.numerics import Floats, Ints, compiled, inlined
+from rfdb.numerics import Floats, Ints, Rows, compiled, inlined
 from rfdb.tomography.medium import MOHO, WAVES
 
 FIRST, ABOVE, BELOW, REFLECTED, CONVERTED, INCOMING = range(6)
@@ -44,7 +44,7 @@ def last_wave(phase: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Rays:
+class Rays(Rows):
     """What is to be traced, in Earth-centred kilometres."""
 
     sources_km: Floats
@@ -55,12 +55,6 @@ class Rays:
     fronts: Floats
     """For an incoming wave, its time at the grid's bottom: a distance in radians, and then the
     coefficients of a cubic in the distance beyond that."""
-
-    def __len__(self) -> int:
-        return len(self.routes)
-
-    def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from scipy.special import spherical_jn
 from rfdb.demo.s_waves import lithosphere
 from rfdb.earth.models import Layers, reference_profile
 from rfdb.errors import Rejected
-from rfdb.forward.dispersion import dispersion
-from rfdb.inversion.curves import Curve, flattened
+from rfdb.forward.dispersion import dispersion, flattened
+from rfdb.inversion.curves import Curve
 from rfdb.inversion.joint import ConversionTime, JointData, JointProblem, JointSettings
 from rfdb.inversion.splines import SplineModels, SplineSettings
 from rfdb.inversion.srf_misfit import SrfMisfit
