@@ -1,4 +1,4 @@
-"""Models of layers in which Vs changes linearly with depth, and their P receiver functions.
+"""Models of layers in which Vs changes linearly with depth, and their receiver functions.
 
 A model is an array with a row for each layer: thickness (km), Vs at the top and at the bottom
 (km/s), and Vp/Vs. Under the last lies a half-space with that layer's bottom values.
@@ -15,16 +15,17 @@ PARAMETERS = ("thickness_km", "vs_top_km_s", "vs_bottom_km_s", "vp_vs")
 # A gradient becomes steps, whose echoes ring at a frequency set by their spacing. They are made
 # small, or so close that the Gaussian hardly passes it. The error is then about 0.002.
 _SMALL_STEP_KM_S, _RINGING_KM_S = 0.02, 0.004
-MAX_STEPS = 40
+_MAX_STEPS = 40
+_MOST_GRAZING = 0.99
 
 
 @compiled
-def cut_into_steps(model: Floats, gauss_a: float, steps: Floats) -> int:
+def _cut_into_steps(model: Floats, gauss_a: float, steps: Floats) -> int:
     """Fill rows of thickness, Vp, Vs and density with uniform layers, and count them."""
     n = 0
     for thickness_km, top, bottom, vp_vs in model:
         n_steps, sharpness = int(top != bottom), np.pi * min(top, bottom) / (2 * gauss_a)
-        while 0 < n_steps < MAX_STEPS:
+        while 0 < n_steps < _MAX_STEPS:
             passed = np.exp(-((sharpness * n_steps / thickness_km) ** 2))
             if (abs(bottom - top) / n_steps - _SMALL_STEP_KM_S) * passed <= _RINGING_KM_S:
                 break
@@ -41,11 +42,11 @@ def cut_into_steps(model: Floats, gauss_a: float, steps: Floats) -> int:
 
 def stepped(model: Floats, gauss_a: float) -> Layers:
     """The uniform layers that stand for a model at a Gaussian width."""
-    steps = np.empty((4, len(model) * (MAX_STEPS + 1)))
-    return Layers(*steps[:, : cut_into_steps(np.asarray(model, float), gauss_a, steps)])
+    steps = np.empty((4, len(model) * (_MAX_STEPS + 1)))
+    return Layers(*steps[:, : _cut_into_steps(np.asarray(model, float), gauss_a, steps)])
 
 
-def rf_spectra(
+def prf_spectra(
     models: Floats, slownesses_s_km: Floats, gauss_a: float, omega_step: float, n_frequencies: int
 ) -> Floats:
     """Unfiltered R/Z as (model, slowness, real or imaginary, frequency), in single precision.
@@ -54,12 +55,12 @@ def rf_spectra(
     """
     out = np.empty((len(models), len(slownesses_s_km), 2, n_frequencies), np.float32)
     room = workspace(n_frequencies, np.float32)
-    _fill_spectra(np.ascontiguousarray(models), slownesses_s_km, gauss_a, omega_step, *room, out)
+    _fill_p_spectra(np.ascontiguousarray(models), slownesses_s_km, gauss_a, omega_step, *room, out)
     return out
 
 
 @compiled
-def _fill_spectra(
+def _fill_p_spectra(
     models: Floats,
     slownesses_s_km: Floats,
     gauss_a: float,
@@ -68,9 +69,9 @@ def _fill_spectra(
     turns: Floats,
     out: Floats,
 ) -> None:
-    steps = np.empty((4, models.shape[1] * (MAX_STEPS + 1)))
+    steps = np.empty((4, models.shape[1] * (_MAX_STEPS + 1)))
     for i in range(len(models)):
-        n = cut_into_steps(models[i], gauss_a, steps)
+        n = _cut_into_steps(models[i], gauss_a, steps)
         for j, p in enumerate(slownesses_s_km):
             if not p * steps[1, :n].max() < 0.9999:
                 out[i, j] = np.nan
@@ -79,6 +80,51 @@ def _fill_spectra(
                 steps[0, :n], steps[1, :n], steps[2, :n], steps[3, :n], p, omega_step, state, turns
             )
             radial_over_vertical(state, np.sqrt(1 / steps[2, n - 1] ** 2 - p * p), out[i, j])
+
+
+def srf_spectra(
+    models: Floats,
+    slownesses_s_km: Floats,
+    angles_rad: Floats,
+    gauss_a: float,
+    omega_step: float,
+    n_frequencies: int,
+) -> Floats:
+    """The same for L/Q, reversed in time, with an angle of incidence for each slowness."""
+    out = np.empty((len(models), len(slownesses_s_km), 2, n_frequencies), np.float32)
+    room = workspace(n_frequencies, np.float32)
+    models = np.ascontiguousarray(models)
+    _fill_s_spectra(models, slownesses_s_km, angles_rad, gauss_a, omega_step, *room, out)
+    return out
+
+
+@compiled
+def _fill_s_spectra(
+    models: Floats,
+    slownesses_s_km: Floats,
+    angles_rad: Floats,
+    gauss_a: float,
+    omega_step: float,
+    state: Floats,
+    turns: Floats,
+    out: Floats,
+) -> None:
+    """The motion is that which has no P coming up through the half-space."""
+    steps = np.empty((4, models.shape[1] * (_MAX_STEPS + 1)))
+    for i in range(len(models)):
+        n = _cut_into_steps(models[i], gauss_a, steps)
+        for j, p in enumerate(slownesses_s_km):
+            # A layer too fast for P is held just short of that, and not ruled out by one ray.
+            vp = np.minimum(steps[1, :n], _MOST_GRAZING / p)
+            descend(steps[0, :n], vp, steps[2, :n], steps[3, :n], p, omega_step, state, turns)
+            over_qp = 1 / np.sqrt(1 / vp[-1] ** 2 - p * p)
+            cosine, sine = np.cos(angles_rad[j]), np.sin(angles_rad[j])
+            for k in range(out.shape[3]):
+                z = complex(state[1, k] * over_qp, state[0, k])
+                r = complex(state[4, k], -state[5, k] * over_qp)
+                q = z * sine - r * cosine
+                ratio = (z * cosine + r * sine).conjugate() * q * (1 / (q.real**2 + q.imag**2))
+                out[i, j, 0, k], out[i, j, 1, k] = ratio.real, ratio.imag
 
 
 def layer_top_km(models: Floats, layer: int) -> Floats:

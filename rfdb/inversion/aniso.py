@@ -32,9 +32,11 @@ from rfdb.inversion.aniso_summary import (
 )
 from rfdb.inversion.aniso_warnings import doubts_about_fit, doubts_about_model
 from rfdb.inversion.neighbourhood import Ensemble, search
+from rfdb.inversion.rf_data import covered_window_s
 from rfdb.inversion.space import evaluate
 from rfdb.numerics import Floats
 from rfdb.receiver.back_azimuths import largest_gap_deg
+from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 
 _USUAL_WINDOW_S = (-2.0, 30.0)
 _SHORTEST_END_S = 8.0
@@ -92,8 +94,8 @@ class AnisoProblem:
         start: tuple[Floats, int] | None = None,
     ) -> None:
         """`start` stands in for the settings' layers: a model of `vs`, and its mantle layer."""
-        if not pairs or any(rf.moveout_slowness_s_km is not None for pair in pairs for rf in pair):
-            raise ValueError("the inversion needs receiver functions, without moveout correction")
+        traces = [rf for pair in pairs for rf in pair]
+        check_without_moveout(traces, "the inversion")
         self.settings, self.gauss_a = settings, gauss_a
         if settings.layers:
             layers, self.mantle_layer = [*settings.layers], settings.mantle_layer or 0
@@ -104,7 +106,7 @@ class AnisoProblem:
         self.space, self.mantle_layer = AnisoSpace.of(layers), self.mantle_layer or len(layers)
         self._rho_g_cm3 = np.array([layer.rho_g_cm3 for layer in layers], float)
 
-        self.window_s = start_s, end_s = settings.window_s or self._default_window_s(pairs)
+        self.window_s = start_s, end_s = settings.window_s or self._default_window_s(traces)
         usable = [
             (r, t)
             for r, t in pairs
@@ -136,17 +138,14 @@ class AnisoProblem:
         p_times = np.cumsum(model[:, THICKNESS] / model[:, VS] / model[:, VP_VS])
         return 1.06 * (s_times - p_times), 2 * float(s_times[-1])
 
-    def _default_window_s(self, pairs: Sequence[Pair]) -> tuple[float, float]:
+    def _default_window_s(self, traces: Sequence[ReceiverFunction]) -> tuple[float, float]:
         conversions_s, last_s = self._times_s()
         end_s = min(last_s + 2, _USUAL_WINDOW_S[1])
         if self.space.dipping and not self.settings.multiples:
             end_s = 0
         end_s = np.ceil(max(end_s, 1.3 * conversions_s[-1] + 2, _SHORTEST_END_S))
-        # It shrinks to what nine traces in ten cover.
-        firsts, lasts = np.transpose([(rf.start_s, rf.end_s) for pair in pairs for rf in pair])
-        first_s = float(np.quantile(firsts, 0.9, method="nearest"))
-        last_s = float(np.quantile(lasts, 0.1, method="nearest"))
-        return min(max(_USUAL_WINDOW_S[0], first_s), 0), min(end_s, max(last_s, _SHORTEST_END_S))
+        start_s, end_s = covered_window_s(traces, (_USUAL_WINDOW_S[0], end_s), _SHORTEST_END_S)
+        return min(start_s, 0), end_s
 
     def _misfit_until(self, end_s: float, stretch: float = 1.0) -> AnisoMisfit:
         last_ray_s = self._times_s()[1] if self.space.dipping else None

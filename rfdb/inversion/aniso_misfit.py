@@ -25,7 +25,7 @@ from rfdb.forward.anisotropic_propagator import propagate_p
 from rfdb.forward.plane_waves import media_of
 from rfdb.forward.rays import MAX_LOST, trace_rays
 from rfdb.inversion.aniso_space import PARAMETERS, layer_arrays
-from rfdb.inversion.rf_misfit import pulse_spectrum, slowness_groups
+from rfdb.inversion.rf_data import mean_pulse_spectrum, nearest_groups, slowness_groups
 from rfdb.numerics import Floats, Ints, regular_axis
 from rfdb.parameters import Parameters
 from rfdb.receiver.back_azimuths import bin_numbers
@@ -77,7 +77,7 @@ class Stacks:
             own = np.flatnonzero(bins == number)
             most = settings.max_slowness_groups
             centres = slowness_groups(slowness[own], _SLOWNESS_SCATTER_S_KM, most)
-            nearest = np.abs(slowness[own, None] - centres).argmin(axis=1)
+            nearest = nearest_groups(slowness[own], centres)
             groups += [own[nearest == centre] for centre in np.unique(nearest)]
         headings = [np.exp(1j * np.radians(angle_deg[group])).mean() for group in groups]
         of_bin, sizes = bins[[group[0] for group in groups]], np.array(list(map(len, groups)))
@@ -152,9 +152,8 @@ class AnisoMisfit:
         n_frequencies = 16 * int(np.ceil(top * period_s / (2 * np.pi) / 16))
         self._omega = omega = np.arange(n_frequencies) * top / n_frequencies
         self._damping = damping = _DAMPING * omega[1] / (2 * np.pi) if is_damped else 0.0
-        gaussian = np.sqrt(np.pi) / gauss_a * np.exp(-(omega**2) / (4 * gauss_a**2))
-        filters = [[pulse_spectrum(p, omega) if p else gaussian for p in own] for own in pulses]
-        self._filters = np.array([np.mean(own, 0) for own in filters], np.float32)[:, None, None]
+        filters = [mean_pulse_spectrum(own, gauss_a, omega) for own in pulses]
+        self._filters = np.array(filters, np.float32)[:, None, None]
         weight = np.exp(damping * (damping + 2j * omega) / (4 * gauss_a**2)) * omega[1] / np.pi
         weight[0] /= 2
         waves = weight[:, None] * np.exp(np.outer(damping + 1j * omega, self.time_s))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from rfdb.inversion.aniso_misfit import MisfitSettings
-from rfdb.inversion.aniso_space import AnisoLayerRanges, AnisoSpace, check_range
+from rfdb.inversion.aniso_space import AnisoLayerRanges, AnisoSpace, check_limits
 from rfdb.inversion.aniso_start import StartSettings
 from rfdb.inversion.neighbourhood import SearchSettings
 from rfdb.parameters import Interval, OneOrMore, distinct
@@ -65,8 +65,8 @@ class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
         else:
             if not any(self.aniso_percent):
                 raise ValueError("aniso_percent must allow some anisotropy")
-            check_range("aniso_percent", self.aniso_percent)
-            check_range("vp_vs", self.vp_vs)
+            check_limits("aniso_percent", self.aniso_percent)
+            check_limits("vp_vs", self.vp_vs)
         if self.window_s and not (-20 <= self.window_s[0] <= 0 and 2 <= self.window_s[1] <= 100):
             raise ValueError(
                 "window_s must start within 20 s before P, and end 2 to 100 s after it"

@@ -11,8 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rfdb.earth.models import ORIENTED_COLUMNS, Layers, OrientedLayers, density_from_vp
-from rfdb.inversion.space import Space
-from rfdb.inversion.vs_space import Range
+from rfdb.inversion.space import Range, Space, check_range
 from rfdb.numerics import Bools, Floats
 from rfdb.parameters import Parameters
 
@@ -31,13 +30,12 @@ LIMITS = dict(
 _STEPS = (0.02, 0.002, 0.001, 0.05, 0.5, 0.5, 0.5, 0.05)
 
 
-def check_range(name: str, pair: tuple[float, float] | None) -> None:
-    least, most = LIMITS[name]
-    low, high = pair or (least, least)
-    if (least, most) == _AZIMUTHS and not low <= high <= low + 360:
+def check_limits(name: str, pair: tuple[float, float] | None) -> None:
+    if pair is None:
+        return
+    if LIMITS[name] == _AZIMUTHS and not pair[0] <= pair[1] <= pair[0] + 360:
         raise ValueError(f"{name} must rise, by 360 at most; across north, write [-30, 30]")
-    if not least <= low <= high <= most:
-        raise ValueError(f"{name} must be a number or a rising pair within {least} to {most}")
+    check_range(name, pair, *LIMITS[name])
 
 
 class AnisoLayerRanges(Parameters):
@@ -65,7 +63,7 @@ class AnisoLayerRanges(Parameters):
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         for name in PARAMETERS:
-            check_range(name, getattr(self, name))
+            check_limits(name, getattr(self, name))
         return self
 
 

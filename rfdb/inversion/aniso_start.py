@@ -5,7 +5,7 @@ from pydantic import Field
 
 from rfdb.errors import Rejected
 from rfdb.inversion.aniso_space import LIMITS, AnisoLayerRanges
-from rfdb.inversion.vs_space import Range
+from rfdb.inversion.space import Range
 from rfdb.numerics import Floats
 from rfdb.parameters import Parameters
 

@@ -14,21 +14,29 @@ from pydantic import Field, model_validator
 
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.errors import Rejected
-from rfdb.inversion import vs
 from rfdb.inversion.curves import Curve, predicted_km_s
 from rfdb.inversion.emulator import Emulator
 from rfdb.inversion.neighbourhood import SearchSettings, search
 from rfdb.inversion.posterior import Posterior, r_hat
+from rfdb.inversion.rf_data import amplitude_error, covered_window_s, covering_traces, p_window_s
 from rfdb.inversion.rf_misfit import NOISE_FLOOR, Fit, RfMisfit
 from rfdb.inversion.space import Objective, evaluate
 from rfdb.inversion.splines import SplineModels, SplineSettings, conversion_time_s
 from rfdb.inversion.srf_misfit import SrfMisfit
+from rfdb.inversion.summary import (
+    POOR_CORRELATION,
+    best_searched,
+    correlations_of,
+    doubts_about_bounds,
+    doubts_about_chains,
+    profile_columns,
+)
 from rfdb.inversion.tempering import temper
+from rfdb.inversion.vs import Run
 from rfdb.numerics import Floats
 from rfdb.parameters import Interval, Positive
-from rfdb.receiver.moveout import Rf
 from rfdb.receiver.side_lobes import with_pulses
-from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction
+from rfdb.receiver.traces import ReceiverFunction, Rf, SReceiverFunction, check_without_moveout
 
 TERMS = ("group", "phase", "prf", "srf", "moho_time", "lab_time", "reference", "roughness")
 _S_WINDOW_S = (-25.0, 30.0)
@@ -153,15 +161,14 @@ class JointProblem:
         self._times = {k: (t, layer) for k, (t, layer) in times.items() if t and settings.weight(k)}
         self._notes: list[str] = []
         self.misfits: dict[str, RfMisfit] = {}
-        traces = [rf for own in (*data.prfs.values(), data.srfs) for rf in own]
-        if any(rf.moveout_slowness_s_km is not None for rf in traces):
-            raise ValueError("the inversion needs receiver functions without moveout correction")
+        if traces := [rf for own in (*data.prfs.values(), data.srfs) for rf in own]:
+            check_without_moveout(traces, "the inversion")
         if data.prfs and settings.prf_weight:
-            wanted_s = vs.p_window_s(_USUAL_DEEP_MOHO_KM)
+            wanted_s = p_window_s(_USUAL_DEEP_MOHO_KM)
             self.misfits["prf"] = RfMisfit(
                 *self._windowed(data.prfs, wanted_s, "p_window_s"),
                 settings.max_slowness_groups,
-                vs.amplitude_error(data.fit_percent),
+                amplitude_error(data.fit_percent),
             )
         if data.srfs and settings.srf_weight:
             self._add_srfs(data.srfs)
@@ -197,26 +204,26 @@ class JointProblem:
         setting = (self.curves, self._reference, self.settings.spherical)
         return np.array([predicted_km_s(model, *setting) for model in self.models.layered(models)])
 
-    def run(self, seed: int = 0) -> vs.Run:
+    def run(self, seed: int = 0) -> Run:
         if self.curves:
             misfit, posterior = self._appraise_with_emulator(seed)
         else:
             misfit = partial(self._misfit, self.velocities_km_s, np.empty(0))
             posterior = self._appraise(misfit, self.settings.n_appraisal_steps, seed)
-        return vs.Run(search(misfit, self.space, self.settings, seed), posterior)
+        return Run(search(misfit, self.space, self.settings, seed), posterior)
 
-    def pool(self, runs: Sequence[vs.Run]) -> JointResult:
+    def pool(self, runs: Sequence[Run]) -> JointResult:
         posterior, models = Posterior.pooled([run.posterior for run in runs]), self.models
-        samples, best = posterior.samples, vs.best_searched(runs, self.settings.n_best)
+        samples = posterior.samples
+        best = best_searched([run.ensemble for run in runs], self.settings.n_best)
         rivals = np.vstack([best[:5], samples[:: -(-len(samples) // _N_RIVALS)]])
         exact = np.zeros(sum(len(curve.period_s) for curve in self.curves))
-        winner = rivals[
-            evaluate(partial(self._misfit, self.velocities_km_s, exact), rivals).argmin()
-        ]
+        misfit = partial(self._misfit, self.velocities_km_s, exact)
+        winner = rivals[evaluate(misfit, rivals).argmin()]
         velocities, layered = self.velocities_km_s(winner[None]), models.layered(winner[None])
         terms = self.terms(winner[None], velocities, exact)
         trace_fits = {term: misfit.fits(layered) for term, misfit in self.misfits.items()}
-        correlations = {k: min(vs.correlations_of(fits).values()) for k, fits in trace_fits.items()}
+        correlations = {k: min(correlations_of(fits).values()) for k, fits in trace_fits.items()}
         curve_fits = list(zip(self.curves, np.split(velocities[0], self._splits), strict=False))
         settled = {
             n: float(r_hat(models.value(posterior.chains, n))) for n in ("moho_km", "lab_km")
@@ -225,12 +232,12 @@ class JointProblem:
         lab_is_resolved = bool(np.ptp(lab_km) < _LOOSE_LAB_KM)
 
         # One coefficient at its bound is common, and hardly limits the spline.
-        warnings = vs.doubts_about_bounds(posterior, [n * (" " not in n) for n in models.names])
-        warnings += vs.doubts_about_chains(settled["moho_km"], "Moho")
+        warnings = doubts_about_bounds(posterior, [n * (" " not in n) for n in models.names])
+        warnings += doubts_about_chains(settled["moho_km"], "Moho")
         if not lab_is_resolved:
             warnings.append(f"the LAB is not resolved: {lab_km[0]:.0f}-{lab_km[1]:.0f} km")
         else:
-            warnings += vs.doubts_about_chains(settled["lab_km"], "LAB")
+            warnings += doubts_about_chains(settled["lab_km"], "LAB")
             if "srf" not in self.misfits:
                 warnings.append("no S receiver function supports the LAB")
         return JointResult(
@@ -246,7 +253,7 @@ class JointProblem:
             },
             settled["moho_km"],
             lab_is_resolved,
-            vs.profile_columns(
+            profile_columns(
                 models.bottom_km, models.layered(samples), models.layered(best), layered
             ),
             (*warnings, *_doubts_about_fit(correlations, curve_fits), *self._notes),
@@ -256,8 +263,8 @@ class JointProblem:
         self, rfs: Mapping[float, Sequence[Rf]], wanted_s: tuple[float, float], parameter: str
     ) -> tuple[dict[float, list[Rf]], tuple[float, float]]:
         traces = [rf for own in rfs.values() for rf in own]
-        window_s = getattr(self.settings, parameter) or vs.covered_window_s(traces, wanted_s)
-        covering = vs.covering_traces(rfs, window_s, parameter)
+        window_s = getattr(self.settings, parameter) or covered_window_s(traces, wanted_s)
+        covering = covering_traces(rfs, window_s, parameter)
         if n_short := len(traces) - sum(map(len, covering.values())):
             self._notes.append(f"{n_short} traces that do not cover {parameter} were left out")
         return covering, window_s
@@ -346,7 +353,7 @@ def _doubts_about_fit(
     doubts = [
         f"the best model fits the {term[0].upper()} traces badly: correlation {value:.2f}"
         for term, value in correlations.items()
-        if value < vs.POOR_CORRELATION
+        if value < POOR_CORRELATION
     ]
     for curve, predicted in curve_fits:
         sigmas = np.sqrt(np.mean(((predicted - curve.velocity_km_s) / curve.std_km_s) ** 2))

@@ -24,8 +24,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from rfdb.forward.gradients import rf_spectra
-from rfdb.numerics import Complexes, Floats, Ints, compiled
+from rfdb.forward.gradients import prf_spectra
+from rfdb.inversion.rf_data import mean_pulse_spectrum, nearest_groups, slowness_groups
+from rfdb.numerics import Floats, Ints, compiled
 from rfdb.receiver.traces import ReceiverFunction, Trace
 
 # In units of a: residuals count until the Gaussian is 0.1, and synthetics until it is 0.002.
@@ -63,21 +64,6 @@ class _Stacks:
     """Each group's scatter of arrival times, as a fraction of the time."""
 
 
-def slowness_groups(slowness_s_km: Floats, tolerance_s_km: float, most: int) -> Floats:
-    """The fewest centres that leave the slownesses scattered by less than the tolerance."""
-    for count in range(1, most + 1):
-        centres = np.linspace(slowness_s_km.min(), slowness_s_km.max(), 2 * count + 1)[1::2]
-        for _ in range(20):
-            nearest = np.abs(slowness_s_km[:, None] - centres).argmin(axis=1)
-            centres = np.array([slowness_s_km[nearest == i].mean() for i in np.unique(nearest)])
-        if (
-            np.sqrt(np.mean(np.min((slowness_s_km[:, None] - centres) ** 2, axis=1)))
-            <= tolerance_s_km
-        ):
-            break
-    return centres
-
-
 class RfMisfit:
     """A batched objective: residual over signal, as a geometric mean over the bands.
 
@@ -99,9 +85,8 @@ class RfMisfit:
         """`rfs` are by Gaussian width, have no moveout, and cover the window."""
         self._widest_a, self._amplitude_error = max(rfs), amplitude_error
         self._dt_s = 0.25 / self._widest_a
-        self._time_s = (
-            np.arange(np.ceil(window_s[0] / self._dt_s), window_s[1] / self._dt_s) * self._dt_s
-        )
+        first, end = np.ceil(window_s[0] / self._dt_s), window_s[1] / self._dt_s
+        self._time_s = np.arange(first, end) * self._dt_s
         slownesses = np.array([rf.slowness_s_km for traces in rfs.values() for rf in traces])
         tolerance = _MAX_SMEAR / (
             self._widest_a * window_s[1] * self._MOVEOUT_KM2_S2 * slownesses.mean()
@@ -116,10 +101,8 @@ class RfMisfit:
         for number, stacks in enumerate(self._stacks):
             kept = omega <= _FITTED_OMEGA * stacks.gauss_a
             whitening = np.exp(omega[kept] ** 2 / (4 * stacks.gauss_a**2))
-            rotation, synthesis = (
-                _mean_and_differences(stacks.n_traces),
-                self._synthesis(stacks, self._period_s),
-            )
+            rotation = _mean_and_differences(stacks.n_traces)
+            synthesis = self._synthesis(stacks, self._period_s)
             by_group = fft.dct(synthesis, norm="ortho")[..., kept] * whitening
             operator = np.zeros(
                 (len(self.slowness_s_km), by_group.shape[1], len(rotation), kept.sum())
@@ -185,12 +168,15 @@ class RfMisfit:
 
     def _spectra(self, models: Floats, period_s: float) -> Floats:
         omega, layered = self._frequencies(period_s), models.reshape(len(models), -1, 4)
-        spectra = rf_spectra(layered, self.slowness_s_km, self._widest_a, omega[1], len(omega))
+        spectra = self._forward(layered, omega[1], len(omega))
         return spectra.reshape(len(models), len(self.slowness_s_km), -1)
+
+    def _forward(self, models: Floats, omega_step: float, n_frequencies: int) -> Floats:
+        return prf_spectra(models, self.slowness_s_km, self._widest_a, omega_step, n_frequencies)
 
     def _stack(self, gauss_a: float, rfs: Sequence[ReceiverFunction]) -> _Stacks:
         slowness_s_km = np.array([rf.slowness_s_km for rf in rfs])
-        nearest = np.abs(slowness_s_km[:, None] - self.slowness_s_km).argmin(axis=1)
+        nearest = nearest_groups(slowness_s_km, self.slowness_s_km)
         groups = np.unique(nearest).tolist()
         members = [[rf for rf, own in zip(rfs, nearest, strict=True) if own == g] for g in groups]
         observed = np.array(
@@ -215,12 +201,11 @@ class RfMisfit:
     def _synthesis(self, stacks: _Stacks, period_s: float) -> Floats:
         """Turns a spectrum into a trace as its stack would show it: (group, spectrum, time)."""
         omega = self._frequencies(period_s)
-        gaussian = np.sqrt(np.pi) / stacks.gauss_a * np.exp(-(omega**2) / (4 * stacks.gauss_a**2))
         phase = np.outer(omega, self._time_s)
         matrices = []
         for pulses, smear in zip(stacks.pulses, stacks.smear, strict=True):
-            own = [gaussian if pulse is None else pulse_spectrum(pulse, omega) for pulse in pulses]
-            weight = np.mean(own, axis=0) * np.where(omega > 0, 2, 1) / period_s
+            spectrum = mean_pulse_spectrum(pulses, stacks.gauss_a, omega)
+            weight = spectrum * np.where(omega > 0, 2, 1) / period_s
             blurred = weight[:, None] * np.exp(1j * phase - (smear * phase) ** 2 / 2)
             matrices.append(np.vstack([blurred.real, -blurred.imag]))
         return np.array(matrices)
@@ -249,15 +234,6 @@ def _deviance(
             slack = 1 + gain_error**2 * power * size / (misfit - along)
             deviance[i] += size * np.log(misfit - along + along / slack) + np.log(slack)
     return deviance
-
-
-def pulse_spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats | Complexes:
-    """A pulse that is given from time zero on is even."""
-    if pulse.start_s < 0:
-        turns = np.exp(-1j * np.outer(omega_rad_s, pulse.time_s))
-        return np.asarray(turns @ pulse.samples * pulse.dt_s)
-    sides = np.where(pulse.time_s > 0, 2, 1) * pulse.samples * pulse.dt_s
-    return np.asarray(np.cos(np.outer(omega_rad_s, pulse.time_s)) @ sides)
 
 
 def _mean_and_differences(n_traces: Floats) -> Floats:

@@ -2,11 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from rfdb.numerics import Bools, Floats
+
+
+def _as_pair(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+Range = Annotated[tuple[float, float], BeforeValidator(_as_pair)]
+"""A setting in which a pair is a range, and a number is fixed."""
+
+
+def check_range(name: str, pair: tuple[float, float], least: float, most: float) -> None:
+    if not least <= pair[0] <= pair[1] <= most:
+        raise ValueError(f"{name} must be a number or a rising pair within {least} to {most}")
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from scipy.interpolate import BSpline
 
 from rfdb.earth.models import VelocityProfile
-from rfdb.inversion.space import Space
-from rfdb.inversion.vs_space import ANY_CONTINENT_KM, Range
+from rfdb.inversion.space import Range, Space, check_range
+from rfdb.inversion.vs_space import ANY_CONTINENT_KM
 from rfdb.numerics import Bools, Floats
 from rfdb.parameters import Parameters
 from rfdb.receiver.moveout import moho_of
@@ -63,11 +63,7 @@ class SplineSettings(Parameters):
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         for name, (least, most) in _LIMITS.items():
-            low, high = getattr(self, name)
-            if not least <= low <= high <= most:
-                raise ValueError(
-                    f"{name} must be a number or a rising pair within {least} to {most}"
-                )
+            check_range(name, getattr(self, name), least, most)
         if not all(2 <= count <= 12 for count in self.n_splines):
             raise ValueError("each of n_splines must be between 2 and 12")
         if self.sediment_km[1] >= self.moho_km[0] or self.lab_km[1] >= self.bottom_km:

@@ -1,23 +1,15 @@
 """Search spaces of gradient layers: the user's, and the default for a continental station."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from rfdb.forward.gradients import PARAMETERS
-from rfdb.inversion.space import Space
+from rfdb.inversion.space import Range, Space, check_range
 from rfdb.parameters import Parameters
 
 ANY_CONTINENT_KM = (20.0, 80.0)
-
-
-def _as_pair(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
-
-
-Range = Annotated[tuple[float, float], BeforeValidator(_as_pair)]
-"""A pair is a range, and a number is fixed."""
 
 
 class LayerRanges(Parameters):
@@ -30,11 +22,7 @@ class LayerRanges(Parameters):
     def _check_ranges(self) -> Self:
         limits = ((0, 500), (0.1, 6), (0.1, 6), (1.2, 10))
         for name, (least, most) in zip(PARAMETERS, limits, strict=True):
-            low, high = getattr(self, name)
-            if not least <= low <= high <= most:
-                raise ValueError(
-                    f"{name} must be a number or a rising pair within {least} to {most}"
-                )
+            check_range(name, getattr(self, name), least, most)
         return self
 
 

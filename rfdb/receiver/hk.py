@@ -10,19 +10,25 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import ndimage
 
 from rfdb.errors import Rejected
-from rfdb.numerics import Floats, Ints, bootstrap_counts, compiled, regular_axis
+from rfdb.numerics import Floats, bootstrap_counts, regular_axis
 from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
+from rfdb.receiver.phase_grid import (
+    Maximum,
+    doubts_about_count,
+    doubts_about_maxima,
+    doubts_about_phases,
+    errors_of,
+    sum_phases,
+    two_maxima,
+)
 from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS
-from rfdb.receiver.traces import ReceiverFunction
+from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 
+_SIGNS = np.array([1, 1, -1], np.float32)
 _MAX_NODES = 4_000_000
-FEW_TRACES = 5
-_RIVAL_HEIGHT = 0.9
 _LOOSE_MOHO_KM = 5.0
-_STRAY_FRACTION = 0.025
 _SEDIMENT_DELAY_S = 0.22
 
 
@@ -60,13 +66,6 @@ class HkSettings(Parameters):
 
 
 @dataclass(frozen=True)
-class Maximum:
-    thickness_km: float
-    vp_vs: float
-    amplitude: float
-
-
-@dataclass(frozen=True)
 class HkResult:
     thickness_km: Floats
     vp_vs: Floats
@@ -90,8 +89,7 @@ def moho_phase_times_s(
 
 def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     """Search the grid with radial receiver functions that have no moveout correction."""
-    if not rfs or any(rf.moveout_slowness_s_km is not None for rf in rfs):
-        raise ValueError("H-κ stacking needs receiver functions, without moveout correction")
+    check_without_moveout(rfs, "H-κ stacking")
     slowness_s_km = np.array([rf.slowness_s_km for rf in rfs])
     if slowness_s_km.max() * settings.vp_km_s >= 1:
         reason = f"P cannot cross the crust at a slowness of {slowness_s_km.max():.3f} s/km"
@@ -109,8 +107,7 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     draw_peaks = np.empty((len(vp_vs), n_draws), np.float32)
     draw_columns = np.empty((len(vp_vs), n_draws), int)
     amplitudes = np.empty((len(rfs), len(thickness_km)), np.float32)
-    weights = np.array(settings.weights, np.float32) / np.float32(sum(settings.weights))
-    weights[2] *= -1
+    weights = _SIGNS * np.array(settings.weights, np.float32) / np.float32(sum(settings.weights))
     zeros, single_km = np.zeros((3, len(rfs)), np.float32), thickness_km.astype(np.float32)
     for row, ratio in enumerate(vp_vs):
         per_km = np.array(moho_phase_times_s(1 / dt_s, settings.vp_km_s, ratio, slowness_s_km))
@@ -129,14 +126,12 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
         columns = draw_columns[rows, np.arange(n_draws)]
         thickness_std_km, vp_vs_std = errors_of(best, thickness_km, vp_vs, rows, columns)
 
-    warnings = doubts_about(best, second, thickness_km, vp_vs)
+    warnings = doubts_about_maxima(best, second, thickness_km, vp_vs)
     if thickness_std_km is not None and thickness_std_km > _LOOSE_MOHO_KM:
         warnings.append(f"poorly constrained: resampled traces give ±{thickness_std_km:.0f} km")
-    if len(rfs) < FEW_TRACES:
-        warnings.append(f"only {len(rfs)} receiver function{'s' * (len(rfs) > 1)}")
-    else:
-        times_s = moho_phase_times_s(best.thickness_km, settings.vp_km_s, best.vp_vs, slowness_s_km)
-        warnings += _weak_phases(traces, np.array(times_s) / dt_s)
+    times_s = moho_phase_times_s(best.thickness_km, settings.vp_km_s, best.vp_vs, slowness_s_km)
+    at_best = traces[np.arange(len(rfs)), np.round(np.array(times_s) / dt_s).astype(int)]
+    warnings += doubts_about_count(len(rfs)) + doubts_about_phases(_SIGNS[:, None] * at_best, "Ps")
     if n_short := sum(rf.end_s < end_s for rf, end_s in zip(rfs, latest_s, strict=True)):
         warnings.append(
             f"{n_short} of the traces end before the grid's last multiple at "
@@ -155,107 +150,9 @@ def _from_zero(rf: ReceiverFunction, dt_s: float, n_samples: int) -> Floats:
     return rf.resampled(0.0, dt_s, n_samples)
 
 
-@compiled
-def sum_phases(
-    traces: Floats,
-    first_samples: Floats,
-    samples_per_km: Floats,
-    thickness_km: Floats,
-    weights: Floats,
-    out: Floats,
-) -> None:
-    """For each trace and thickness, three phases' amplitudes. All must lie within the traces."""
-    for i in range(len(traces)):
-        trace, sums = traces[i], out[i]
-        sums[:] = 0
-        for phase in range(3):
-            weight, first, rate = weights[phase], first_samples[phase, i], samples_per_km[phase, i]
-            for j in range(len(thickness_km)):
-                position = first + rate * thickness_km[j]
-                k = np.uint32(position)
-                before, after = trace[k], trace[k + np.uint32(1)]
-                sums[j] += weight * (before + (position - np.float32(k)) * (after - before))
-
-
-def errors_of(
-    best: Maximum, thickness_km: Floats, vp_vs: Floats, rows: Ints, columns: Ints
-) -> tuple[float, float]:
-    """Standard deviations of the draws' maxima, with that of rounding to the grid."""
-    # A draw or two on some far-off maximum would decide the errors, and differ by the seed.
-    near = np.abs(thickness_km[columns] - best.thickness_km) < 2 * _LOOSE_MOHO_KM
-    if near.mean() >= 1 - _STRAY_FRACTION:
-        rows, columns = rows[near], columns[near]
-
-    def spread(axis: Floats, nodes: Ints) -> float:
-        return float(np.sqrt(axis[nodes].var(ddof=1) + (axis[1] - axis[0]) ** 2 / 12))
-
-    return spread(thickness_km, columns), spread(vp_vs, rows)
-
-
-def two_maxima(
-    surface: Floats, thickness_km: Floats, vp_vs: Floats
-) -> tuple[Maximum, Maximum | None]:
-    """The highest point, and the highest summit that a real saddle parts from it."""
-
-    def maximum(node: tuple[int, int]) -> Maximum:
-        return Maximum(
-            round(float(thickness_km[node[1]]), 6),
-            round(float(vp_vs[node[0]]), 6),
-            float(surface[node]),
-        )
-
-    summits = np.argwhere((surface == ndimage.maximum_filter(surface, size=5)) & (surface > 0))
-    best, *others = sorted(((int(i), int(j)) for i, j in summits), key=lambda node: -surface[node])
-    for node in others[:50]:
-        # The grid cuts one oblique ridge into many small summits.
-        regions, _ = ndimage.label(surface >= 0.95 * surface[node], np.ones((3, 3)))
-        if regions[node] != regions[best]:
-            return maximum(best), maximum(node)
-    return maximum(best), None
-
-
-def _weak_phases(traces: Floats, positions: Floats) -> list[str]:
-    """One phase alone fixes a ridge and no point, and may as well be some other arrival."""
-    amplitudes = traces[np.arange(len(traces)), np.round(positions).astype(int)]
-    clear = (
-        np.abs(amplitudes.mean(axis=1)) > 2 * amplitudes.std(axis=1, ddof=1) / len(traces) ** 0.5
-    )
-    ps, ppps, ppss = clear & (amplitudes.mean(axis=1) * [1, 1, -1] > 0)
-    if not ps:
-        return ["Ps does not stand out of the noise at the maximum"]
-    if not (ppps or ppss):
-        return ["no multiple stands out of the noise at the maximum, so Vp/Vs is a guess"]
-    return []
-
-
 def sediment_delay_s(radial_rfs: Sequence[ReceiverFunction]) -> float | None:
     """How late the radial's main pulse is, if late enough to show slow sediments."""
     time_s = np.linspace(-1, 3, 81)
     total = np.nansum([rf.resampled(-1, 0.05, len(time_s)) for rf in radial_rfs], axis=0)
     delay_s = float(time_s[total.argmax()])
     return delay_s if delay_s > _SEDIMENT_DELAY_S else None
-
-
-def doubts_about(
-    best: Maximum,
-    second: Maximum | None,
-    thickness_km: Floats,
-    vp_vs: Floats,
-    names: tuple[str, str] = ("thickness_km", "vp_vs"),
-) -> list[str]:
-    """`names` are the parameters that give the two ranges."""
-    doubts = [
-        f"the maximum is at the edge of the grid: widen {name}"
-        for name, value, axis in (
-            (names[0], best.thickness_km, thickness_km),
-            (names[1], best.vp_vs, vp_vs),
-        )
-        # On an oblique ridge that leaves the grid, the highest node may be just inside.
-        if min(value - axis[0], axis[-1] - value) < 1.01 * (axis[1] - axis[0])
-    ]
-    if second is not None and second.amplitude > _RIVAL_HEIGHT * best.amplitude:
-        doubts.append(
-            f"a second maximum at {second.thickness_km:.1f} km, {second.vp_vs:.2f} is "
-            f"{second.amplitude / best.amplitude:.0%} as high"
-        )
-    return doubts

@@ -15,10 +15,18 @@ from pydantic import Field, model_validator
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
 from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
-from rfdb.receiver.hk import FEW_TRACES, Maximum, doubts_about, errors_of, sum_phases, two_maxima
+from rfdb.receiver.phase_grid import (
+    Maximum,
+    doubts_about_count,
+    doubts_about_maxima,
+    doubts_about_phases,
+    errors_of,
+    sum_phases,
+    two_maxima,
+)
 from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS, THINNEST_LID_KM
 from rfdb.receiver.side_lobes import crust_only, with_pulses
-from rfdb.receiver.traces import SReceiverFunction
+from rfdb.receiver.traces import SReceiverFunction, check_without_moveout
 
 PHASE_NAMES = ("Sp", "SsPp", "SsSp")
 _MOHO_SIGNS = np.array([1, -1, 1])
@@ -151,12 +159,10 @@ class _Grid:
         thickness_km = node.thickness_km - top_km
         return phase_times_s(thickness_km, self._vs_km_s, node.vp_vs, self._slowness_s_km)
 
-    def clear_phases(self, times_s: Floats, signs: Ints) -> list[bool]:
-        """Whether each phase's mean is two standard errors from zero, on the right side."""
+    def at(self, times_s: Floats) -> Floats:
+        """The traces at their own times, as (phase, trace); 0 where a phase does not exist."""
         nodes = np.round(np.nan_to_num(times_s / _DT_S)).astype(int) + self._zero
-        values = self._traces[np.arange(len(self._traces)), nodes] * np.isfinite(times_s)
-        errors = values.std(axis=1, ddof=1) / np.sqrt(len(self._traces))
-        return list(signs * values.mean(axis=1) > 2 * errors)
+        return np.asarray(self._traces[np.arange(len(self._traces)), nodes] * np.isfinite(times_s))
 
     def interface(self, amplitudes: Floats, drawn_nodes: Ints, name: str) -> Interface:
         surface = amplitudes.mean(axis=0)
@@ -172,14 +178,11 @@ class _Grid:
 
 def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkResult:
     """Search both grids with S receiver functions that have no moveout correction."""
-    if not rfs or any(rf.moveout_slowness_s_km is not None for rf in rfs):
-        raise ValueError("ML-κ stacking needs receiver functions, without moveout correction")
+    check_without_moveout(rfs, "ML-κ stacking")
     rfs, warnings = _usable(rfs, settings)
     speeds = settings.crust_vs_km_s, settings.lid_vs_km_s
-    weights, reach_s = (
-        _MOHO_SIGNS * np.array(settings.weights),
-        2 * settings.lab_km[1] / min(speeds),
-    )
+    weights = _MOHO_SIGNS * np.array(settings.weights)
+    reach_s = 2 * settings.lab_km[1] / min(speeds)
     n_draws = settings.bootstrap_draws * (len(rfs) >= MIN_TRACES_FOR_ERRORS)
     counts = bootstrap_counts(len(rfs), n_draws, settings.seed)
 
@@ -217,22 +220,16 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
         ("Moho", moho, crust, moho_s, _MOHO_SIGNS, ("moho_km", "crust_vp_vs")),
         ("LAB", lab, lid, lab_s, -_MOHO_SIGNS, ("lab_km", "lid_vp_vs")),
     ):
-        doubts = doubts_about(found.best, found.second, found.depth_km, found.vp_vs, names)
+        doubts = doubts_about_maxima(found.best, found.second, found.depth_km, found.vp_vs, names)
         if (found.depth_std_km or 0) > _LOOSE_SHARE * found.best.thickness_km:
             doubts.append(f"poorly constrained: resampled traces give ±{found.depth_std_km:.0f} km")
-        if len(rfs) >= FEW_TRACES:
-            sp, *multiples = grid.clear_phases(times_s, signs)
-            if not sp:
-                doubts.append("Sp does not stand out of the noise at the maximum")
-            elif not any(multiples):
-                doubts.append("no multiple stands out of the noise, so Vp/Vs is a guess")
+        doubts += doubts_about_phases(signs[:, None] * grid.at(times_s), "Sp")
         if any(rf.start_s > time_s for rf, time_s in zip(rfs, times_s[2], strict=True)):
             doubts.append("some traces end before its last multiple")
         if found is lab and not lab_is_clear:
             doubts = [f"no maximum stands out; the highest is at {lab.best.thickness_km:g} km"]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
-    if len(rfs) < FEW_TRACES:
-        warnings.append(f"only {len(rfs)} receiver function{'s' * (len(rfs) > 1)}")
+    warnings += doubts_about_count(len(rfs))
     return MlkResult(moho, lab, bool(lab_is_clear), len(rfs), tuple(warnings))
 
 
@@ -254,9 +251,8 @@ def _usable(
             "moho_km",
         )
     n_short = len(steep) - len(kept)
-    return with_pulses(kept), [f"{n_short} traces without the multiples were left out"] * (
-        n_short > 0
-    )
+    warnings = [f"{n_short} traces without the multiples were left out"] if n_short else []
+    return with_pulses(kept), warnings
 
 
 def _without_crust(

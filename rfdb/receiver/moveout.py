@@ -4,14 +4,13 @@ Sp precedes S by as much as Ps of the same slowness follows P, so one correction
 """
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE
 from rfdb.numerics import Floats
-from rfdb.receiver.traces import ReceiverFunction
+from rfdb.receiver.traces import ReceiverFunction, Rf
 
 REFERENCE_SLOWNESS_S_KM = 0.0618
 S_REFERENCE_SLOWNESS_S_KM = 6.4 / KM_PER_DEGREE
@@ -19,8 +18,6 @@ _STEP_KM = 0.25
 _MANTLE_VS_KM_S = 4.2
 # The sine of an angle past which a small error in Vp moves a ray by a hundred kilometres.
 _GRAZING = 0.975
-
-Rf = TypeVar("Rf", bound=ReceiverFunction)
 
 
 @dataclass(frozen=True)

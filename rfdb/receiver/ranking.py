@@ -176,10 +176,8 @@ def _doubts(
     elif np.isnan(picks["moho_km"][0]):
         yield "there is no peak in moho_range_km, so nothing is picked"
     else:
-        if (
-            not picks["moho_amplitude"][0]
-            > 2 * columns.at(picks["moho_km"], spread(columns.draws))[0]
-        ):
+        (error,) = columns.at(picks["moho_km"], spread(columns.draws))
+        if not picks["moho_amplitude"][0] > 2 * error:
             yield "the Moho does not stand out of the noise"
         lenient = settings.model_copy(update={"min_significance": 0.7 * settings.min_significance})
         (weak_km,) = columns.mantle(side_lobes, picks["moho_km"], lenient)["lab_km"]

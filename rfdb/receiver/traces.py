@@ -1,8 +1,9 @@
 """Evenly sampled traces, and moving them from one time grid to another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -90,6 +91,15 @@ class SReceiverFunction(ReceiverFunction):
     """The length of Q that was taken for the source."""
     correlation: float | None = None
     """With the reference trace of its grid search."""
+
+
+Rf = TypeVar("Rf", bound=ReceiverFunction)
+
+
+def check_without_moveout(rfs: Sequence[ReceiverFunction], method: str) -> None:
+    """Moveout aligns the direct conversions, and so misplaces the multiples."""
+    if not rfs or any(rf.moveout_slowness_s_km is not None for rf in rfs):
+        raise ValueError(f"{method} needs receiver functions, without moveout correction")
 
 
 @cache

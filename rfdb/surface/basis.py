@@ -28,9 +28,8 @@ class Bumps:
         """The number of the first bump of each ring from the south, and then their total."""
         n_rings = int(np.ceil(np.pi * EARTH_RADIUS_KM / (_SPACING * self.correlation_km)))
         latitude = np.pi * ((np.arange(n_rings) + 0.5) / n_rings - 0.5)
-        return np.concatenate([[0], np.cumsum(np.ceil(2 * n_rings * np.cos(latitude)))]).astype(
-            np.int64
-        )
+        sizes = np.ceil(2 * n_rings * np.cos(latitude)).astype(np.int64)
+        return np.concatenate([[0], np.cumsum(sizes)])
 
     def at(self, latitude: Floats, longitude: Floats) -> sparse.csr_array:
         """Their values: (point, bump)."""
@@ -73,10 +72,8 @@ def _near(
         start = int(np.ceil((lon - half_turn) / turn))
         for place in range(start, min(int(np.floor((lon + half_turn) / turn)) + 1, start + size)):
             chord = across + along * (1 - np.cos(lon - place * turn))
-            bumps[count], values[count] = (
-                ring_starts[ring] + place % size,
-                height * np.exp(-chord / width**2),
-            )
+            bumps[count] = ring_starts[ring] + place % size
+            values[count] = height * np.exp(-chord / width**2)
             count += 1
     return count
 

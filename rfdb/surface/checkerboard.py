@@ -96,11 +96,8 @@ def checkerboards(
 def _signs(latitude: Floats, longitude: Floats, grid: Grid, cell_deg: float) -> Floats:
     """Cell edges lie between nodes."""
     north = latitude - grid.latitude[0] + grid.step_deg / 2
-    east = (
-        wrap_longitude(longitude, float(grid.longitude.mean()))
-        - grid.longitude[0]
-        + grid.step_deg / 2
-    )
+    longitude = wrap_longitude(longitude, float(grid.longitude.mean()))
+    east = longitude - grid.longitude[0] + grid.step_deg / 2
     return np.asarray(1 - 2 * ((north // cell_deg + east // cell_deg) % 2))
 
 

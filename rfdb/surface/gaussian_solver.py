@@ -32,11 +32,9 @@ class GaussianSolver:
         def solve(right: Floats) -> Floats:
             return np.asarray(linalg.cho_solve((self._factor, True), right, check_finite=False))
 
-        return (
-            np.asarray(self._matrix.T @ solve(data))
-            if self.in_data_space
-            else solve(self._matrix.T @ data)
-        )
+        if self.in_data_space:
+            return np.asarray(self._matrix.T @ solve(data))
+        return solve(self._matrix.T @ data)
 
     def explained_variance(self, functionals: sparse.csr_array) -> Floats:
         """By how much the data reduce the variance of each row times x."""

@@ -70,13 +70,9 @@ def mode_phases(
 
     offset = frequency_hz * periods_s[:, None] - 1
     time_s = trace.start_s + dt_s * np.arange(n_samples)
-    envelopes = np.abs(fft.ifft(spectra * np.exp(-_FILTER_SHARPNESS * offset**2), n_fft))[
-        :, :n_samples
-    ]
-    earliest_s, latest_s = (
-        distance_km / group_velocity_km_s[1],
-        distance_km / group_velocity_km_s[0],
-    )
+    narrow = fft.ifft(spectra * np.exp(-_FILTER_SHARPNESS * offset**2), n_fft)
+    envelopes = np.abs(narrow[:, :n_samples])
+    latest_s, earliest_s = (distance_km / speed for speed in group_velocity_km_s)
     expected = (time_s >= earliest_s) & (time_s <= latest_s)
     peaks = np.where(expected, envelopes, 0).argmax(axis=1)
     rows, group_time_s = np.arange(len(periods_s)), time_s[peaks]

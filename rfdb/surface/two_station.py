@@ -142,21 +142,14 @@ class Ridges:
         )
         with np.errstate(divide="ignore"):
             velocity_km_s = omega * path_km / whole_rad
-        for verdict, fails in (
-            (Verdict.TOO_CLOSE, path_km < settings.min_wavelengths * reference_km_s * periods_s),
-            (
-                Verdict.IMPLAUSIBLE,
-                ~(
-                    np.abs(velocity_km_s / reference_km_s - 1)
-                    <= settings.max_deviation_percent / 100
-                ),
-            ),
-        ):
-            verdicts[fails & (verdicts == Verdict.ACCEPTED)] = verdict
+        is_close = path_km < settings.min_wavelengths * reference_km_s * periods_s
+        deviation = np.abs(velocity_km_s / reference_km_s - 1)
+        is_plausible = deviation <= settings.max_deviation_percent / 100
+        verdicts[is_close & (verdicts == Verdict.ACCEPTED)] = Verdict.TOO_CLOSE
+        verdicts[~is_plausible & (verdicts == Verdict.ACCEPTED)] = Verdict.IMPLAUSIBLE
         velocity_km_s[verdicts != Verdict.ACCEPTED] = np.nan
-        std_km_s = (
-            velocity_km_s**2 / (omega * path_km) * np.hypot(noise_rad, _PHASE_ERROR_FLOOR_RAD)
-        )
+        error_rad = np.hypot(noise_rad, _PHASE_ERROR_FLOOR_RAD)
+        std_km_s = velocity_km_s**2 / (omega * path_km) * error_rad
         return Curve(lag_rad, velocity_km_s, std_km_s, verdicts)
 
 

@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.spatial import KDTree
 
 from rfdb.errors import Rejected
-from rfdb.numerics import Floats
+from rfdb.numerics import Bools, Floats, Ints
 from rfdb.parameters import Interval, OneOrMore, Parameters, Positive
 from rfdb.receiver.preprocessing import bandpass, detrend, taper
 from rfdb.receiver.traces import Trace
@@ -126,10 +126,10 @@ class _Array:
         return Delays(self._band_hz, delays_s, stds_s, correlations, self._reasons)
 
     @property
-    def _used(self) -> np.ndarray:
+    def _used(self) -> Bools:
         return np.array([reason is None for reason in self._reasons])
 
-    def _reject(self, chosen: np.ndarray, reason: str) -> None:
+    def _reject(self, chosen: Bools, reason: str) -> None:
         for i in np.flatnonzero(chosen & self._used):
             self._reasons[i] = reason
 
@@ -138,19 +138,17 @@ class _Array:
             self._reject(self._used, "too few other stations have a clear signal")
         return bool(self._used.any())
 
-    def _cut(self, lags: np.ndarray) -> Floats:
+    def _cut(self, lags: Ints) -> Floats:
         """The tapered window of each trace, that many samples later, at unit length."""
         columns = np.arange(self._window.start, self._window.stop) + lags[:, None]
         cut = np.take_along_axis(self._samples, np.clip(columns, 0, self._samples.shape[1] - 1), 1)
         cut = taper(cut, cut.shape[1] // 8)
         return np.asarray(cut / np.maximum(np.linalg.norm(cut, axis=1, keepdims=True), 1e-300))
 
-    def _align(self) -> tuple[np.ndarray, Floats, int]:
+    def _align(self) -> tuple[Ints, Floats, int]:
         """Whole lags on the stack, the correlations there, and half the stack's period."""
         n, trial_lags = len(self._reasons), np.arange(-self._reach, self._reach + 1)
-        cuts = np.stack([self._cut(np.full(n, lag)) for lag in trial_lags], axis=1).astype(
-            np.float32
-        )
+        cuts = np.stack([self._cut(np.full(n, lag)) for lag in trial_lags], 1, dtype=np.float32)
         used, rows = self._used, np.arange(n)
         # The first pilot is the trace that most others resemble: a raw stack may cancel itself.
         pilots = cuts[np.flatnonzero(used)[:: max(used.sum() // 30, 1)], self._reach]
@@ -191,7 +189,7 @@ class _Array:
             self._reject(apart_s > limit_s, "a cycle skip or a clock error: its neighbours differ")
 
     def _pairwise(
-        self, lags: np.ndarray, half_period: int, correlations: Floats
+        self, lags: Ints, half_period: int, correlations: Floats
     ) -> tuple[Floats, Floats]:
         """The times that best explain the lag of every pair, and their errors."""
         used, reach = self._used, max(half_period // 2, 1) + 1
@@ -209,14 +207,10 @@ class _Array:
         own, n = later.mean(axis=1), len(later)
         scatter = np.sqrt(np.sum((later - (own[:, None] - own)) ** 2, axis=1) / (n - 2))
         # Noise shifts a trace against all others alike, which the scatter of pairs cannot show.
-        n_free = (
-            len(fixed.T)
-            * self._dt_s
-            * min(np.ptp(self._band_hz), 1 / (2 * half_period * self._dt_s))
-        )
-        from_noise = (
-            np.sqrt(np.maximum(correlations**-2 - 1, 0) / (2 * n_free)) * half_period / np.pi
-        )
+        bandwidth_hz = min(np.ptp(self._band_hz), 1 / (2 * half_period * self._dt_s))
+        n_free = fixed.shape[1] * self._dt_s * bandwidth_hz
+        noise_rad = np.sqrt(np.maximum(correlations**-2 - 1, 0) / (2 * n_free))
+        from_noise = noise_rad * half_period / np.pi
         delays = lags[used] + own
         return self._dt_s * (delays - delays.mean()), self._dt_s * np.hypot(scatter, from_noise)
 

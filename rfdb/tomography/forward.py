@@ -18,7 +18,7 @@ from rfdb.tomography.bending import bend_rays
 from rfdb.tomography.data import RESIDUAL, SHOT, TomographySettings, TravelTimes
 from rfdb.tomography.fronts import ascent, front_of
 from rfdb.tomography.marching import march_rays
-from rfdb.tomography.medium import WAVES, Grid, Medium, Model
+from rfdb.tomography.medium import WAVES, Medium, Model
 from rfdb.tomography.routes import INCOMING, Rays, last_wave, route_of
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -47,7 +47,6 @@ class Forward:
         profile: VelocityProfile,
         settings: TomographySettings,
         mapper: Mapper = map,
-        grid: Grid | None = None,
     ) -> None:
         self.settings, self._mapper, self._profile = settings, mapper, profile
         self.data, self.kept, self.left_out = data, np.arange(len(data)), Counter[str]()
@@ -58,11 +57,11 @@ class Forward:
         )
         if settings.method != "finite-frequency":
             self._drop(_in_a_lower_band(self.data), "in a lower band, which rays cannot tell apart")
-        depth_km = grid.depth_km[-1] if grid else layout.bottom_km(self.data, settings)
+        depth_km = layout.bottom_km(self.data, settings)
         is_deep = (self.data.kinds != RESIDUAL) & (self.data.sources[:, 2] >= depth_km)
         self._drop(is_deep, "from under max_depth_km")
         entries_km = self._find_fronts(depth_km)
-        grid = grid or layout.grid_for(self.data, entries_km, settings, depth_km)
+        grid = layout.grid_for(self.data, entries_km, settings, depth_km)
         if (
             settings.method == "fmm"
             and np.prod(grid.shape) * settings.refinement**3 > _MAX_MARCHED_NODES
@@ -78,8 +77,7 @@ class Forward:
     @cached_property
     def waves(self) -> Ints:
         """As which each ray arrives."""
-        names, index = np.unique(self.data.phases, return_inverse=True)
-        return np.array([WAVES.index(last_wave(name) or "P") for name in names])[index]
+        return _last_waves(self.data.phases)
 
     @cached_property
     def observed_s(self) -> Floats:
@@ -135,9 +133,8 @@ class Forward:
     def _routes(self, model: Model) -> Ints:
         names, index = np.unique(self.data.phases, return_inverse=True)
         routes = np.array([route_of(name, model.codes) or (-1, 0, 0, 0) for name in names])[index]
-        waves = np.array([WAVES.index(last_wave(name) or "P") for name in names])[index]
         is_far = self.data.kinds == RESIDUAL
-        routes[is_far] = np.outer(waves[is_far], (0, 1, 1, 0))
+        routes[is_far] = np.outer(_last_waves(self.data.phases[is_far]), (0, 1, 1, 0))
         routes[is_far, 0] = INCOMING
         return routes
 
@@ -179,6 +176,11 @@ def describe_losses(left_out: Counter[str]) -> str:
     return "left out: " + "; ".join(
         f"{count:,} {reason}" for reason, count in left_out.most_common()
     )
+
+
+def _last_waves(phases: np.ndarray) -> Ints:
+    names, index = np.unique(phases, return_inverse=True)
+    return np.array([WAVES.index(last_wave(name) or "P") for name in names], int)[index]
 
 
 def _in_a_lower_band(data: TravelTimes) -> Bools:

@@ -84,9 +84,8 @@ class Inversion:
             step = solve(
                 linear.design, linear.weights, linear.gathers, residuals_s, penalty, state.unknowns
             )
-            own = linear.gathers.unknowns(linear.weights * (residuals_s - linear.design @ step))[
-                self.gathers
-            ]
+            left = linear.weights * (residuals_s - linear.design @ step)
+            own = linear.gathers.unknowns(left)[self.gathers]
             own[:, 1:] -= self._offsets(state)
             before = self._cost(state, state, linear.weights, penalty)
             for share in (1.0, 0.5, 0.2):
@@ -128,10 +127,8 @@ class Inversion:
     def demeaned(self, residuals_s: Floats, weights: Floats | float = 1.0) -> Floats:
         """Without each gather's mean, but for shots, whose times are known."""
         own = np.where(np.isfinite(residuals_s), weights, 0.0)
-        total = np.bincount(self.gathers, own)
-        means_s = np.bincount(self.gathers, own * np.nan_to_num(residuals_s)) / np.maximum(
-            total, 1e-300
-        )
+        total = np.maximum(np.bincount(self.gathers, own), 1e-300)
+        means_s = np.bincount(self.gathers, own * np.nan_to_num(residuals_s)) / total
         return np.asarray(residuals_s - means_s[self.gathers] * (self.forward.data.kinds != SHOT))
 
     def _stepped(self, state: State, step: Floats, own: Floats) -> State:

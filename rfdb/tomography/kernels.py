@@ -39,9 +39,7 @@ def detour_weights(band_hz: tuple[float, float]) -> tuple[Floats, Floats]:
     """
     centre, width = np.pi * (band_hz[1] + band_hz[0]), np.pi * (band_hz[1] - band_hz[0]) / 1.177
     omega = np.linspace(0, centre + 6 * width, 400)
-    power = np.exp(-(((omega - centre) / width) ** 2) / 2) + np.exp(
-        -(((omega + centre) / width) ** 2) / 2
-    )
+    power = np.sum([np.exp(-(((omega - at) / width) ** 2) / 2) for at in (centre, -centre)], axis=0)
     longest_s = 4.2 / width
     n_rings = max(round(longest_s * (centre + 2 * width) * 0.9), 12)
     nodes, weights = np.polynomial.legendre.leggauss(n_rings)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import (
@@ -21,7 +22,7 @@ from rfdb.earth.sphere import (
     unit_vector,
     wrap_longitude,
 )
-from rfdb.numerics import Bools, Floats, inlined
+from rfdb.numerics import Bools, Floats, Ints, inlined
 
 WAVES = ("P", "S")
 MOHO = "m"
@@ -146,7 +147,7 @@ class Model:
         return Model(self.grid, self.codes, self.medium._replace(anomaly=own))
 
     @property
-    def node_layers(self) -> np.ndarray:
+    def node_layers(self) -> Ints:
         """The layer that each node lies in."""
         below = self.grid.depth_km[:, None, None] >= self.medium.floors_km[:-1, None]
         return np.asarray(below.sum(axis=0))
@@ -154,8 +155,6 @@ class Model:
     @property
     def has_effect(self) -> Bools:
         """As (layer, depth, latitude, longitude): whether a layer's value at a node reaches it."""
-        from scipy.ndimage import maximum_filter, minimum_filter
-
         floors_km, depth_km = self.medium.floors_km, self.grid.depth_km
         tops_km = np.concatenate([np.full_like(floors_km[:1], -np.inf), floors_km[:-1]])
         above_km, below_km = np.append(-np.inf, depth_km[:-1]), np.append(depth_km[1:], np.inf)
