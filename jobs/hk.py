@@ -6,7 +6,8 @@ from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
 from rfdb.archive.schema import results
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.hk import HkSettings, Maximum, hk_stack, sediment_delay_s
+from rfdb.receiver.hk import HkSettings, hk_stack, sediment_delay_s
+from rfdb.receiver.phase_grid import Maximum
 
 from .rf_inputs import FromPrfs, UsesPrfs, as_recorded, moveout_warnings
 
