@@ -221,6 +221,11 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
         ("LAB", lab, lid, lab_s, -_MOHO_SIGNS, ("lab_km", "lid_vp_vs")),
     ):
         doubts = doubts_about_maxima(found.best, found.second, found.depth_km, found.vp_vs, names)
+        if found is lab and _is_at_top_of_lid(lab, moho_km):
+            doubts.append(
+                f"the maximum is where the search starts, {THINNEST_LID_KM:g} km under the Moho, "
+                "so the LAB may be shallower"
+            )
         if (found.depth_std_km or 0) > _LOOSE_SHARE * found.best.thickness_km:
             doubts.append(f"poorly constrained: resampled traces give ±{found.depth_std_km:.0f} km")
         doubts += doubts_about_phases(signs[:, None] * grid.at(times_s), "Sp")
@@ -231,6 +236,13 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     warnings += doubts_about_count(len(rfs))
     return MlkResult(moho, lab, bool(lab_is_clear), len(rfs), tuple(warnings))
+
+
+def _is_at_top_of_lid(lab: Interface, moho_km: float) -> bool:
+    """Under a deep Moho the search starts inside the grid, and has an edge of its own there."""
+    searched_km = lab.depth_km[lab.depth_km >= moho_km + THINNEST_LID_KM]
+    is_cut = len(searched_km) < len(lab.depth_km)
+    return is_cut and bool(lab.best.thickness_km <= searched_km[:2].max() + 1e-6)
 
 
 def _usable(

@@ -170,6 +170,12 @@ def test_mlk_does_as_well_as_the_lecture_or_is_within_a_step(truth, allowed):
     assert (found.warnings, found.lab_is_clear) == ((), True)
 
 
+def test_mlk_warns_of_an_lab_that_is_held_down_by_the_moho():
+    found = mlk_stack(noisy_srfs(s_waves.lithosphere(60, 1.75, 66, 1.8)), MlkSettings())
+    assert found.lab_is_clear
+    assert "the LAB may be shallower" in " ".join(found.warnings)
+
+
 def test_mlk_reports_no_lab_where_there_is_none_and_needs_the_multiples():
     vp = np.array([6.3, 8.1])
     rfs = noisy_srfs(Layers([40, 0], vp, [3.6, 4.5], density_from_vp(vp)))
