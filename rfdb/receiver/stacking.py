@@ -7,6 +7,7 @@ import numpy as np
 
 from rfdb.earth.models import VelocityProfile
 from rfdb.numerics import Bools, Floats, Ints
+from rfdb.receiver.back_azimuths import bin_numbers
 from rfdb.receiver.moveout import moved_out
 from rfdb.receiver.traces import ReceiverFunction, Trace
 
@@ -108,8 +109,8 @@ def common_axis(rfs: Sequence[ReceiverFunction]) -> tuple[Floats, float]:
 
 
 def bin_centres_deg(rfs: Sequence[ReceiverFunction], width_deg: float) -> Floats:
-    """Of each trace's back-azimuth bin. Bins start at north."""
-    return (np.array([rf.back_azimuth_deg for rf in rfs]) % 360 // width_deg + 0.5) * width_deg
+    """Of each trace's back-azimuth bin."""
+    return (bin_numbers(np.array([rf.back_azimuth_deg for rf in rfs]), width_deg) + 0.5) * width_deg
 
 
 def correlation(first: Floats, second: Floats) -> float:

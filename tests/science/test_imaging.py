@@ -75,6 +75,11 @@ def test_station_stack_weighs_bins_equally_and_drops_the_odd_one():
     assert gather.overall({205}, False).mean.samples[100] == pytest.approx(0.45 * 62 / 32, abs=1e-4)
 
 
+def test_a_back_azimuth_that_rounding_left_short_of_an_edge_is_stacked_beyond_it():
+    rfs = [crust_rf(0.06, baz=baz) for baz in (-1e-20, 359.99997, 119.99999, 119.99)]
+    assert Gather.of(rfs, 10, None, UNIFORM).bin_centre_deg.tolist() == [5, 5, 125, 115]
+
+
 @pytest.mark.parametrize(("thickness", "vp_vs"), [(27.3, 1.68), (41.0, 1.8), (72.5, 1.76)])
 def test_hk_finds_the_crust(thickness, vp_vs):
     found = hk_stack(station(thickness=thickness, vp_vs=vp_vs, noise=0.01), HkSettings())
