@@ -27,9 +27,17 @@ def compiled(function: _Function, **options: Any) -> _Function:
         nogil=True,
         error_model="numpy",
         fastmath={"reassoc", "contract", "nsz", "arcp"},
+        no_cfunc_wrapper=True,
         **options,
     )
-    return cast(_Function, jit(function))
+    kernel = jit(function)
+    if not numba.config.DISABLE_JIT:
+        # Numba would compile a kernel anew for each constant that another kernel passes to it.
+        typed_call = kernel.get_call_template
+        kernel.get_call_template = lambda types, named: typed_call(
+            tuple(map(numba.types.unliteral, types)), named
+        )
+    return cast(_Function, kernel)
 
 
 def inlined(function: _Function) -> _Function:

@@ -50,7 +50,7 @@ def surface_spectra(
             layers.vp_km_s,
             layers.vs_km_s,
             layers.rho_g_cm3,
-            slowness_s_km,
+            float(slowness_s_km),  # an integer would be compiled for separately
             incident == "P",
             omega_step,
             *workspace(n_frequencies),

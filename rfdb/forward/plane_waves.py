@@ -20,14 +20,12 @@ import numpy as np
 
 from rfdb.earth.axes import axis_vector, downward_normal
 from rfdb.earth.models import hexagonal_moduli
+from rfdb.earth.vectors import Triple, Vector
 from rfdb.numerics import Complexes, Floats, compiled
 
 # The columns of a medium. After density come A, C, F, L and N.
 THICKNESS, DENSITY, AXIS, NORMAL = 0, 1, 7, 10
 
-Vector = tuple[float, float, float]
-Triple = tuple[Any, Any, Any]
-"""A vector that is real or complex."""
 Solid = tuple[float, float, float, float, float, float]
 
 

@@ -8,16 +8,13 @@ with one slowness add into one wave, and only interfaces that are not parallel m
 Evanescent waves shape the coefficients, which are then complex, but are not followed.
 """
 
-from typing import Any
-
 import numpy as np
 
+from rfdb.earth.vectors import Vector, across, cross, dot, norm, unit, vector_in
 from rfdb.forward.plane_waves import (
     AXIS,
     NORMAL,
     THICKNESS,
-    Triple,
-    Vector,
     fill_any_waves,
     flux,
     in_ray_frame,
@@ -85,7 +82,7 @@ def _turned(media: Floats, back_azimuth_rad: float) -> Floats:
 @compiled
 def _incident(media: Floats, p: float, incident_p: bool, n_frequencies: int) -> Front:
     q, waves = np.empty(6, np.complex128), np.empty((6, 6), np.complex128)
-    fill_any_waves(solid_of(media, -1), _vector(media, -1, AXIS), p, q, waves)
+    fill_any_waves(solid_of(media, -1), vector_in(media, -1, AXIS), p, q, waves)
     amplitudes = incident_amplitudes(p, q, waves, incident_p)
     front = np.empty((3, 6)), np.empty((3, n_frequencies), np.complex128)
     _describe(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)), p, q, waves, 3, front[0], 0)
@@ -169,12 +166,12 @@ def _scatter(media: Floats, below: int, upwards: bool, front: Front) -> tuple[Fr
     rays, spectra = front
     own, other = (below, below - 1) if upwards else (below - 1, below)
     onward, back = (3, 0) if upwards else (0, 3)
-    normal, solid = _vector(media, below, NORMAL), solid_of(media, own)
+    normal, solid = vector_in(media, below, NORMAL), solid_of(media, own)
     # Any mix of the components that is unlikely to be equal by chance tells slownesses apart.
-    tell = _across((1.0, 0.7548776662, 0.5698402910), normal)
+    tell = across((1.0, 0.7548776662, 0.5698402910), normal)
     keys = np.empty(len(rays))
     for i in range(len(rays)):
-        keys[i] = _dot(_vector(rays, i, 0), tell)
+        keys[i] = dot(vector_in(rays, i, 0), tell)
     order, starts = np.argsort(keys), np.ones(len(rays), np.bool_)
     for i in range(1, len(rays)):
         starts[i] = keys[order[i]] - keys[order[i - 1]] > 1e-12
@@ -188,15 +185,15 @@ def _scatter(media: Floats, below: int, upwards: bool, front: Front) -> tuple[Fr
     for i, ray in enumerate(order):
         if starts[i]:
             first += 3
-            p, frame = _frame_along(_vector(rays, ray, 0), normal)
+            p, frame = _frame_along(vector_in(rays, ray, 0), normal)
             _fill_splitting(media, other, frame, p, q, waves, splitting)
             _describe(frame, p, q, waves, onward, passed[0], first)
-            axis = _into(frame, _vector(media, own, AXIS))
+            axis = _into(frame, vector_in(media, own, AXIS))
             fill_any_waves(solid, axis, p, q, waves)
             _describe(frame, p, q, waves, back, echoed[0], first)
-        u = _into(frame, _vector(rays, ray, 3))
-        stress = traction(solid, axis, p, _dot(_vector(rays, ray, 0), normal), u)
-        if (_dot(u, stress) < 0) != upwards:
+        u = _into(frame, vector_in(rays, ray, 3))
+        stress = traction(solid, axis, p, dot(vector_in(rays, ray, 0), normal), u)
+        if (dot(u, stress) < 0) != upwards:
             continue  # it runs away from this interface
         for j in range(6):
             for column in range(4):
@@ -233,7 +230,7 @@ def _fill_splitting(
     Above the surface (layer -1), traction stands for the downgoing waves and motion for the others.
     """
     if layer >= 0:
-        axis = _into(frame, _vector(media, layer, AXIS))
+        axis = _into(frame, vector_in(media, layer, AXIS))
         fill_any_waves(solid_of(media, layer), axis, p, q, waves)
     for i in range(6):
         over = 0.5 / flux(waves, i) if layer >= 0 else 0j
@@ -250,9 +247,9 @@ def _cancel(m: Complexes, i: int) -> tuple[complex, complex, complex]:
     """The mix of three columns that cancels the fourth in rows i to i + 2, by Cramer's rule."""
     a, b = (m[i, 0], m[i + 1, 0], m[i + 2, 0]), (m[i, 1], m[i + 1, 1], m[i + 2, 1])
     c, d = (m[i, 2], m[i + 1, 2], m[i + 2, 2]), (m[i, 3], m[i + 1, 3], m[i + 2, 3])
-    bc, ca, ab = _cross(b, c), _cross(c, a), _cross(a, b)
-    over = -1 / _dot(a, bc)
-    return _dot(d, bc) * over, _dot(d, ca) * over, _dot(d, ab) * over
+    bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
+    over = -1 / dot(a, bc)
+    return dot(d, bc) * over, dot(d, ca) * over, dot(d, ab) * over
 
 
 @compiled
@@ -273,36 +270,12 @@ def _describe(
 @compiled
 def _frame_along(slowness: Vector, normal: Vector) -> tuple[float, Frame]:
     """The slowness along an interface, and the frame of that direction and the normal."""
-    along = _across(slowness, normal)
-    p = np.sqrt(_dot(along, along))
-    if p < 1e-9:
-        along = _across((1.0, 0.0, 0.0), normal)
-    size = np.sqrt(_dot(along, along))
-    along = (along[0] / size, along[1] / size, along[2] / size)
-    return p, (along, _cross(normal, along), normal)
-
-
-@compiled
-def _vector(table: Floats, row: int, first: int) -> Vector:
-    return table[row, first], table[row, first + 1], table[row, first + 2]
-
-
-@compiled
-def _dot(a: Triple, b: Triple) -> Any:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@compiled
-def _cross(a: Triple, b: Triple) -> Triple:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@compiled
-def _across(a: Vector, unit: Vector) -> Vector:
-    along = _dot(a, unit)
-    return a[0] - along * unit[0], a[1] - along * unit[1], a[2] - along * unit[2]
+    along = across(slowness, normal)
+    p = norm(along)
+    along = unit(across((1.0, 0.0, 0.0), normal) if p < 1e-9 else along)
+    return p, (along, cross(normal, along), normal)
 
 
 @compiled
 def _into(frame: Frame, a: Vector) -> Vector:
-    return _dot(frame[0], a), _dot(frame[1], a), _dot(frame[2], a)
+    return dot(frame[0], a), dot(frame[1], a), dot(frame[2], a)

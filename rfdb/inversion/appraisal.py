@@ -92,5 +92,5 @@ def _walk(
                     point[i], cell, distances, trial = new % 1.0, nearest, trial, distances
                     break
                 low, high = (new, high) if new < old else (low, new)
-        walk[sweep] = point
+            walk[sweep, i] = point[i]
     return walk

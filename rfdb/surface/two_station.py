@@ -164,6 +164,7 @@ def _trace_ridge(
 ) -> Floats:
     """The lags with their whole cycles, from the longest period down. Marks those off the ridge."""
     whole_rad, last, n_refuting = np.full(len(omega), np.nan), -1, 0
+    doubt_s = path_km * _GROUP_SLOWNESS_DOUBT_S_KM
     for i in range(len(omega) - 1, -1, -1):
         if verdicts[i] != Verdict.ACCEPTED:
             continue
@@ -185,9 +186,7 @@ def _trace_ridge(
                     if verdicts[k] in (Verdict.ACCEPTED, Verdict.NO_BRANCH):
                         verdicts[k] = Verdict.OUT_OF_PHASE
                 return whole_rad
-        elif (
-            omega[i] - omega[last]
-        ) * path_km * _GROUP_SLOWNESS_DOUBT_S_KM > np.pi / 2 and last > i + 1:
+        elif last > i + 1 and (omega[i] - omega[last]) * doubt_s > np.pi / 2:
             verdicts[i] = Verdict.RIDGE_LOST
             continue
         elif abs(jump) > _MAX_JUMP_RAD:
@@ -197,7 +196,7 @@ def _trace_ridge(
         # Through a hole in a spectrum the phase slips by half a cycle, too gradually to jump.
         for j in range(i + 1, min(i + 1 + _SLIP_STEPS, len(omega))):
             drift = whole_rad[i] - reference_rad[i] - (whole_rad[j] - reference_rad[j])
-            plausible = 2 * _GROUP_SLOWNESS_DOUBT_S_KM * path_km * (omega[i] - omega[j])
+            plausible = 2 * doubt_s * (omega[i] - omega[j])
             if abs(drift) > plausible + _MAX_JUMP_RAD:
                 for k in range(j):
                     if verdicts[k] == Verdict.ACCEPTED:

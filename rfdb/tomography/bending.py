@@ -9,6 +9,18 @@ import math
 import numpy as np
 
 from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.earth.vectors import (
+    across,
+    dot,
+    minus,
+    moved,
+    norm,
+    put_vector,
+    scaled,
+    unit,
+    vector_in,
+    vector_of,
+)
 from rfdb.numerics import Floats, Ints, compiled, inlined
 from rfdb.tomography.medium import (
     Medium,
@@ -22,11 +34,13 @@ from rfdb.tomography.routes import (
     BELOW,
     INCOMING,
     REFLECTED,
+    Path,
     Paths,
     Rays,
     deepest_layers,
     incoming_time,
     legs_of,
+    segment,
 )
 
 _MAX_STEPS, _TOLERANCE = 40, 2e-6
@@ -50,17 +64,13 @@ def bend_rays(medium: Medium, rays: Rays, step_km: float) -> Paths:
 @compiled
 def _quickest(
     medium: Medium, source: Floats, receiver: Floats, route: Ints, front: Floats, step_km: float
-) -> tuple[Floats, Ints, Ints]:
+) -> Path:
     n_layers, is_incoming = len(medium.floors_km), route[0] == INCOMING
-    last = layer_at(medium, *spherical(receiver[0], receiver[1], receiver[2]))
+    last = layer_at(medium, *spherical(*vector_of(receiver)))
     first = n_layers - 1
     if not is_incoming:
-        first = layer_at(medium, *spherical(source[0], source[1], source[2]))
-    best: tuple[Floats, Ints, Ints] = (
-        np.empty((0, 3)),
-        np.empty(0, np.int64),
-        np.empty(0, np.int64),
-    )
+        first = layer_at(medium, *spherical(*vector_of(source)))
+    best: Path = np.empty((0, 3)), np.empty(0, np.int64), np.empty(0, np.int64)
     best_s = np.inf
     low, high = deepest_layers(route, first, last, n_layers)
     for deepest in range(low, high):
@@ -73,7 +83,7 @@ def _quickest(
         if is_incoming:
             floors[0] = n_layers - 1
         elif route[0] != REFLECTED:
-            _sag(medium, points, layers, waves, floors, deepest)
+            _sag(medium, points, layers, waves, deepest)
         if _time(medium, points, layers, waves) < _HOPELESS * best_s:
             time_s = _bend(medium, points, layers, waves, floors, source, front)
             if time_s < best_s:
@@ -95,58 +105,64 @@ def _corners(
 ) -> Floats:
     """The ends of straight legs that obey Snell's law in flat layers; none if there are none."""
     n = len(legs)
-    start_up, end_up = source / np.linalg.norm(source), receiver / np.linalg.norm(receiver)
-    end_place = spherical(receiver[0], receiver[1], receiver[2])
-    start_place = end_place if is_incoming else spherical(source[0], source[1], source[2])
-    depth_km, speed_km_s = np.empty(n + 1), np.empty(n)
+    start_up, end_up = unit(vector_of(source)), unit(vector_of(receiver))
+    end_place = spherical(*vector_of(receiver))
+    start_place = end_place if is_incoming else spherical(*vector_of(source))
+    depth_km, speed_km_s, reach_km = np.empty(n + 1), np.empty(n), np.empty(n)
     depth_km[0], depth_km[n] = medium.depth_km[-1] if is_incoming else start_place[2], end_place[2]
+    fastest_km_s = 0.0
     for i in range(n):
         latitude, longitude, _ = start_place if i < 2 and legs[i, 2] == legs[i, 0] else end_place
         if i < n - 1:
             depth_km[i + 1] = floor_at(medium, legs[i, 2], latitude, longitude)[0]
-        middle_km = (depth_km[i] + depth_km[i + 1]) / 2
-        speed_km_s[i] = velocity_at(medium, legs[i, 1], legs[i, 0], latitude, longitude, middle_km)[
-            0
-        ]
-    height_km = np.maximum(np.abs(np.diff(depth_km)), 1e-3)
-    arc = 2 * math.asin(np.linalg.norm(start_up - end_up) / 2)
-    span_km = arc * EARTH_RADIUS_KM
+        middle = latitude, longitude, (depth_km[i] + depth_km[i + 1]) / 2
+        speed_km_s[i] = velocity_at(medium, legs[i, 1], legs[i, 0], *middle)[0]
+        fastest_km_s = max(fastest_km_s, speed_km_s[i])
+    span_km = 2 * math.asin(norm(minus(start_up, end_up)) / 2) * EARTH_RADIUS_KM
 
-    if is_incoming or turning >= 0:
-        slowness = front[2] / EARTH_RADIUS_KM if is_incoming else 1 / speed_km_s[turning]
-        sine = np.minimum(slowness * speed_km_s, 0.99)
-        reach_km = height_km * sine / np.sqrt(1 - sine**2)
-        if is_incoming:
-            span_km = reach_km.sum()
-        else:
-            reach_km[turning] = 0.0
-            # Gradients and relief move the critical distance, so this only rules out the hopeless.
-            if reach_km.sum() > 1.15 * span_km:
-                return np.empty((0, 3))
-            reach_km[turning] = max(span_km - reach_km.sum(), 0.05 * span_km)
+    if is_incoming:
+        slowness = front[2] / EARTH_RADIUS_KM
+        span_km = total_km = _fill_reaches(depth_km, speed_km_s, slowness, 0.99, reach_km)
+    elif turning >= 0:
+        total_km = _fill_reaches(depth_km, speed_km_s, 1 / speed_km_s[turning], 0.99, reach_km)
+        total_km -= reach_km[turning]
+        # Gradients and relief move the critical distance, so this only rules out the hopeless.
+        if total_km > 1.15 * span_km:
+            return np.empty((0, 3))
+        reach_km[turning] = max(span_km - total_km, 0.05 * span_km)
+        total_km += reach_km[turning]
     else:
-        low, high, reach_km = 0.0, 1 / speed_km_s.max(), height_km
+        low, high, total_km = 0.0, 1 / fastest_km_s, 0.0
         for _ in range(45):
-            sine = (low + high) / 2 * speed_km_s
-            reach_km = height_km * sine / np.sqrt(1 - sine**2)
-            low, high = (
-                (low, (low + high) / 2) if reach_km.sum() > span_km else ((low + high) / 2, high)
-            )
+            slowness = (low + high) / 2
+            total_km = _fill_reaches(depth_km, speed_km_s, slowness, 1.0, reach_km)
+            low, high = (low, slowness) if total_km > span_km else (slowness, high)
 
-    backwards = start_up - np.dot(start_up, end_up) * end_up
-    backwards /= max(np.linalg.norm(backwards), 1e-300)
-    corners = np.empty((n + 1, 3))
-    for i in range(n + 1):
-        angle = span_km / EARTH_RADIUS_KM * reach_km[i:].sum() / max(reach_km.sum(), 1e-300)
-        corners[i] = (math.cos(angle) * end_up + math.sin(angle) * backwards) * (
-            EARTH_RADIUS_KM - depth_km[i]
-        )
-        if 0 < i < n:
-            _confine(medium, corners, i, 0, legs[i - 1, 2])
-    corners[n] = receiver
+    corners, backwards, angle = np.empty((n + 1, 3)), unit(across(start_up, end_up)), 0.0
+    put_vector(corners, n, vector_of(receiver))
+    for i in range(n - 1, -1, -1):
+        angle += span_km / EARTH_RADIUS_KM * (reach_km[i] / total_km if total_km else 0.0)
+        up = moved(scaled(end_up, math.cos(angle)), math.sin(angle), backwards)
+        put_vector(corners, i, scaled(up, EARTH_RADIUS_KM - depth_km[i]))
+        if i:
+            _confine(medium, corners, i, legs[i, 0], legs[i - 1, 2])
     if not is_incoming:
-        corners[0] = source
+        put_vector(corners, 0, vector_of(source))
     return corners
+
+
+@compiled
+def _fill_reaches(
+    depth_km: Floats, speed_km_s: Floats, slowness_s_km: float, most_sine: float, reach_km: Floats
+) -> float:
+    """How far each leg runs along flat layers. Returns the sum."""
+    total_km = 0.0
+    for i in range(len(reach_km)):
+        sine = min(slowness_s_km * speed_km_s[i], most_sine)
+        height_km = max(abs(depth_km[i + 1] - depth_km[i]), 1e-3)
+        reach_km[i] = height_km * sine / math.sqrt(1 - sine**2)
+        total_km += reach_km[i]
+    return total_km
 
 
 @compiled
@@ -154,53 +170,59 @@ def _chain(
     medium: Medium, corners: Floats, legs: Ints, step_km: float
 ) -> tuple[Floats, Ints, Ints, Ints]:
     """Points, the layer and wave after each, and the floor that each is tied to, or −1."""
-    counts = np.empty(len(legs), np.int64)
+    counts, n = np.empty(len(legs), np.int64), 1
     for i in range(len(legs)):
-        gradient = 0.0
+        start = vector_in(corners, i, 0)
+        leg, gradient = minus(vector_in(corners, i + 1, 0), start), 0.0
         for share in (0.1, 0.5, 0.9):
-            x, y, z = corners[i] + share * (corners[i + 1] - corners[i])
-            by_depth = velocity_at(medium, legs[i, 1], legs[i, 0], *spherical(x, y, z))[3]
-            gradient = max(gradient, abs(by_depth))
-        length_km = np.linalg.norm(corners[i + 1] - corners[i])
-        wanted = length_km * max(1 / step_km, gradient / _SEGMENT_CHANGE)
+            place = spherical(*moved(start, share, leg))
+            gradient = max(gradient, abs(velocity_at(medium, legs[i, 1], legs[i, 0], *place)[3]))
+        wanted = norm(leg) * max(1 / step_km, gradient / _SEGMENT_CHANGE)
         counts[i] = min(int(wanted) + 2, _MOST_SEGMENTS)
-    n = counts.sum() + 1
-    points, floors = np.empty((n, 3)), np.full(n, -1)
-    layers, waves, at = np.full(n, legs[-1, 0]), np.full(n, legs[-1, 1]), 0
+        n += counts[i]
+    points, floors, at = np.empty((n, 3)), np.full(n, -1), 0
+    layers, waves = np.full(n, legs[-1, 0]), np.full(n, legs[-1, 1])
     for i in range(len(legs)):
+        start = vector_in(corners, i, 0)
+        leg = minus(vector_in(corners, i + 1, 0), start)
         for j in range(counts[i]):
-            for axis in range(3):
-                rise = corners[i + 1, axis] - corners[i, axis]
-                points[at, axis] = corners[i, axis] + j / counts[i] * rise
+            put_vector(points, at, moved(start, j / counts[i], leg))
             layers[at], waves[at] = legs[i, 0], legs[i, 1]
             if j:
                 _confine(medium, points, at, layers[at], -1)
             at += 1
         floors[at] = legs[i, 2]
-    points[-1] = corners[-1]
+    put_vector(points, at, vector_in(corners, len(legs), 0))
     return points, layers, waves, floors
 
 
 @compiled
-def _sag(
-    medium: Medium, points: Floats, layers: Ints, waves: Ints, floors: Ints, deepest: int
-) -> None:
+def _sag(medium: Medium, points: Floats, layers: Ints, waves: Ints, deepest: int) -> None:
     """Try arcs for the deepest leg, since bending finds only the nearest minimum."""
-    (own,) = np.nonzero(layers[:-1] == deepest)
-    first, last = own[0], own[-1] + 1
+    first, last = 0, len(points) - 1
+    while layers[first] != deepest:
+        first += 1
+    while layers[last - 1] != deepest:
+        last -= 1
     leg, leg_layers, leg_waves = points[first : last + 1], layers[first:], waves[first:]
     straight, trial, best_s = leg.copy(), leg.copy(), np.inf
-    length_km = np.linalg.norm(leg[-1] - leg[0])
+    length_km = norm(minus(vector_in(points, last, 0), vector_in(points, first, 0)))
     for sag in _SAGS:
         for i in range(1, len(leg) - 1):
             share = i / (len(leg) - 1)
-            for axis in range(3):
-                lowered = 4 * sag * share * (1 - share) * length_km / EARTH_RADIUS_KM
-                trial[i, axis] = straight[i, axis] * (1 - lowered)
+            lowered = 4 * sag * share * (1 - share) * length_km / EARTH_RADIUS_KM
+            put_vector(trial, i, scaled(vector_in(straight, i, 0), 1 - lowered))
             _confine(medium, trial, i, deepest, -1)
         time_s = _time(medium, trial, leg_layers, leg_waves)
         if time_s < best_s:
-            leg[:], best_s = trial, time_s
+            best_s = time_s
+            _copy_points(trial, leg)
+
+
+@inlined
+def _copy_points(points: Floats, out: Floats) -> None:
+    for i in range(len(points)):
+        put_vector(out, i, vector_in(points, i, 0))
 
 
 @inlined
@@ -227,15 +249,6 @@ def _time(medium: Medium, points: Floats, layers: Ints, waves: Ints) -> float:
         x, y, z, length_km = segment(points, i)
         time_s += length_km / velocity_at(medium, waves[i], layers[i], *spherical(x, y, z))[0]
     return time_s
-
-
-@inlined
-def segment(points: Floats, i: int) -> tuple[float, float, float, float]:
-    """The middle and the length of the step from a point to the next."""
-    dx, dy = points[i + 1, 0] - points[i, 0], points[i + 1, 1] - points[i, 1]
-    dz = points[i + 1, 2] - points[i, 2]
-    length_km = math.sqrt(dx * dx + dy * dy + dz * dz)
-    return points[i, 0] + dx / 2, points[i, 1] + dy / 2, points[i, 2] + dz / 2, length_km
 
 
 @compiled
@@ -291,7 +304,8 @@ def _bend(
             if scale < 0.01 or time_s - best_s < 0.1 * _TOLERANCE * within_s:
                 break
             continue
-        gain_s, best_s, points[:] = best_s - time_s, time_s, trial
+        gain_s, best_s = best_s - time_s, time_s
+        _copy_points(trial, points)
         if gain_s < _TOLERANCE * within_s * scale:
             break
         _constrain(medium, points, layers, floors, touching, gradient, springs, normals)
@@ -321,15 +335,13 @@ def _constrain(
             for axis in range(3):
                 gradient[i, axis] -= pull * (springs[i - 1, axis] + springs[i, axis]) / 2
         if touching[i] >= 0:
-            x, y, z = points[i, 0], points[i, 1], points[i, 2]
+            x, y, z = vector_in(points, i, 0)
             latitude, longitude, _ = spherical(x, y, z)
             _, north, east = floor_at(medium, touching[i], latitude, longitude)
             down = to_cartesian_gradient(x, y, z, -north, -east, 1.0)
-            sinks = (
-                gradient[i, 0] * down[0] + gradient[i, 1] * down[1] + gradient[i, 2] * down[2] < 0
-            )
+            sinks = dot(vector_in(gradient, i, 0), down) < 0
             if floors[i] >= 0 or sinks == (touching[i] == layers[i]):
-                normals[i, 0], normals[i, 1], normals[i, 2] = down
+                put_vector(normals, i, down)
 
 
 @compiled

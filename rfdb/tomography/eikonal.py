@@ -110,18 +110,26 @@ def smooth_gradient(field: Field, x: float, y: float, z: float) -> tuple[float, 
     return far_km * gx + value * ax, far_km * gy + value * ay, far_km * gz + value * az
 
 
-@compiled
 def _march(axes: Axes, slowness_s_km: Floats, seeds: Floats, source_km: Floats) -> Floats:
     # Two barred nodes around the grid spare every test for its edges.
+    place = np.zeros((3, max(slowness_s_km.shape) + 4))
+    for padded, axis in zip(place, axes, strict=True):
+        padded[2 : len(axis) + 2] = axis
+    nodes = _settle(place, np.cos(place[1]), slowness_s_km, seeds, source_km)
+    return nodes[:, 1].reshape(np.add(slowness_s_km.shape, 4))[2:-2, 2:-2, 2:-2].copy()
+
+
+@compiled
+def _settle(
+    place: Floats, squeeze: Floats, slowness_s_km: Floats, seeds: Floats, source_km: Floats
+) -> Floats:
+    """`place` holds the padded axes, and `squeeze` the cosines of its latitudes."""
     nz, ny, nx = slowness_s_km.shape
     my, mx = ny + 4, nx + 4
     size, is_factored = (nz + 4) * my * mx, len(source_km) > 0
     # What one update reads lies together: time, the factor that is solved for, slowness and seed.
     nodes, state = np.full((size, 4), np.inf), np.full(size, _BARRED, np.int32)
     heap, keys, n_heap = np.empty(size, np.int32), np.empty(size), 0
-    place = np.zeros((3, max(nz, ny, nx) + 4))
-    place[0, 2 : nz + 2], place[1, 2 : ny + 2], place[2, 2 : nx + 2] = axes
-    squeeze = np.cos(place[1])
     # The source's components down, north and east at each column.
     source = np.zeros((my, mx, 3))
     for j in range(2, ny + 2 if is_factored else 0):
@@ -178,7 +186,7 @@ def _march(axes: Axes, slowness_s_km: Floats, seeds: Floats, source_km: Floats) 
                 _sift_up(heap, keys, state, state[at], at, time_s)
             else:
                 _sift_down(heap, keys, state, n_heap, state[at], at, time_s)
-    return np.ascontiguousarray(nodes.reshape(nz + 4, my, mx, 4)[2:-2, 2:-2, 2:-2, 1])
+    return nodes
 
 
 @inlined

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy import sparse
 
-from rfdb.numerics import Floats, Ints, compiled, inlined
-from rfdb.tomography.bending import segment
+from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.earth.vectors import cross, minus, moved, scaled, unit, vector_in
+from rfdb.numerics import Bools, Floats, Ints, compiled, inlined
 from rfdb.tomography.medium import Medium, layer_at, locate, spherical, velocity_at
-from rfdb.tomography.routes import INCOMING, Paths, Rays, incoming_time
+from rfdb.tomography.routes import INCOMING, Paths, Rays, incoming_time, segment
 
 # The mean square speed on a teleseismic path, which sets how flat its front is.
 _DEEP_SPEEDS_KM_S = (11.5, 6.3)
@@ -75,7 +76,10 @@ def sensitivities(
 
 def ray_counts(medium: Medium, paths: Paths) -> Ints:
     """As (wave, depth, latitude, longitude): the rays that pass nearer to a node than to others."""
-    return _ray_counts(medium, paths.starts, paths.points_km, paths.waves)
+    shape = (len(medium.anomaly), *medium.anomaly.shape[2:])
+    counts, last_ray = np.zeros(shape, np.int64), np.full(shape, -1)
+    _count_rays(medium, paths.starts, paths.points_km, paths.waves, counts, last_ray)
+    return counts
 
 
 @compiled
@@ -85,7 +89,7 @@ def _travel_times(
     points: Floats,
     layers: Ints,
     waves: Ints,
-    is_incoming: np.ndarray,
+    is_incoming: Bools,
     sources: Floats,
     fronts: Floats,
 ) -> tuple[Floats, Floats]:
@@ -96,8 +100,7 @@ def _travel_times(
             continue
         time_s = 0.0
         if is_incoming[ray]:
-            x, y, z = points[first]
-            time_s = incoming_time(fronts[ray], sources[ray], x, y, z)[0]
+            time_s = incoming_time(fronts[ray], sources[ray], *vector_in(points, first, 0))[0]
         for i in range(last - 1, first - 1, -1):
             x, y, z, length_km = segment(points, i)
             slowness = 1 / velocity_at(medium, waves[i], layers[i], *spherical(x, y, z))[0]
@@ -118,7 +121,7 @@ def _cell(
     k, w, per_km = locate(medium.depth_km, depth_km)
     j, v, per_latitude = locate(medium.latitude, latitude)
     i, u, _ = locate(medium.longitude, longitude)
-    return k, w, j, v, i, u, 1 / max(per_km, per_latitude / 6371, 1e-3)
+    return k, w, j, v, i, u, 1 / max(per_km, per_latitude / EARTH_RADIUS_KM, 1e-3)
 
 
 @compiled
@@ -132,7 +135,7 @@ def _row(
     earlier_s: float,
     sums: Floats,
     touched: Ints,
-    is_touched: np.ndarray,
+    is_touched: Bools,
 ) -> tuple[Floats, Ints]:
     _, n_layers, nz, ny, nx = medium.anomaly.shape
     n_steps, n_touched, angle = max(len(points) - 1, 0), 0, 0.0
@@ -148,14 +151,13 @@ def _row(
             continue
         width_km = _cell(medium, *spherical(x, y, z))[6]
         n_parts = int(2 * length_km / width_km - 0.01) + 1
-        along = (points[step + 1] - points[step]) / length_km
-        across = np.cross(
-            along, np.array([0.0, 0.0, 1.0] if abs(along[2]) < 0.7 else [1.0, 0.0, 0.0])
-        )
-        across /= np.linalg.norm(across)
-        third = np.cross(along, across)
+        start = vector_in(points, step, 0)
+        along = scaled(minus(vector_in(points, step + 1, 0), start), 1 / length_km)
+        across = unit(cross(along, (0.0, 0.0, 1.0) if abs(along[2]) < 0.7 else (1.0, 0.0, 0.0)))
+        third = cross(along, across)
         for part in range(n_parts):
             passed_km = (part + 0.5) / n_parts * length_km
+            centre = moved(start, passed_km, along)
             ahead = spread[-1] - spread[step] - speeds[step] * passed_km
             behind = spread[-1] - ahead + earlier_s * _DEEP_SPEEDS_KM_S[waves[step]] ** 2
             for ring in range(len(detours_s)):
@@ -167,11 +169,7 @@ def _row(
                 for number in range(n_samples):
                     turn = angle + 2 * math.pi * number / n_samples
                     a, b = radius_km * math.cos(turn), radius_km * math.sin(turn)
-                    place = spherical(
-                        points[step, 0] + passed_km * along[0] + a * across[0] + b * third[0],
-                        points[step, 1] + passed_km * along[1] + a * across[1] + b * third[1],
-                        points[step, 2] + passed_km * along[2] + a * across[2] + b * third[2],
-                    )
+                    place = spherical(*moved(moved(centre, a, across), b, third))
                     layer = layer_at(medium, *place) if radius_km else layers[step]
                     k, w, j, v, i, u, _ = _cell(medium, *place)
                     base = (((waves[step] * n_layers + layer) * nz + k) * ny + j) * nx + i
@@ -184,16 +182,18 @@ def _row(
                         share = (w if down else 1 - w) * (v if north else 1 - v)
                         sums[node] += weight * share * (u if east else 1 - u)
             angle += _GOLDEN_ANGLE
-    columns = touched[:n_touched].copy()
-    values = sums[columns].astype(np.float32)
-    sums[columns], is_touched[columns] = 0.0, False
+    values, columns = np.empty(n_touched, np.float32), np.empty(n_touched, np.int32)
+    for i in range(n_touched):
+        node = touched[i]
+        values[i], columns[i] = sums[node], node
+        sums[node], is_touched[node] = 0.0, False
     return values, columns
 
 
 @compiled
-def _ray_counts(medium: Medium, starts: Ints, points: Floats, waves: Ints) -> Ints:
-    shape = (2, *medium.anomaly.shape[2:])
-    counts, last_ray = np.zeros(shape, np.int64), np.full(shape, -1)
+def _count_rays(
+    medium: Medium, starts: Ints, points: Floats, waves: Ints, counts: Ints, last_ray: Ints
+) -> None:
     for ray in range(len(starts) - 1):
         for step in range(starts[ray], starts[ray + 1] - 1):
             x, y, z, _ = segment(points, step)
@@ -201,4 +201,3 @@ def _ray_counts(medium: Medium, starts: Ints, points: Floats, waves: Ints) -> In
             node = waves[step], k + (w > 0.5), j + (v > 0.5), i + (u > 0.5)
             counts[node] += last_ray[node] != ray
             last_ray[node] = ray
-    return counts

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.earth.vectors import Vector, minus, moved, norm, put_vector, scaled, vector_of
 from rfdb.numerics import Floats, Ints, compiled, inlined
 from rfdb.tomography.eikonal import (
     Axes,
@@ -26,6 +28,7 @@ from rfdb.tomography.medium import Medium, floor_at, layer_at, locate, spherical
 from rfdb.tomography.routes import (
     BELOW,
     INCOMING,
+    Path,
     Paths,
     Rays,
     deepest_layers,
@@ -35,7 +38,7 @@ from rfdb.tomography.routes import (
 
 _LEAST_CELLS = 6
 _MAX_STEPS, _LEAST_LEAD = 5000, 0.03
-_NO_RAY: tuple[Floats, Ints, Ints] = np.empty((0, 3)), np.empty(0, np.int64), np.empty(0, np.int64)
+_NO_RAY: Path = np.empty((0, 3)), np.empty(0, np.int64), np.empty(0, np.int64)
 
 Legs = tuple[tuple[int, int, int], ...]
 """As `legs_of` gives them, but each with the floor that it starts on; −1 at a point."""
@@ -96,10 +99,10 @@ class _Layers:
             if first == last:  # it lies above the grid
                 depth_km = np.linspace(top_km.min(), floor_km.max(), n_cells + 1)
             axes = self.axes._replace(depth_km=depth_km)
-            self._slowness[layer, wave] = (
-                axes,
-                _slowness(self.medium, wave, layer, axes, top_km, floor_km),
-            )
+            # As far as the neighbouring columns reach, or a thin, steep layer would fall apart.
+            reach_km = minimum_filter(top_km, 3), maximum_filter(floor_km, 3)
+            slowness = _slowness(self.medium, wave, layer, axes, *reach_km)
+            self._slowness[layer, wave] = axes, slowness
         return self._slowness[layer, wave]
 
 
@@ -117,9 +120,7 @@ class _Wave:
         self._layers, self._start_km, self._front = layers, start_km, front
         self._stages: dict[Legs, _Stage] = {}
 
-    def ray(
-        self, source_km: Floats, receiver_km: Floats, route: Ints, backwards: bool
-    ) -> tuple[Floats, Ints, Ints]:
+    def ray(self, source_km: Floats, receiver_km: Floats, route: Ints, backwards: bool) -> Path:
         medium, n_layers = self._layers.medium, len(self._layers.medium.floors_km)
         first, last = n_layers - 1, layer_at(medium, *spherical(*receiver_km))
         if route[0] != INCOMING:
@@ -209,9 +210,7 @@ def _slowness(
     depth_km, last = axes.depth_km, len(axes.depth_km) - 1
     slowness = np.full((last + 1, *top_km.shape), np.inf)
     for j, i in np.ndindex(top_km.shape):
-        # As far as the neighbouring columns reach, or a thin, steep layer would fall apart.
-        around = slice(max(j - 1, 0), j + 2), slice(max(i - 1, 0), i + 2)
-        highest_km, lowest_km = top_km[around].min(), floor_km[around].max()
+        highest_km, lowest_km = top_km[j, i], floor_km[j, i]
         for k in range(last + 1):
             if depth_km[min(k + 1, last)] >= highest_km and depth_km[max(k - 1, 0)] <= lowest_km:
                 place = float(axes.latitude[j]), float(axes.longitude[i]), float(depth_km[k])
@@ -228,9 +227,8 @@ def _extend(values: Floats, depth_km: Floats) -> None:
             for k in range(first, last, way):
                 near, further = values[k - way, j, i], values[k - 2 * way, j, i]
                 if values[k, j, i] == np.inf and max(near, further) < np.inf:
-                    steps = (depth_km[k] - depth_km[k - way]) / (
-                        depth_km[k - way] - depth_km[k - 2 * way]
-                    )
+                    gap_km = depth_km[k - way] - depth_km[k - 2 * way]
+                    steps = (depth_km[k] - depth_km[k - way]) / gap_km
                     values[k, j, i] = near + (near - further) * steps
 
 
@@ -238,7 +236,7 @@ def _extend(values: Floats, depth_km: Floats) -> None:
 def _times_at(field: Field, points_km: Floats) -> Floats:
     times_s = np.empty(points_km.shape[:2])
     for j, i in np.ndindex(times_s.shape):
-        times_s[j, i] = sample(field, points_km[j, i, 0], points_km[j, i, 1], points_km[j, i, 2])
+        times_s[j, i] = sample(field, *vector_of(points_km[j, i]))
     return times_s
 
 
@@ -246,8 +244,7 @@ def _times_at(field: Field, points_km: Floats) -> Floats:
 def _incoming_times(front: Floats, towards: Floats, points_km: Floats) -> Floats:
     times_s = np.empty(points_km.shape[:2])
     for j, i in np.ndindex(times_s.shape):
-        x, y, z = points_km[j, i]
-        times_s[j, i] = incoming_time(front, towards, x, y, z)[0]
+        times_s[j, i] = incoming_time(front, towards, *vector_of(points_km[j, i]))[0]
     return times_s
 
 
@@ -256,21 +253,19 @@ def _descend(
     medium: Medium, field: Field, start_s: Floats, layer: int, floor: int, end_km: Floats
 ) -> Floats:
     """One leg, from its end back to its source or floor; no points if it does not get there."""
-    points_km = np.empty((_MAX_STEPS, 3))
-    points_km[0] = end_km
-    for n in range(1, _MAX_STEPS):
-        here, there = points_km[n - 1], points_km[n]
+    points_km, here = np.empty((_MAX_STEPS, 3)), vector_of(end_km)
+    for n in range(_MAX_STEPS - 1):
+        put_vector(points_km, n, here)
         step_km = _step_km(field.axes, here)
-        if floor < 0 and np.linalg.norm(here - field.source_km) < 1.5 * step_km:
-            there[:] = field.source_km
-            return points_km[: n + 1].copy()
-        there[:] = here
+        if floor < 0 and norm(minus(here, vector_of(field.source_km))) < 1.5 * step_km:
+            put_vector(points_km, n + 1, vector_of(field.source_km))
+            return points_km[: n + 2].copy()
+        there, slowness = here, 0.0
         for share in (0.5, 1.0):
-            gradient = smooth_gradient(field, there[0], there[1], there[2])
-            slowness = math.sqrt(gradient[0] ** 2 + gradient[1] ** 2 + gradient[2] ** 2)
-            for axis in range(3):
-                there[axis] = here[axis] - share * step_km * gradient[axis] / slowness
-        if not np.isfinite(there).all():
+            gradient = smooth_gradient(field, *there)
+            slowness = norm(gradient)
+            there = moved(here, -share * step_km / slowness, gradient)
+        if not math.isfinite(norm(there)):
             break
         for bound in range(layer - 1, layer + 1):
             way = 1 if bound == layer else -1
@@ -278,21 +273,22 @@ def _descend(
             if outside_km <= 0:
                 continue
             inside_km = max(-way * _below_km(medium, bound, here), 0.0)
-            met = here + (there - here) * inside_km / (inside_km + outside_km)
-            there[:] = there * (1 + way * outside_km / np.linalg.norm(there))
+            met = moved(here, inside_km / (inside_km + outside_km), minus(there, here))
+            there = scaled(there, 1 + way * outside_km / norm(there))
             # A head wave is ahead of the one that caused it, and runs on along the interface.
             if bound == floor >= 0 and (
                 _lead_s(field, start_s, met) < _LEAST_LEAD * step_km * slowness
-                or np.linalg.norm(there - here) < _LEAST_LEAD * step_km
+                or norm(minus(there, here)) < _LEAST_LEAD * step_km
             ):
-                there[:] = met
-                return points_km[: n + 1].copy()
+                put_vector(points_km, n + 1, met)
+                return points_km[: n + 2].copy()
+        here = there
     return np.empty((0, 3))
 
 
 @inlined
-def _step_km(axes: Axes, point_km: Floats) -> float:
-    latitude, longitude, depth_km = spherical(point_km[0], point_km[1], point_km[2])
+def _step_km(axes: Axes, point_km: Vector) -> float:
+    latitude, longitude, depth_km = spherical(*point_km)
     level = min(
         cell_width(axes.latitude, latitude),
         cell_width(axes.longitude, longitude) * math.cos(latitude),
@@ -301,20 +297,20 @@ def _step_km(axes: Axes, point_km: Floats) -> float:
 
 
 @inlined
-def _below_km(medium: Medium, floor: int, point_km: Floats) -> float:
+def _below_km(medium: Medium, floor: int, point_km: Vector) -> float:
     """Floor −1 is the top of the grid."""
-    latitude, longitude, depth_km = spherical(point_km[0], point_km[1], point_km[2])
+    latitude, longitude, depth_km = spherical(*point_km)
     if floor < 0:
         return float(depth_km - medium.depth_km[0])
     return depth_km - floor_at(medium, floor, latitude, longitude)[0]
 
 
 @inlined
-def _lead_s(field: Field, start_s: Floats, point_km: Floats) -> float:
+def _lead_s(field: Field, start_s: Floats, point_km: Vector) -> float:
     """By how much a wave is ahead of the one before it, at a point of their interface."""
-    latitude, longitude, _ = spherical(point_km[0], point_km[1], point_km[2])
+    latitude, longitude, _ = spherical(*point_km)
     j, v, _ = locate(field.axes.latitude, latitude)
     i, u, _ = locate(field.axes.longitude, longitude)
     before_s = (1 - v) * ((1 - u) * start_s[j, i] + u * start_s[j, i + 1])
     before_s += v * ((1 - u) * start_s[j + 1, i] + u * start_s[j + 1, i + 1])
-    return float(before_s - sample(field, point_km[0], point_km[1], point_km[2]))
+    return float(before_s - sample(field, *point_km))

@@ -221,11 +221,8 @@ def locate(axis: Floats, value: float) -> tuple[int, float, float]:
     if not value > axis[0]:
         return 0, 0.0, 1 / (axis[1] - axis[0]) if value > axis[0] - 1e-9 else 0.0
     if value >= axis[high]:
-        return (
-            high - 1,
-            1.0,
-            1 / (axis[high] - axis[high - 1]) if value < axis[high] + 1e-9 else 0.0,
-        )
+        is_on = value < axis[high] + 1e-9
+        return high - 1, 1.0, 1 / (axis[high] - axis[high - 1]) if is_on else 0.0
     while high - low > 1:
         middle = (low + high) >> 1
         if axis[middle] <= value:
@@ -259,12 +256,8 @@ def trilinear(
     values: Floats, k: int, w: float, j: int, v: float, i: int, u: float
 ) -> tuple[float, float, float, float]:
     """The value in a cell, and its changes across the cell along the three axes."""
-    a0, b0, c0, d0 = (
-        values[k, j, i],
-        values[k, j + 1, i],
-        values[k + 1, j, i],
-        values[k + 1, j + 1, i],
-    )
+    a0, b0 = values[k, j, i], values[k, j + 1, i]
+    c0, d0 = values[k + 1, j, i], values[k + 1, j + 1, i]
     da, db = values[k, j, i + 1] - a0, values[k, j + 1, i + 1] - b0
     dc, dd = values[k + 1, j, i + 1] - c0, values[k + 1, j + 1, i + 1] - d0
     a, b, c, d = a0 + u * da, b0 + u * db, c0 + u * dc, d0 + u * dd

@@ -13,6 +13,9 @@ from rfdb.tomography.medium import MOHO, WAVES
 
 FIRST, ABOVE, BELOW, REFLECTED, CONVERTED, INCOMING = range(6)
 
+Path = tuple[Floats, Ints, Ints]
+"""One ray's points, and the layer and wave of the step that starts at each."""
+
 
 def route_of(phase: str, codes: Sequence[str]) -> tuple[int, int, int, int] | None:
     """A local phase as (type, first wave, last wave, interface); None if the model lacks it.
@@ -69,7 +72,7 @@ class Paths:
     """Both are of the step that starts at each point."""
 
     @classmethod
-    def joined(cls, rays: Sequence[tuple[Floats, Ints, Ints]]) -> Self:
+    def joined(cls, rays: Sequence[Path]) -> Self:
         starts = np.cumsum([0] + [len(points_km) for points_km, _, _ in rays])
         return cls(starts, *(np.concatenate(column) for column in zip(*rays, strict=True)))
 
@@ -106,6 +109,15 @@ def legs_of(route: Ints, source: int, receiver: int, deepest: int) -> Ints:
         legs[i, 2] = layer if is_down else layer - 1
     legs[-1, 2] = -1
     return legs
+
+
+@inlined
+def segment(points: Floats, i: int) -> tuple[float, float, float, float]:
+    """The middle and the length of the step from a point to the next."""
+    dx, dy = points[i + 1, 0] - points[i, 0], points[i + 1, 1] - points[i, 1]
+    dz = points[i + 1, 2] - points[i, 2]
+    length_km = math.sqrt(dx * dx + dy * dy + dz * dz)
+    return points[i, 0] + dx / 2, points[i, 1] + dy / 2, points[i, 2] + dz / 2, length_km
 
 
 @inlined
