@@ -123,6 +123,24 @@ class Ridges:
     def _reference_km_s(self) -> Floats:
         return self._settings.reference_km_s(self.periods_s)
 
+    @cached_property
+    def _doubt(self) -> Floats:
+        """By what share of itself the reference may be wrong."""
+        settings, periods_s = self._settings, self.periods_s
+        doubt, crustal = (
+            settings.reference_error_percent / 100,
+            np.interp(periods_s, *_CRUSTAL_DOUBT),
+        )
+        if settings.reference is None:
+            return np.asarray(doubt + crustal)
+        # Past its ends a user's curve stays level, while the Earth's goes on changing.
+        known_s = np.clip(periods_s, min(settings.reference)[0], max(settings.reference)[0])
+        if (known_s == periods_s).all():
+            return np.full(len(periods_s), doubt)
+        usual_km_s, at_end_km_s = np.interp([periods_s, known_s], *global_rayleigh_curve())
+        crustal = np.abs(crustal - np.interp(known_s, *_CRUSTAL_DOUBT))
+        return np.asarray(doubt + crustal + np.abs(usual_km_s / at_end_km_s - 1))
+
     def measure(self, near: ModePhases, far: ModePhases, near_km: float, path_km: float) -> Curve:
         settings, periods_s, reference_km_s = self._settings, self.periods_s, self._reference_km_s
         omega, verdicts = 2 * np.pi / periods_s, np.zeros(len(periods_s), np.int64)
@@ -134,11 +152,8 @@ class Ridges:
 
         lag_rad = (near.phase_rad - far.phase_rad) % (2 * np.pi)
         noise_rad = np.sqrt(np.maximum(near.snr, 1) ** -2 + np.maximum(far.snr, 1) ** -2)
-        doubt = np.full(len(periods_s), settings.reference_error_percent / 100)
-        if settings.reference is None:
-            doubt += np.interp(periods_s, *_CRUSTAL_DOUBT)
         whole_rad = _trace_ridge(
-            omega, lag_rad, omega * path_km / reference_km_s, path_km, doubt, verdicts
+            omega, lag_rad, omega * path_km / reference_km_s, path_km, self._doubt, verdicts
         )
         with np.errstate(divide="ignore"):
             velocity_km_s = omega * path_km / whole_rad
