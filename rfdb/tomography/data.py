@@ -68,7 +68,7 @@ class TomographySettings(Parameters):
     depth_step_km: Annotated[float, Field(ge=0.01)] | None = None
     """Default: about the same, growing with depth under a local array."""
     max_depth_km: Annotated[float, Field(gt=0, le=2500)] | None = None
-    """Default: 0.8 of a teleseismic array's width, or as deep as local rays go."""
+    """Default: 0.8 of a teleseismic array's width, or under local rays and a given Moho."""
     interfaces: tuple[InterfaceSettings, ...] = Field((), max_length=8)
     """Tables of code, depth_km and contrast_percent. depth_km may name a CSV file of points."""
     damping: float = Field(1.0, ge=0, le=1e4)

@@ -18,7 +18,7 @@ from rfdb.earth.sphere import (
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, rounded
 from rfdb.tomography.data import RESIDUAL, InterfaceSettings, TomographySettings, TravelTimes
-from rfdb.tomography.medium import Grid, Interface
+from rfdb.tomography.medium import MOHO, Grid, Interface
 
 MAX_NODES = 2_000_000
 _MOST_FINE_CELLS = 45
@@ -34,7 +34,8 @@ def bottom_km(data: TravelTimes, settings: TomographySettings) -> float:
     if len(near):
         longest_km = near.distances_km.max()
         depths_km += [1.2 * near.sources[:, 2].max(), min(0.3 * longest_km, 60 + longest_km / 15)]
-        if not np.isin(near.phases, ("P", "S", "Pg", "Sg")).all():
+        has_moho = any(interface.code == MOHO for interface in settings.interfaces)
+        if has_moho or not np.isin(near.phases, ("P", "S", "Pg", "Sg")).all():
             given = (np.max(np.atleast_2d(i.depth_km)[:, -1]) for i in settings.interfaces)
             depths_km.append(1.3 * max([45.0, *given]))
     return rounded(max(depths_km), 2)

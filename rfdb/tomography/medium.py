@@ -103,22 +103,24 @@ class Model:
         cls, grid: Grid, profile: VelocityProfile, interfaces: Sequence[Interface] = ()
     ) -> "Model":
         """With no anomaly. The profile's jumps are flat, unless an interface takes their place."""
-        jumps = _jumps(profile, grid.depth_km[-1])
-        given = {interface.code: interface for interface in interfaces}
-        entries = [
-            (given.pop(code, Interface(code, depth)), depth) for code, depth in jumps.items()
-        ]
-        bounds: list[tuple[Interface, float | None]] = [
-            *entries,
-            *((i, None) for i in given.values()),
-        ]
+        given, bottom_km = (
+            {interface.code: interface for interface in interfaces},
+            grid.depth_km[-1],
+        )
+        # Each interface, with the depth of the profile's jump that it stands for, if any.
+        bounds: list[tuple[Interface, float | None]] = []
+        for code, depth_km in _jumps(profile).items():
+            # A jump from under the grid counts too, if an interface lifts it into the grid.
+            if depth_km < bottom_km or (code in given and np.min(given[code].depth_km) < bottom_km):
+                bounds.append((given.pop(code, Interface(code, depth_km)), depth_km))
+        bounds += [(interface, None) for interface in given.values()]
         bounds.sort(
             key=lambda bound: float(np.mean(bound[0].depth_km)) if bound[1] is None else bound[1]
         )
 
         floors_km = np.array(
             [np.broadcast_to(b.depth_km, grid.shape[1:]) for b, _ in bounds]
-            + [np.full(grid.shape[1:], grid.depth_km[-1])],
+            + [np.full(grid.shape[1:], bottom_km)],
             float,
         )
         # Where interfaces would cross, the Moho holds its place, and the others pinch out.
@@ -129,7 +131,7 @@ class Model:
         for i in reversed(range(len(bounds))):
             floors_km[i] = np.minimum(floors_km[i], floors_km[i + 1] - _THINNEST_KM)
 
-        knots_km, reference_km_s = _references(profile, bounds, grid.depth_km[-1])
+        knots_km, reference_km_s = _references(profile, bounds, bottom_km)
         medium = Medium(
             np.radians(geocentric(grid.latitude)),
             np.radians(grid.longitude - grid.middle_longitude),
@@ -173,13 +175,13 @@ class Model:
         return reference_km_s * ratio, 100 * (ratio - 1)
 
 
-def _jumps(profile: VelocityProfile, bottom_km: float) -> dict[str, float]:
+def _jumps(profile: VelocityProfile) -> dict[str, float]:
     """Their depths by code. The Moho is the first with mantle under it."""
     (at,) = np.nonzero(np.diff(profile.depth_km) == 0)
     depths_km = [
         float(profile.depth_km[i])
         for i in at
-        if 0 < profile.depth_km[i] < min(bottom_km, _DEEPEST_INTERFACE_KM)
+        if 0 < profile.depth_km[i] < _DEEPEST_INTERFACE_KM
         and (profile.vp_km_s[i], profile.vs_km_s[i])
         != (profile.vp_km_s[i + 1], profile.vs_km_s[i + 1])
     ]
@@ -206,9 +208,8 @@ def _references(
     for layer in range(len(bounds) + 1):
         above = [depth for _, depth in bounds[:layer] if depth is not None]
         below = [depth for _, depth in bounds[layer:] if depth is not None]
-        own_km = np.clip(
-            knots_km, max(above, default=0) + 1e-6, min(below, default=bottom_km) - 1e-6
-        )
+        top_km = max(above, default=0) + 1e-6
+        own_km = np.clip(knots_km, top_km, max(min(below, default=bottom_km) - 1e-6, top_km))
         contrast_percent = bounds[layer - 1][0].contrast_percent if layer else 0.0
         layers.append(np.array(ramped.at(own_km)) * (1 + contrast_percent / 100))
     return knots_km, np.stack(layers, axis=1)

@@ -145,3 +145,17 @@ def test_a_ringing_wave_gives_no_time_rather_than_one_a_cycle_off():
         array_of(true_s, 0.05, shape=ringing), np.eye(20, 3), "P", DelaySettings()
     )
     assert all(band.reasons)
+
+
+@pytest.mark.parametrize(("moho_km", "max_depth_km"), [(24, None), (24, 30), (60, None)])
+def test_a_given_moho_parts_crust_from_mantle_under_short_paths(moho_km, max_depth_km):
+    far = teleseismic_array(3, 2, 0)
+    near = replace(
+        far, kinds=far.kinds * 0 + PICK, sources=far.receivers + np.array([0.6, 0.6, 10])
+    )
+    moho = {"code": "m", "depth_km": moho_km}
+    settings = TomographySettings(interfaces=[moho], max_depth_km=max_depth_km, spacing_km=10)
+    model = Forward(near, AK135, settings).start
+    is_mantle = model.at_nodes("P")[0][:, 0, 0] > 8
+    assert is_mantle.any()
+    assert is_mantle.tolist() == (model.grid.depth_km >= moho_km).tolist()
