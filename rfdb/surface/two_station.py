@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from rfdb.forward.dispersion import global_rayleigh_curve
-from rfdb.numerics import Floats, Ints, compiled
+from rfdb.numerics import STD_PER_MAD, Floats, Ints, compiled
 from rfdb.parameters import Interval, OneOrMore, Parameters, Positive, distinct
 from rfdb.surface.phases import ModePhases
 
@@ -123,6 +123,24 @@ class Ridges:
     def _reference_km_s(self) -> Floats:
         return self._settings.reference_km_s(self.periods_s)
 
+    @cached_property
+    def _doubt(self) -> Floats:
+        """By what share of itself the reference may be wrong."""
+        settings, periods_s = self._settings, self.periods_s
+        doubt, crustal = (
+            settings.reference_error_percent / 100,
+            np.interp(periods_s, *_CRUSTAL_DOUBT),
+        )
+        if settings.reference is None:
+            return np.asarray(doubt + crustal)
+        # Past its ends a user's curve stays level, while the Earth's goes on changing.
+        known_s = np.clip(periods_s, min(settings.reference)[0], max(settings.reference)[0])
+        if (known_s == periods_s).all():
+            return np.full(len(periods_s), doubt)
+        usual_km_s, at_end_km_s = np.interp([periods_s, known_s], *global_rayleigh_curve())
+        crustal = np.abs(crustal - np.interp(known_s, *_CRUSTAL_DOUBT))
+        return np.asarray(doubt + crustal + np.abs(usual_km_s / at_end_km_s - 1))
+
     def measure(self, near: ModePhases, far: ModePhases, near_km: float, path_km: float) -> Curve:
         settings, periods_s, reference_km_s = self._settings, self.periods_s, self._reference_km_s
         omega, verdicts = 2 * np.pi / periods_s, np.zeros(len(periods_s), np.int64)
@@ -134,29 +152,19 @@ class Ridges:
 
         lag_rad = (near.phase_rad - far.phase_rad) % (2 * np.pi)
         noise_rad = np.sqrt(np.maximum(near.snr, 1) ** -2 + np.maximum(far.snr, 1) ** -2)
-        doubt = np.full(len(periods_s), settings.reference_error_percent / 100)
-        if settings.reference is None:
-            doubt += np.interp(periods_s, *_CRUSTAL_DOUBT)
         whole_rad = _trace_ridge(
-            omega, lag_rad, omega * path_km / reference_km_s, path_km, doubt, verdicts
+            omega, lag_rad, omega * path_km / reference_km_s, path_km, self._doubt, verdicts
         )
         with np.errstate(divide="ignore"):
             velocity_km_s = omega * path_km / whole_rad
-        for verdict, fails in (
-            (Verdict.TOO_CLOSE, path_km < settings.min_wavelengths * reference_km_s * periods_s),
-            (
-                Verdict.IMPLAUSIBLE,
-                ~(
-                    np.abs(velocity_km_s / reference_km_s - 1)
-                    <= settings.max_deviation_percent / 100
-                ),
-            ),
-        ):
-            verdicts[fails & (verdicts == Verdict.ACCEPTED)] = verdict
+        is_close = path_km < settings.min_wavelengths * reference_km_s * periods_s
+        deviation = np.abs(velocity_km_s / reference_km_s - 1)
+        is_plausible = deviation <= settings.max_deviation_percent / 100
+        verdicts[is_close & (verdicts == Verdict.ACCEPTED)] = Verdict.TOO_CLOSE
+        verdicts[~is_plausible & (verdicts == Verdict.ACCEPTED)] = Verdict.IMPLAUSIBLE
         velocity_km_s[verdicts != Verdict.ACCEPTED] = np.nan
-        std_km_s = (
-            velocity_km_s**2 / (omega * path_km) * np.hypot(noise_rad, _PHASE_ERROR_FLOOR_RAD)
-        )
+        error_rad = np.hypot(noise_rad, _PHASE_ERROR_FLOOR_RAD)
+        std_km_s = velocity_km_s**2 / (omega * path_km) * error_rad
         return Curve(lag_rad, velocity_km_s, std_km_s, verdicts)
 
 
@@ -171,6 +179,7 @@ def _trace_ridge(
 ) -> Floats:
     """The lags with their whole cycles, from the longest period down. Marks those off the ridge."""
     whole_rad, last, n_refuting = np.full(len(omega), np.nan), -1, 0
+    doubt_s = path_km * _GROUP_SLOWNESS_DOUBT_S_KM
     for i in range(len(omega) - 1, -1, -1):
         if verdicts[i] != Verdict.ACCEPTED:
             continue
@@ -192,9 +201,7 @@ def _trace_ridge(
                     if verdicts[k] in (Verdict.ACCEPTED, Verdict.NO_BRANCH):
                         verdicts[k] = Verdict.OUT_OF_PHASE
                 return whole_rad
-        elif (
-            omega[i] - omega[last]
-        ) * path_km * _GROUP_SLOWNESS_DOUBT_S_KM > np.pi / 2 and last > i + 1:
+        elif last > i + 1 and (omega[i] - omega[last]) * doubt_s > np.pi / 2:
             verdicts[i] = Verdict.RIDGE_LOST
             continue
         elif abs(jump) > _MAX_JUMP_RAD:
@@ -204,7 +211,7 @@ def _trace_ridge(
         # Through a hole in a spectrum the phase slips by half a cycle, too gradually to jump.
         for j in range(i + 1, min(i + 1 + _SLIP_STEPS, len(omega))):
             drift = whole_rad[i] - reference_rad[i] - (whole_rad[j] - reference_rad[j])
-            plausible = 2 * _GROUP_SLOWNESS_DOUBT_S_KM * path_km * (omega[i] - omega[j])
+            plausible = 2 * doubt_s * (omega[i] - omega[j])
             if abs(drift) > plausible + _MAX_JUMP_RAD:
                 for k in range(j):
                     if verdicts[k] == Verdict.ACCEPTED:
@@ -231,7 +238,7 @@ def average_events(
     values, errors = np.array(velocities_km_s), np.array(stds_km_s)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # periods with no value
         apart = np.abs(values - np.nanmedian(values, axis=0))
-        scale = np.maximum(1.4826 * np.nanmedian(apart, axis=0), errors)
+        scale = np.maximum(STD_PER_MAD * np.nanmedian(apart, axis=0), errors)
         used = np.isfinite(values) & ((apart <= 3 * scale) | (np.isfinite(values).sum(axis=0) < 3))
         weights, values = np.where(used, errors**-2.0, 0), np.where(used, values, 0)
         counts, total = used.sum(axis=0), weights.sum(axis=0)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import Rejected
-from rfdb.numerics import Bools, Floats
+from rfdb.numerics import STD_PER_MAD, Bools, Floats
 from rfdb.tomography.data import PICK, RESIDUAL, SHOT
 from rfdb.tomography.forward import Forward, Traced
 from rfdb.tomography.medium import Model
@@ -84,9 +84,8 @@ class Inversion:
             step = solve(
                 linear.design, linear.weights, linear.gathers, residuals_s, penalty, state.unknowns
             )
-            own = linear.gathers.unknowns(linear.weights * (residuals_s - linear.design @ step))[
-                self.gathers
-            ]
+            left = linear.weights * (residuals_s - linear.design @ step)
+            own = linear.gathers.unknowns(left)[self.gathers]
             own[:, 1:] -= self._offsets(state)
             before = self._cost(state, state, linear.weights, penalty)
             for share in (1.0, 0.5, 0.2):
@@ -110,7 +109,7 @@ class Inversion:
         """Large residuals are weighted down, as Huber's norm has it."""
         scores = np.abs(self.demeaned(state.residuals_s, self.errors_s**-2)) / self.errors_s
         is_used = np.isfinite(scores) & ~self.is_held_out
-        limit = _HUBER * max(1.4826 * float(np.median(scores[is_used])), 1.0)
+        limit = _HUBER * max(STD_PER_MAD * float(np.median(scores[is_used])), 1.0)
         weights = np.where(is_used, np.sqrt(limit / np.fmax(scores, limit)) / self.errors_s, 0.0)
         moves = self._error_km * self.can_move[:, None] * state.traced.source_gradients_s_km
         derivatives = np.column_stack([_STEP_S * (self.forward.data.kinds != SHOT), moves])
@@ -128,10 +127,8 @@ class Inversion:
     def demeaned(self, residuals_s: Floats, weights: Floats | float = 1.0) -> Floats:
         """Without each gather's mean, but for shots, whose times are known."""
         own = np.where(np.isfinite(residuals_s), weights, 0.0)
-        total = np.bincount(self.gathers, own)
-        means_s = np.bincount(self.gathers, own * np.nan_to_num(residuals_s)) / np.maximum(
-            total, 1e-300
-        )
+        total = np.maximum(np.bincount(self.gathers, own), 1e-300)
+        means_s = np.bincount(self.gathers, own * np.nan_to_num(residuals_s)) / total
         return np.asarray(residuals_s - means_s[self.gathers] * (self.forward.data.kinds != SHOT))
 
     def _stepped(self, state: State, step: Floats, own: Floats) -> State:

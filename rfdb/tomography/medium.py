@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import (
@@ -21,7 +22,7 @@ from rfdb.earth.sphere import (
     unit_vector,
     wrap_longitude,
 )
-from rfdb.numerics import Bools, Floats, inlined
+from rfdb.numerics import Bools, Floats, Ints, inlined
 
 WAVES = ("P", "S")
 MOHO = "m"
@@ -102,22 +103,24 @@ class Model:
         cls, grid: Grid, profile: VelocityProfile, interfaces: Sequence[Interface] = ()
     ) -> "Model":
         """With no anomaly. The profile's jumps are flat, unless an interface takes their place."""
-        jumps = _jumps(profile, grid.depth_km[-1])
-        given = {interface.code: interface for interface in interfaces}
-        entries = [
-            (given.pop(code, Interface(code, depth)), depth) for code, depth in jumps.items()
-        ]
-        bounds: list[tuple[Interface, float | None]] = [
-            *entries,
-            *((i, None) for i in given.values()),
-        ]
+        given, bottom_km = (
+            {interface.code: interface for interface in interfaces},
+            grid.depth_km[-1],
+        )
+        # Each interface, with the depth of the profile's jump that it stands for, if any.
+        bounds: list[tuple[Interface, float | None]] = []
+        for code, depth_km in _jumps(profile).items():
+            # A jump from under the grid counts too, if an interface lifts it into the grid.
+            if depth_km < bottom_km or (code in given and np.min(given[code].depth_km) < bottom_km):
+                bounds.append((given.pop(code, Interface(code, depth_km)), depth_km))
+        bounds += [(interface, None) for interface in given.values()]
         bounds.sort(
             key=lambda bound: float(np.mean(bound[0].depth_km)) if bound[1] is None else bound[1]
         )
 
         floors_km = np.array(
             [np.broadcast_to(b.depth_km, grid.shape[1:]) for b, _ in bounds]
-            + [np.full(grid.shape[1:], grid.depth_km[-1])],
+            + [np.full(grid.shape[1:], bottom_km)],
             float,
         )
         # Where interfaces would cross, the Moho holds its place, and the others pinch out.
@@ -128,7 +131,7 @@ class Model:
         for i in reversed(range(len(bounds))):
             floors_km[i] = np.minimum(floors_km[i], floors_km[i + 1] - _THINNEST_KM)
 
-        knots_km, reference_km_s = _references(profile, bounds, grid.depth_km[-1])
+        knots_km, reference_km_s = _references(profile, bounds, bottom_km)
         medium = Medium(
             np.radians(geocentric(grid.latitude)),
             np.radians(grid.longitude - grid.middle_longitude),
@@ -146,7 +149,7 @@ class Model:
         return Model(self.grid, self.codes, self.medium._replace(anomaly=own))
 
     @property
-    def node_layers(self) -> np.ndarray:
+    def node_layers(self) -> Ints:
         """The layer that each node lies in."""
         below = self.grid.depth_km[:, None, None] >= self.medium.floors_km[:-1, None]
         return np.asarray(below.sum(axis=0))
@@ -154,8 +157,6 @@ class Model:
     @property
     def has_effect(self) -> Bools:
         """As (layer, depth, latitude, longitude): whether a layer's value at a node reaches it."""
-        from scipy.ndimage import maximum_filter, minimum_filter
-
         floors_km, depth_km = self.medium.floors_km, self.grid.depth_km
         tops_km = np.concatenate([np.full_like(floors_km[:1], -np.inf), floors_km[:-1]])
         above_km, below_km = np.append(-np.inf, depth_km[:-1]), np.append(depth_km[1:], np.inf)
@@ -174,13 +175,13 @@ class Model:
         return reference_km_s * ratio, 100 * (ratio - 1)
 
 
-def _jumps(profile: VelocityProfile, bottom_km: float) -> dict[str, float]:
+def _jumps(profile: VelocityProfile) -> dict[str, float]:
     """Their depths by code. The Moho is the first with mantle under it."""
     (at,) = np.nonzero(np.diff(profile.depth_km) == 0)
     depths_km = [
         float(profile.depth_km[i])
         for i in at
-        if 0 < profile.depth_km[i] < min(bottom_km, _DEEPEST_INTERFACE_KM)
+        if 0 < profile.depth_km[i] < _DEEPEST_INTERFACE_KM
         and (profile.vp_km_s[i], profile.vs_km_s[i])
         != (profile.vp_km_s[i + 1], profile.vs_km_s[i + 1])
     ]
@@ -207,9 +208,8 @@ def _references(
     for layer in range(len(bounds) + 1):
         above = [depth for _, depth in bounds[:layer] if depth is not None]
         below = [depth for _, depth in bounds[layer:] if depth is not None]
-        own_km = np.clip(
-            knots_km, max(above, default=0) + 1e-6, min(below, default=bottom_km) - 1e-6
-        )
+        top_km = max(above, default=0) + 1e-6
+        own_km = np.clip(knots_km, top_km, max(min(below, default=bottom_km) - 1e-6, top_km))
         contrast_percent = bounds[layer - 1][0].contrast_percent if layer else 0.0
         layers.append(np.array(ramped.at(own_km)) * (1 + contrast_percent / 100))
     return knots_km, np.stack(layers, axis=1)
@@ -222,11 +222,8 @@ def locate(axis: Floats, value: float) -> tuple[int, float, float]:
     if not value > axis[0]:
         return 0, 0.0, 1 / (axis[1] - axis[0]) if value > axis[0] - 1e-9 else 0.0
     if value >= axis[high]:
-        return (
-            high - 1,
-            1.0,
-            1 / (axis[high] - axis[high - 1]) if value < axis[high] + 1e-9 else 0.0,
-        )
+        is_on = value < axis[high] + 1e-9
+        return high - 1, 1.0, 1 / (axis[high] - axis[high - 1]) if is_on else 0.0
     while high - low > 1:
         middle = (low + high) >> 1
         if axis[middle] <= value:
@@ -260,12 +257,8 @@ def trilinear(
     values: Floats, k: int, w: float, j: int, v: float, i: int, u: float
 ) -> tuple[float, float, float, float]:
     """The value in a cell, and its changes across the cell along the three axes."""
-    a0, b0, c0, d0 = (
-        values[k, j, i],
-        values[k, j + 1, i],
-        values[k + 1, j, i],
-        values[k + 1, j + 1, i],
-    )
+    a0, b0 = values[k, j, i], values[k, j + 1, i]
+    c0, d0 = values[k + 1, j, i], values[k + 1, j + 1, i]
     da, db = values[k, j, i + 1] - a0, values[k, j + 1, i + 1] - b0
     dc, dd = values[k + 1, j, i + 1] - c0, values[k + 1, j + 1, i + 1] - d0
     a, b, c, d = a0 + u * da, b0 + u * db, c0 + u * dc, d0 + u * dd

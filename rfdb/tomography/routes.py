@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from rfdb.numerics import Floats, Ints, compiled, inlined
+from rfdb.numerics import Floats, Ints, Rows, compiled, inlined
 from rfdb.tomography.medium import MOHO, WAVES
 
 FIRST, ABOVE, BELOW, REFLECTED, CONVERTED, INCOMING = range(6)
+
+Path = tuple[Floats, Ints, Ints]
+"""One ray's points, and the layer and wave of the step that starts at each."""
 
 
 def route_of(phase: str, codes: Sequence[str]) -> tuple[int, int, int, int] | None:
@@ -44,7 +47,7 @@ def last_wave(phase: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Rays:
+class Rays(Rows):
     """What is to be traced, in Earth-centred kilometres."""
 
     sources_km: Floats
@@ -55,12 +58,6 @@ class Rays:
     fronts: Floats
     """For an incoming wave, its time at the grid's bottom: a distance in radians, and then the
     coefficients of a cubic in the distance beyond that."""
-
-    def __len__(self) -> int:
-        return len(self.routes)
-
-    def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,7 @@ class Paths:
     """Both are of the step that starts at each point."""
 
     @classmethod
-    def joined(cls, rays: Sequence[tuple[Floats, Ints, Ints]]) -> Self:
+    def joined(cls, rays: Sequence[Path]) -> Self:
         starts = np.cumsum([0] + [len(points_km) for points_km, _, _ in rays])
         return cls(starts, *(np.concatenate(column) for column in zip(*rays, strict=True)))
 
@@ -112,6 +109,15 @@ def legs_of(route: Ints, source: int, receiver: int, deepest: int) -> Ints:
         legs[i, 2] = layer if is_down else layer - 1
     legs[-1, 2] = -1
     return legs
+
+
+@inlined
+def segment(points: Floats, i: int) -> tuple[float, float, float, float]:
+    """The middle and the length of the step from a point to the next."""
+    dx, dy = points[i + 1, 0] - points[i, 0], points[i + 1, 1] - points[i, 1]
+    dz = points[i + 1, 2] - points[i, 2]
+    length_km = math.sqrt(dx * dx + dy * dy + dz * dz)
+    return points[i, 0] + dx / 2, points[i, 1] + dy / 2, points[i, 2] + dz / 2, length_km
 
 
 @inlined
