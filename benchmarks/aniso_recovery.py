@@ -140,7 +140,7 @@ def false_alarms(noise: float, roughness: float, n_stations: int) -> None:
         truth[:, THICKNESS] /= 4
         truth[:, VS] *= rng.normal(1, roughness, len(truth))
         pairs = records(truth, with_a_gap(seed), rng.uniform(0.045, 0.078, 28), noise, seed)
-        short = {"n_samples": 30, "n_iterations": 1, "n_bootstrap": 10}
+        short = {"n_samples": 30, "n_iterations": 1, "bootstrap_draws": 10}
         problem = AnisoProblem(pairs, GAUSS_A, settings_of(model, [2], seed, **short))
         p_values.append(problem.pool([problem.run(seed)], seed).anisotropy[1]["p_value"])
     counts = ", ".join(f"{np.sum(np.array(p_values) <= p)} at {p}" for p in (0.01, 0.05, 0.2))

@@ -83,7 +83,7 @@ def run() -> Iterator[Row]:
     agreement = f"correlation {radial:.3f} on R, {transverse:.3f} on T"
     yield Row(workload, "Telewavesim 0.2.1", peer_s, own_s, 25, agreement)
 
-    invert("B4", 0, False, n_iterations=1, n_bootstrap=10)
+    invert("B4", 0, False, n_iterations=1, bootstrap_draws=10)
     start = time.process_time()
     result = invert("B4", 0, False)
     own_s, n_models = time.process_time() - start, 150 * 151

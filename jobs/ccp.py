@@ -38,7 +38,7 @@ class CommonConversionPoint(FromRfs[CcpParameters]):
     unit_name = "array"
     neutral_parameters = (
         *("phase", "srf_label", "max_rmse_ratio"),
-        *("lab_range_km", "min_significance", "min_trough_share"),
+        *("lab_km", "min_significance", "min_trough_share"),
     )
     parameters = CcpParameters
     components = ("R", "Q", "L")

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -13,7 +13,7 @@ from rfdb.archive.schema.surface import PairMeasurement, PathVelocity
 from rfdb.archive.store import FileStore
 from rfdb.archive.surface import path_columns
 from rfdb.errors import Rejected
-from rfdb.parameters import Interval, OneOrMore, Positive
+from rfdb.parameters import Formerly, Interval, OneOrMore, Positive
 from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Unit
 from rfdb.surface.pairs import Pairs, aligned_pairs
 from rfdb.surface.two_station import REASONS, Ridges, TwoStationSettings, Verdict, average_events
@@ -30,7 +30,7 @@ _VERDICTS = """core.review WHERE experiment_id = %(experiment_id)s AND subject =
 class DispersionParameters(AcrossExperiments, TwoStationSettings):
     min_magnitude: float = 5.5
     """Smaller events are rejected; one of unknown magnitude is used."""
-    max_depth_km: float = 200.0
+    max_event_depth_km: Annotated[float, Formerly("max_depth_km")] = 200.0
     """Deeper events, whose overtones are strong, are rejected."""
     distance_deg: Interval = (10.0, 150.0)
     """Range of both stations' epicentral distance."""
@@ -63,7 +63,7 @@ class Measurements:
 class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
     """Rayleigh phase velocity between pairs of stations on a great circle through an earthquake."""
 
-    version = 2
+    version = 3
     unit_name = "event"
     input_names = EVENT_INPUT_NAMES
     has_parts = pools_parts = True
@@ -140,8 +140,8 @@ def _load_earthquake(
     if event.magnitude is not None and event.magnitude < parameters.min_magnitude:
         reason = f"magnitude {event.magnitude:g} is below {parameters.min_magnitude:g}"
         raise Rejected("magnitude", reason, "min_magnitude")
-    if (event.depth_km or 0) > parameters.max_depth_km:
-        raise Rejected("depth", f"it is {event.depth_km:g} km deep", "max_depth_km")
+    if (event.depth_km or 0) > parameters.max_event_depth_km:
+        raise Rejected("depth", f"it is {event.depth_km:g} km deep", "max_event_depth_km")
     verticals = load_verticals(connection, store, scope, event)
     shortest_s = parameters.periods_s[0]
     least_km = max(parameters.min_wavelengths * parameters.group_velocity_km_s[0] * shortest_s, 1.0)

@@ -1,7 +1,7 @@
 """Kind `harmonics`."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,7 @@ from pydantic import Field
 from rfdb.archive.receiver_functions import trace_of
 from rfdb.archive.schema.anisotropy import Harmonic
 from rfdb.errors import Rejected
-from rfdb.parameters import BootstrapDraws, Seed
+from rfdb.parameters import BootstrapDraws, Formerly, Seed
 from rfdb.queue.kinds import Outcome
 from rfdb.receiver.back_azimuths import TERMS, bin_numbers, coverage, harmonics, largest_gap_deg
 from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM
@@ -32,7 +32,7 @@ class HarmonicsParameters(UsesPrfs):
     """Each back-azimuth bin of this width has the same weight, however many traces it holds."""
     min_coverage: float = Field(0.01, ge=1e-4, le=1)
     """Decline a station whose coverage, from 0 to 1 for even, is less."""
-    n_bootstrap: BootstrapDraws = 200
+    bootstrap_draws: Annotated[BootstrapDraws, Formerly("n_bootstrap")] = 200
     """Resamplings for the errors; 0 for none."""
     seed: Seed = 0
     """Of the bootstrap."""
@@ -78,7 +78,9 @@ def _terms(parameters: HarmonicsParameters, rfs: list[ReceiverFunction]) -> list
         raise Rejected("coverage", reason, "min_coverage")
     moveout_s_km = shared_moveout_s_km(rfs) or parameters.moveout_slowness_s_km
     gather = Gather.of(rfs, width_deg, moveout_s_km, profile_of(parameters.model))
-    found = harmonics(gather.samples, angle_deg, width_deg, parameters.n_bootstrap, parameters.seed)
+    found = harmonics(
+        gather.samples, angle_deg, width_deg, parameters.bootstrap_draws, parameters.seed
+    )
     warnings = []
     if covered < _POOR_COVERAGE:
         warnings.append(f"with a coverage of {covered:.2f}, the terms trade off with each other")

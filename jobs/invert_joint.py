@@ -240,7 +240,7 @@ def _lab_time_s(
         return None
     profile, settings = reference_profile("iasp91"), PickSettings()
     if parameters.lab_km[0] < parameters.lab_km[1]:
-        settings = PickSettings(lab_range_km=parameters.lab_km)
+        settings = PickSettings(lab_km=parameters.lab_km)
     ranking = Ranking(rfs, S_REFERENCE_SLOWNESS_S_KM, profile)
     draws = ranking.draws(ranking.order, settings.bootstrap_draws, settings.seed)
     picks = pick_stack(ranking, ranking.order, draws, profile, settings)

@@ -20,7 +20,7 @@ class MlkParameters(ScreensSrfs, MlkSettings):
 class MlKappa(FromRfs[MlkParameters]):
     """Moho and LAB under each station, with Vp/Vs of crust and lid, by ML-κ stacking."""
 
-    version = 1
+    version = 2
     needs = ("srf",)
     parameters = MlkParameters
     components = ("L",)

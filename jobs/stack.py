@@ -58,7 +58,7 @@ class StackParameters(_SStackParameters, _PStackParameters):
 class Stack(FromRfs[StackParameters]):
     """Stacks of each station's receiver functions, by back-azimuth bin and over all."""
 
-    version = 1
+    version = 2
     needs = ("prf", "srf")
     neutral_parameters = ("phase", "srf_label", *_SStackParameters.model_fields)
     parameters = StackParameters

@@ -1,8 +1,24 @@
 """The base of every set of parameters, and the field types that they share."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+
+@dataclass(frozen=True)
+class Formerly:
+    """Annotates a field with another name that stored orders and users' recipes may give it."""
+
+    name: str
 
 
 class Parameters(BaseModel):
@@ -15,6 +31,26 @@ class Parameters(BaseModel):
         use_attribute_docstrings=True,
         validate_default=True,
     )
+
+    @classmethod
+    def former_names(cls) -> dict[str, str]:
+        """By current name."""
+        return {
+            name: mark.name
+            for name, field in cls.model_fields.items()
+            for mark in field.metadata
+            if isinstance(mark, Formerly)
+        }
+
+    @classmethod
+    def under_current_names(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        current = {former: name for name, former in cls.former_names().items()}
+        return {current.get(name, name): value for name, value in values.items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_former_names(cls, values: Any) -> Any:
+        return cls.under_current_names(values) if isinstance(values, dict) else values
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:

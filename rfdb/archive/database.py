@@ -92,7 +92,7 @@ class Archive:
         if self.outside_url is None:
             connection = EmbeddedServer(self.folder).connect()
         else:
-            settings = {"connect_timeout": 10} | self.connection_settings()
+            settings: dict[str, Any] = {"connect_timeout": 10, **self.connection_settings()}
             try:
                 connection = psycopg.connect(**settings)
             except psycopg.Error as error:

@@ -165,9 +165,8 @@ class EmbeddedServer:
 
     def connect_as_administrator(self) -> psycopg.Connection[Any]:
         settings: dict[str, Any] = self.connection_settings()
-        return psycopg.connect(
-            **settings | {"user": "postgres", "dbname": "postgres"}, autocommit=True
-        )
+        settings |= {"user": "postgres", "dbname": "postgres"}
+        return psycopg.connect(**settings, autocommit=True)
 
     def _connect_or_create_database(self) -> psycopg.Connection[Any]:
         settings: dict[str, Any] = self.connection_settings()

@@ -25,7 +25,7 @@ SETTINGS = (
     f"layers=[{{{_CRUST}}}, {{{_CRUST}}}, {{vs_km_s=[4.3,4.7], vp_vs=1.8}}]",
     "n_samples=60",
     "n_iterations=20",
-    "n_bootstrap=20",
+    "bootstrap_draws=20",
     "check_dip=false",
 )
 

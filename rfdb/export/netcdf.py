@@ -67,7 +67,7 @@ def export_section(stored: StoredSection, path: Path) -> None:
             "moho_depth": (
                 "distance",
                 section.moho_km,
-                described("depth below sea level of the highest peak in moho_range_km", "km"),
+                described("depth below sea level of the highest peak in the range searched", "km"),
             ),
             "moho_depth_std": (
                 "distance",

@@ -190,7 +190,7 @@ class AnisoProblem:
         if len(tests) > 1:
             overall = against_isotropy(misfit, space, best, space.anisotropic, rng)
         models = np.array([model for model, _ in minima])
-        draws = bootstrap(misfit, space, models, settings.n_bootstrap, rng)
+        draws = bootstrap(misfit, space, models, settings.bootstrap_draws, rng)
         azimuthal, _ = descend(misfit.of_shapes(_SHARED_WEIGHT), space, best, rng)
         significant = overall is not None and overall.p_value <= settings.significance_level
         anisotropy = {

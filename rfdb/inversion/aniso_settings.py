@@ -8,7 +8,7 @@ from rfdb.inversion.aniso_misfit import MisfitSettings
 from rfdb.inversion.aniso_space import AnisoLayerRanges, AnisoSpace, check_limits
 from rfdb.inversion.aniso_start import StartSettings
 from rfdb.inversion.neighbourhood import SearchSettings
-from rfdb.parameters import Interval, OneOrMore, distinct
+from rfdb.parameters import Formerly, Interval, OneOrMore, distinct
 
 
 class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
@@ -33,7 +33,7 @@ class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
     """Decline a station that has a wider gap in back-azimuth."""
     half: Literal[1, 2] | None = None
     """Use only every other earthquake around the compass, to see whether two halves agree."""
-    n_bootstrap: int = Field(100, ge=10, le=5000)
+    bootstrap_draws: Annotated[int, Formerly("n_bootstrap")] = Field(100, ge=10, le=5000)
     """Resamplings of the bins, each fitted anew. They give the spreads."""
     significance_level: float = Field(0.01, ge=0.001, lt=1)
     """Anisotropy is significant if chance would fit as well less often than this."""

@@ -104,7 +104,7 @@ def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = No
 
     longitude = wrap_longitude(longitude, centre_of(latitude, longitude)[1])
     longitude += 360 * (longitude.min() < -180)
-    extent_deg = max(np.ptp(latitude), np.ptp(longitude))
+    extent_deg = float(max(np.ptp(latitude), np.ptp(longitude)))
     step_deg = rounded(max(smoothing_km / 2 / KM_PER_DEGREE, extent_deg / _N_NODES), 1)
     latitudes, longitudes = (
         np.round(step_deg * np.arange(np.floor(v.min() / step_deg) - 2, v.max() / step_deg + 3), 6)

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from rfdb.earth.axes import turn_deg
 from rfdb.plot.style import POSITIVE, column, new_figure, print_warning
-from rfdb.receiver.orientation import turn_deg
 
 _LEAST_REACH_DEG = 30.0
 

@@ -51,7 +51,10 @@ def method_parameters(kind: Kind[Any, Any], parameters: Parameters) -> dict[str,
 
 def method_fingerprint(order: Order) -> str:
     """Of the kind, its algorithm version and its parameters, but for the list of its parts."""
-    method = [order.kind_name, order.kind.version, method_parameters(order.kind, order.parameters)]
+    # Under their first names, so that renaming a parameter makes no result stale.
+    former = order.parameters.former_names()
+    values = method_parameters(order.kind, order.parameters).items()
+    method = [order.kind_name, order.kind.version, {former.get(k, k): v for k, v in values}]
     return hashlib.sha256(json.dumps(method, sort_keys=True).encode()).hexdigest()
 
 

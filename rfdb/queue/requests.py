@@ -50,17 +50,21 @@ def build_requests(
     ordered = list(tables)
     reachable = list(dict.fromkeys(k for name in tables for k in (*prerequisites(name), name)))
 
+    def overrule(kind: str, values: Mapping[str, Any]) -> None:
+        rename = load_kind(kind).parameters.under_current_names
+        tables[kind] = rename(tables.get(kind, {})) | rename(values)
+
     given = list(read_toml(config).items()) if config else []
     if config:
         folders["config"] = config.parent
     given += (values or {}).items()
     for key, value in given + [_parse_setting(setting) for setting in settings]:
         if key in reachable and isinstance(value, dict):
-            tables.setdefault(key, {}).update(value)
+            overrule(key, value)
         elif key in kind_names():
             raise UsageError(f"'{target}' does not use {key}; order it with `rfdb run {key}`.")
         elif len(ordered) == 1:
-            tables[ordered[0]][key] = value
+            overrule(ordered[0], {key: value})
         else:
             raise _needs_a_kind(target, key, ordered)
     for kind in tables if other_experiments else ():
@@ -86,6 +90,7 @@ def _needs_a_kind(recipe: str, key: str, kinds: list[str]) -> UsageError:
 def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] = ()) -> Parameters:
     """Files that parameters name are looked for in `folders`, and then in the current one."""
     model: type[Parameters] = load_kind(kind).parameters
+    values = model.under_current_names(values)
     for name in values.keys() - model.model_fields.keys():
         for other in reversed(prerequisites(kind)):
             if name in load_kind(other).parameters.model_fields:

@@ -130,7 +130,7 @@ def ccp_section(
     weights = np.ascontiguousarray(np.vstack([np.ones_like(amplitudes[:, 0]), counts]).T)
     shape = (len(distance_km), len(depth_km))
     amplitude, amplitude_std, n_hits = np.empty(shape), np.empty(shape), np.empty(shape, int)
-    peaks = _HighestPeaks((len(distance_km), weights.shape[1]), settings.moho_range_km)
+    peaks = _HighestPeaks((len(distance_km), weights.shape[1]), settings.moho_km)
     n_kept_draws = min(n_kept_draws, len(counts), max(_MAX_KEPT_VALUES // amplitude.size, 20))
     draws = np.empty((n_kept_draws, *shape), np.float32)
     for column, depth in enumerate(depth_km):

@@ -62,7 +62,7 @@ def _phase(stations: Sequence[StationRfs]) -> str:
 
 def _picked(section: Section, modelled: Floats | None, settings: CcpSettings) -> Section:
     columns = Columns(section.depth_km, section.amplitude, section.draws, section.n_hits)
-    moho_km, moho_std_km = columns.moho(settings.moho_range_km)
+    moho_km, moho_std_km = columns.moho(settings.moho_km)
     section = replace(section, moho_km=moho_km, moho_std_km=moho_std_km)
     if modelled is None:
         return section

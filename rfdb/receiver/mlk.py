@@ -118,7 +118,8 @@ def phase_times_s(
     """What a layer adds to the stored times of the three phases; NaN if P cannot cross it."""
     with np.errstate(invalid="ignore"):
         qp, qs = (np.sqrt(speed**-2 - slowness_s_km**2) for speed in (vp_vs * vs_km_s, vs_km_s))
-    return thickness_km * np.array([qs - qp, -2 * qp, -qs - qp])
+    times_s: Floats = thickness_km * np.array([qs - qp, -2 * qp, -qs - qp])
+    return times_s
 
 
 class _Grid:

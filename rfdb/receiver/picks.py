@@ -5,13 +5,14 @@ response of the crust alone, processed like the data, has been taken away: the s
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 from scipy import ndimage, special
 
 from rfdb.numerics import Bools, Floats, Ints
-from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
+from rfdb.parameters import BootstrapDraws, Formerly, Interval, Parameters, Positive, Seed
 
 MIN_TRACES_FOR_ERRORS = 3
 THINNEST_LID_KM = 10.0
@@ -25,9 +26,9 @@ _NOISE_SPAN_KM, _PULSES_IN_SPAN = 80.0, 4
 
 
 class PickSettings(Parameters):
-    moho_range_km: Interval = (20.0, 80.0)
+    moho_km: Annotated[Interval, Formerly("moho_range_km")] = (20.0, 80.0)
     """The highest peak between these depths is reported as the Moho."""
-    lab_range_km: Interval = (50.0, 250.0)
+    lab_km: Annotated[Interval, Formerly("lab_range_km")] = (50.0, 250.0)
     """S: where the LAB is sought. A trough above it can still be an MLD."""
     min_significance: Positive = 3.0
     """S: a trough must exceed the Moho's side lobe by this many standard errors."""
@@ -81,12 +82,12 @@ class Columns:
             settings.min_trough_share * bridged(self.at(moho_km))[:, None]
             + _SIDE_LOBE_ERROR * np.abs(side_lobes),
         )
-        in_mantle = self._between(bridged(moho_km) + THINNEST_LID_KM, settings.lab_range_km[1])
+        in_mantle = self._between(bridged(moho_km) + THINNEST_LID_KM, settings.lab_km[1])
         passed = _is_peak(excess) & (excess > least) & (self.amplitude < 0) & in_mantle
         heights = np.where(passed, excess, 0.0)
         strong = passed & (heights >= _LAB_SHARE * heights.max(axis=1, keepdims=True))
         nodes = np.arange(len(self.depth_km))
-        lab = np.where(strong & self._between(*settings.lab_range_km), nodes, -1).max(axis=1)
+        lab = np.where(strong & self._between(*settings.lab_km), nodes, -1).max(axis=1)
         around_lab = _lobes(excess, lab)
         heights[around_lab | ((lab[:, None] >= 0) & (nodes > lab[:, None]))] = 0
         mld = np.where(heights.any(axis=1), heights.argmax(axis=1), -1)

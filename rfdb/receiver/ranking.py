@@ -127,7 +127,7 @@ def pick_stack(
     ranking: Ranking, rows: Ints, draws: Floats, profile: VelocityProfile, settings: PickSettings
 ) -> StationPicks:
     """The discontinuities in the stack of `rows`. `profile` turns its times into depths."""
-    bottom_km = max(settings.lab_range_km[1], settings.moho_range_km[1]) + 50
+    bottom_km = max(settings.lab_km[1], settings.moho_km[1]) + 50
     depth_km = regular_axis(0, min(bottom_km, 1500), _DEPTH_STEP_KM)
     delay_s = ps_conversions(profile, ranking.slowness_s_km, depth_km).delay_s
 
@@ -143,7 +143,7 @@ def pick_stack(
         in_depth(draws)[:, None],
         np.nan_to_num(hits).astype(int)[None],
     )
-    moho_km, moho_std_km = columns.moho(settings.moho_range_km)
+    moho_km, moho_std_km = columns.moho(settings.moho_km)
     side_lobes = np.full_like(columns.amplitude, np.nan)
     if np.isfinite(moho_km[0]):
         chosen = with_pulses([ranking.rfs[row] for row in rows])
@@ -174,7 +174,7 @@ def _doubts(
     if len(columns.draws) < 2:
         yield "the side-lobe test needs errors, and those need three traces and bootstrap_draws"
     elif np.isnan(picks["moho_km"][0]):
-        yield "there is no peak in moho_range_km, so nothing is picked"
+        yield "there is no peak in moho_km, so nothing is picked"
     else:
         (error,) = columns.at(picks["moho_km"], spread(columns.draws))
         if not picks["moho_amplitude"][0] > 2 * error:

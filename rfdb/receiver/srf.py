@@ -15,7 +15,7 @@ from scipy import fft, signal
 
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints
-from rfdb.parameters import Interval, OneOrMore, Positive, distinct
+from rfdb.parameters import Formerly, Interval, OneOrMore, Positive, distinct
 from rfdb.receiver.deconvolution import DeconvolutionSettings, Method, spiking_filters
 from rfdb.receiver.preprocessing import Component, detrend, taper, to_zrt
 from rfdb.receiver.stacking import correlation
@@ -59,7 +59,7 @@ class SrfSettings(DeconvolutionSettings):
     """Where noise is measured."""
     signal_window_s: Interval = (-5.0, 30.0)
     """Where signal is measured."""
-    min_signal_to_noise: float = Field(5.0, ge=0)
+    min_snr: Annotated[float, Formerly("min_signal_to_noise")] = Field(5.0, ge=0)
     """Reject a record unless the radial's peak over the rms of its noise is at least this."""
     max_noise_ratio: Positive | None = None
     """Accept only traces for which the rms of L's noise over the peak of Q is below this."""
@@ -274,9 +274,9 @@ def s_receiver_function(
     record = SRecord(components, back_azimuth_deg, settings)
     noise, wave = record.within(settings.noise_window_s), record.within(settings.signal_window_s)
     signal_to_noise = float(np.abs(wave[1]).max() / max(_rms(noise[1]), 1e-30))
-    if not signal_to_noise >= settings.min_signal_to_noise:
+    if not signal_to_noise >= settings.min_snr:
         reason = f"signal-to-noise ratio {signal_to_noise:.1f} on R is below"
-        raise Rejected("noise", f"{reason} {settings.min_signal_to_noise:g}", "min_signal_to_noise")
+        raise Rejected("noise", f"{reason} {settings.min_snr:g}", "min_snr")
 
     grid, dt_s, lags = record.search(), record.dt_s, record.lags
     angle_deg, window_s, _ = grid.choice

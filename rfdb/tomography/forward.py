@@ -202,7 +202,8 @@ def _trace_chunk(
         paths = march_rays(medium, rays, settings.refinement)
     else:
         level_km = EARTH_RADIUS_KM * np.diff(medium.latitude).min()
-        paths = bend_rays(medium, rays, min(level_km, 2 * np.median(np.diff(medium.depth_km))) / 2)
+        step_km = float(min(level_km / 2, np.median(np.diff(medium.depth_km))))
+        paths = bend_rays(medium, rays, step_km)
     times_s, gradients = kernels.travel_times(medium, rays, paths)
     if bands_hz is None:
         rows = sparse.csr_array((len(rays), medium.anomaly.size))

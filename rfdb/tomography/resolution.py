@@ -1,13 +1,14 @@
 """Checkerboards and trade-off curves, on the rays of a finished inversion."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from rfdb.earth.sphere import KM_PER_DEGREE
 from rfdb.numerics import Floats, Ints
-from rfdb.parameters import OneOrMore, Parameters, Positive, Seed
+from rfdb.parameters import Formerly, OneOrMore, Parameters, Positive, Seed
 from rfdb.tomography.inversion import Inversion, State, rms
 from rfdb.tomography.medium import Grid, Model
 from rfdb.tomography.system import solve
@@ -19,7 +20,7 @@ class CheckerSettings(Parameters):
     """Width of the cells. Default: three of the finest nodes."""
     cell_depth_km: Positive | None = None
     """Their height. Default: three of the finest nodes."""
-    amplitude_percent: float = Field(3.0, gt=0, le=20)
+    velocity_percent: Annotated[float, Formerly("amplitude_percent")] = Field(3.0, gt=0, le=20)
     """Of their anomalies."""
     noise_s: float | None = Field(None, ge=0)
     """Added to the times. Default: each time's own error."""
@@ -62,9 +63,7 @@ def checkerboard(inversion: Inversion, state: State, settings: CheckerSettings) 
     cell_depth_km = settings.cell_depth_km or 3 * float(
         np.diff(grid.depth_km[1:-1]).min(initial=cell_km)
     )
-    truth = prior.unknowns(
-        settings.amplitude_percent / 100 * checkers(grid, cell_km, cell_depth_km)
-    )
+    truth = prior.unknowns(settings.velocity_percent / 100 * checkers(grid, cell_km, cell_depth_km))
     linear = inversion.linearised(state)
     noise_s = inversion.errors_s if settings.noise_s is None else settings.noise_s
     draws = np.random.default_rng(settings.seed).normal(size=len(linear.weights))

@@ -12,7 +12,7 @@ from rfdb.export import export
 from rfdb.plot import plot
 from tests.science.test_anisotropy import ROUND, crust
 
-QUICK = ("n_samples=30", "n_iterations=3", "n_bootstrap=10")
+QUICK = ("n_samples=30", "n_iterations=3", "bootstrap_draws=10")
 SPACE = """
 [[layers]]
 thickness_km = 12

@@ -1,8 +1,13 @@
+import hashlib
+import json
+
 import sqlalchemy as sa
 
 from rfdb.archive import Archive
 from rfdb.archive.schema import Base
 from rfdb.archive.upgrade import migrate
+from rfdb.queue.orders import read_orders
+from rfdb.queue.planner import method_fingerprint
 from tests.helpers import all_views
 
 
@@ -24,3 +29,18 @@ def test_an_archive_of_the_first_schema_opens_whole_and_is_current(array):
     with Archive(array.archive.folder) as upgraded:
         assert all_views(upgraded) == before
     assert array.update().n_done == 0
+
+
+def test_an_order_stored_under_a_former_name_keeps_its_fingerprint(array):
+    array.order("harmonics", "bootstrap_draws=7")
+    (stored,) = array.column("SELECT parameters FROM core.standing_order WHERE kind = 'harmonics'")
+    stored["n_bootstrap"] = stored.pop("bootstrap_draws")
+    with array.archive.engine.begin() as connection:
+        connection.execute(
+            sa.text("UPDATE core.standing_order SET parameters = :json WHERE kind = 'harmonics'"),
+            {"json": json.dumps(stored)},
+        )
+        (order,) = read_orders(connection, "o.kind = 'harmonics'")
+    assert order.parameters.bootstrap_draws == 7
+    method = json.dumps(["harmonics", order.kind.version, stored], sort_keys=True)
+    assert method_fingerprint(order) == hashlib.sha256(method.encode()).hexdigest()

@@ -64,6 +64,14 @@ def test_settings_overrule_the_file_and_reach_prerequisites(tmp_path):
     assert ccp.model == ((35.5, 6.3, 3.6), (0, 8.1, 4.5))
 
 
+@pytest.mark.parametrize("names", [("moho_range_km", "moho_km"), ("moho_km", "moho_range_km")])
+def test_the_last_setting_counts_under_either_name_of_a_parameter(names):
+    settings = [f"{names[0]}=1,2", f"{names[1]}=3,4", f"{names[0]}=5,6"]
+    for n, expected in enumerate([(1, 2), (3, 4), (5, 6)], start=1):
+        (ccp,) = build_requests("ccp", None, settings[:n])
+        assert ccp.parameters.moho_km == expected
+
+
 @pytest.mark.parametrize(
     ("target", "setting", "message"),
     [

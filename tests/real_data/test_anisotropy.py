@@ -23,7 +23,9 @@ def test_another_programs_synthetics_are_recovered_as_well_as_in_the_study(share
             settings_of(true_model(test), [2]).layers, (2.7, 2.4, 3, 3.35), strict=True
         )
     ]
-    problem = AnisoProblem(pairs, 2.5, AnisoSettings(layers=layers, n_iterations=3, n_bootstrap=10))
+    problem = AnisoProblem(
+        pairs, 2.5, AnisoSettings(layers=layers, n_iterations=3, bootstrap_draws=10)
+    )
     result = problem.pool([problem.run()])
     trend_deg, plunge_deg, percent, *study = TESTS[test][2]
     truth, found = axis_vector(trend_deg, plunge_deg), result.anisotropy[1]
@@ -38,7 +40,7 @@ def test_z16a_fits_and_its_harmonics_start_with_the_stack(lab, shared):
     lab.ingest(shared("data/z16a-ears-prf/rf"))
     crust = "thickness_km=[8,18], vs_km_s=[3.3,3.9], vp_vs=[1.7,1.8], aniso_percent=[0,20]"
     layers = f"layers=[{{{crust}}}, {{{crust}}}, {{vs_km_s=[4.1,4.6], vp_vs=1.75}}]"
-    lab.run("invert-aniso", layers, "n_samples=50", "n_iterations=3", "n_bootstrap=10")
+    lab.run("invert-aniso", layers, "n_samples=50", "n_iterations=3", "bootstrap_draws=10")
     (row,) = lab.sql("SELECT * FROM anisotropy")
     assert (row.n_traces, round(row.max_gap_deg)) == (56, 70)
     assert row.fit_correlation > 0.7

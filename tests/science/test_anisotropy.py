@@ -16,7 +16,7 @@ from rfdb.receiver.back_azimuths import coverage, harmonics, largest_gap_deg
 from rfdb.receiver.traces import Trace
 from tests.helpers import ROOT
 
-QUICK = {"n_samples": 30, "n_iterations": 3, "n_bootstrap": 10}
+QUICK = {"n_samples": 30, "n_iterations": 3, "bootstrap_draws": 10}
 ROUND = np.arange(5.0, 360, 24)
 
 
