@@ -81,6 +81,16 @@ def command_line(archive: "Archive", *words: str) -> str:
     return shlex.join(("rfdb", *place, *words))
 
 
+def say_if_outdated(archive: "Archive", experiment: str, label: str | None = None) -> None:
+    from rfdb.queue.causes import outdated_orders
+
+    with archive.engine.connect() as connection:
+        titles = outdated_orders(connection, experiment, label)
+    if titles:
+        update = command_line(archive, "update", "-e", experiment)
+        say(f"Not up to date: {', '.join(titles)}. Run `{update}`.", "yellow")
+
+
 def say(message: str, colour: str | None = None) -> None:
     typer.secho(redacted(message).encode(errors="replace").decode(), err=True, fg=colour)
 

@@ -20,6 +20,7 @@ from .common import (
     parse_point,
     progress_bar,
     say,
+    say_if_outdated,
     say_notes,
 )
 
@@ -102,9 +103,11 @@ def plot(
         tuple(depths or ()),
         quantity,
     )
-    plotted = plot(open_archive(context), what, selection, output, options)
+    archive = open_archive(context)
+    plotted = plot(archive, what, selection, output, options)
     for note in plotted.notes:
         say(note, "yellow")
+    say_if_outdated(archive, experiment, label)
     _report(plotted.paths)
 
 
@@ -154,8 +157,9 @@ def export(
         for name, value in (("gauss_a", gauss), ("period_s", period))
         if value is not None
     ]
+    archive = open_archive(context)
     paths = export(
-        open_archive(context),
+        archive,
         what,
         Selection(experiment, label, stations or [], equal),
         output,
@@ -164,6 +168,7 @@ def export(
         _slice(line_from, line_to, half_width, smoothing),
         None if at is None else parse_point(at),
     )
+    say_if_outdated(archive, experiment, label)
     _report(paths)
 
 

@@ -11,7 +11,16 @@ from rfdb.errors import UsageError
 from rfdb.output import counted
 
 from . import completion
-from .common import AnyExperiment, Label, Stations, Workers, command_line, open_archive, say
+from .common import (
+    AnyExperiment,
+    Label,
+    Stations,
+    Workers,
+    command_line,
+    open_archive,
+    say,
+    say_if_outdated,
+)
 from .progress import run_and_report
 
 if TYPE_CHECKING:
@@ -92,21 +101,9 @@ def run(
         say(f"{counted(n_jobs, 'job')} queued. `rfdb update` or `rfdb serve` runs them.")
     else:
         run_and_report(archive, recorded.order_ids, workers, context.obj.scheduler, asked=True)
-        _say_what_next(archive, experiments[0], recorded.order_ids)
-
-
-def _say_what_next(archive: "Archive", experiment: str, done_ids: list[int]) -> None:
-    from rfdb.queue.dispatch import queue_jobs
-    from rfdb.queue.orders import order_ids_of
-
-    with archive.engine.connect() as connection:
-        others = [i for i in order_ids_of(connection, experiment) if i not in done_ids]
-    update, report = (
-        command_line(archive, name, "-e", experiment) for name in ("update", "report")
-    )
-    if stale := [p.order.title for p in queue_jobs(archive, others, dry_run=True) if p.n_jobs]:
-        say(f"Not up to date: {', '.join(stale)}. Run `{update}`.", "yellow")
-    say(f"`{report}` shows the results, with their figures and warnings.")
+        say_if_outdated(archive, experiments[0])
+        report = command_line(archive, "report", "-e", experiments[0])
+        say(f"`{report}` shows the results, with their figures and warnings.")
 
 
 def update(

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from rfdb.archive import Archive
 from rfdb.errors import RfdbError, UsageError
+from rfdb.queue.causes import outdated_orders
 from rfdb.queue.cluster import usable_cores
-from rfdb.queue.dispatch import queue_jobs
-from rfdb.queue.orders import order_ids_of
 from rfdb.report.contents import contents_of
 from rfdb.report.drawing import draw_pictures
 from rfdb.report.pages import write_pages
@@ -43,8 +42,7 @@ def write_report(
         raise UsageError(f"{folder} holds something else. Name a new or an empty folder with -o.")
     with archive.engine.connect() as connection:
         contents = contents_of(connection, experiment)
-        order_ids = order_ids_of(connection, experiment)
-    stale = [p.order.title for p in queue_jobs(archive, order_ids, dry_run=True) if p.job_ids]
+        stale = outdated_orders(connection, experiment)
     draft = folder.with_name(f".{os.getpid()}-{folder.name}")
     try:
         (draft / "stations").mkdir(parents=True)

@@ -51,3 +51,13 @@ def test_mistakes_are_named(db):
         db.run("hk", "x", vp=6)
     with pytest.raises(RfdbError, match="rfdb run ccp"):
         db.grid("ccp", "x")
+
+
+def test_stale_results_come_with_a_warning(db, module_lab, recwarn):
+    db.table("crust", "x")
+    assert not [warning for warning in recwarn if "up to date" in str(warning.message)]
+    db.run("prf", "x", detach=True, gauss_a=1.5)
+    with pytest.warns(UserWarning, match="Not up to date: prf, hk"):
+        db.table("crust", "x")
+    db.run("prf", "x", detach=True, gauss_a=2)
+    module_lab.update()

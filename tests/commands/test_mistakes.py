@@ -95,7 +95,12 @@ def test_an_archive_that_cannot_be_opened(done, tmp_path):
     assert ("Cannot reach the database" in said, "secret" in said) == (True, False)
 
 
-def test_a_run_names_the_orders_that_it_has_outdated(array):
+def test_outdated_orders_are_named_by_runs_plots_and_exports(array):
     array.run("hk")
     said = array.rfdb("run", "prf", "-e", "x", "--set", "gauss_a=2").stderr
     assert f"Not up to date: hk. Run `rfdb --archive {array.archive.folder} update -e x`" in said
+    for command, name in (("export", "crust.csv"), ("plot", "crust.png")):
+        arguments = (command, "crust", "-e", "x", "-o", array.folder / name)
+        assert "Not up to date: hk" in array.rfdb(*arguments).stderr
+    array.update()
+    assert "Not up to date" not in array.rfdb(*arguments).stderr

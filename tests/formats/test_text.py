@@ -78,7 +78,7 @@ def test_the_last_setting_counts_under_either_name_of_a_parameter(names):
         ("hk", "vp_kms=6", "Did you mean 'vp_km_s'"),
         ("hk", "min_magnitude=6", "write prf.min_magnitude"),
         ("hk", "thickness_km=60,20", "first value must be below"),
-        ("hk", "thickness_km=60", r"\[first, second\]"),
+        ("hk", "thickness_km=60", "a list, written with commas"),
         ("hk", "vp_km_s=nan", "finite"),
         ("hk", "thickness_step_km=1e-9", "at most"),
         ("hk", "ccp.seed=1", "does not use ccp"),
