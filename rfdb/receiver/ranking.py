@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which loads `interpolate` on first use: P jobs import this module too
 
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.errors import Rejected
@@ -132,7 +132,9 @@ def pick_stack(
     delay_s = ps_conversions(profile, ranking.slowness_s_km, depth_km).delay_s
 
     def in_depth(traces: Floats) -> Floats:
-        smooth = CubicSpline(ranking.time_s, np.nan_to_num(traces), axis=1, extrapolate=False)
+        smooth = scipy.interpolate.CubicSpline(
+            ranking.time_s, np.nan_to_num(traces), axis=1, extrapolate=False
+        )
         after = np.searchsorted(ranking.time_s, delay_s).clip(max=len(ranking.time_s) - 1)
         return np.where(np.isnan(traces[:, after]), np.nan, smooth(delay_s))
 

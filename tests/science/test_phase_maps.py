@@ -90,6 +90,7 @@ def test_five_degree_checkerboards_come_back(term, size, least):
     assert sharp.correlation > least - 0.15
 
 
+@pytest.mark.study
 def test_errors_are_calibrated_for_models_from_the_prior():
     def random_field(rng, sigma):
         """Plane waves through the sphere whose spectrum is that of the prior."""

@@ -39,6 +39,7 @@ def observed(truth, method):
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("truth", [slab, checkers])
 @pytest.mark.parametrize(
     ("method", "made_by"), [("ray", "fmm"), ("fmm", "ray"), ("finite-frequency", "fmm")]

@@ -106,6 +106,7 @@ def test_the_studys_first_test_is_recovered():
     assert np.sqrt(np.mean(error**2)) < 0.2
 
 
+@pytest.mark.study
 def test_traces_that_are_too_small_do_not_pass_for_a_slow_crust():
     rfs = noisy_rfs(CRUST, 1, "white")
     small = {a: [replace(rf, samples=0.85 * rf.samples) for rf in own] for a, own in rfs.items()}
