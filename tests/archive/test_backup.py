@@ -110,6 +110,6 @@ def test_a_reader_sees_every_view_and_changes_nothing(array):
     refused = array.rfdb("run", "hk", "-e", "x", env={"RFDB_DATABASE_URL": url}, status=1)
     assert "role that owns" in refused.stderr
     array.order("stack")
-    arguments = ("export", "prf", "-e", "x", "-o", array.folder / "prf.csv")
-    assert "Not up to date: stack" in array.rfdb(*arguments, env={"RFDB_DATABASE_URL": url}).stderr
+    arguments = ("export", "stations", "-e", "x", "-o", array.folder / "stations.csv")
+    assert "prf, stack" in array.rfdb(*arguments, env={"RFDB_DATABASE_URL": url}).stderr
     assert "change the archive already" in array.rfdb("db", "reader", "rfdb", status=2).stderr
