@@ -29,6 +29,8 @@ def read_paths(data: bytes) -> Contents:
             contents.notes.append(f"{row.place}: left out, since it has no velocity")
         else:
             _add_path(contents, row, row.required("period_s"), row.required(column))
+    if not (contents.paths or n_other):
+        raise BadFileError(f"no row has both a {column} and two different ends; fill them in")
     return _noting_others(contents, n_other, "Rayleigh phase velocities")
 
 

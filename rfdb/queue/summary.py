@@ -75,13 +75,16 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
     """What keeps an experiment's waveforms from being used, and what to ingest."""
     (row,) = fetch(
         connection,
-        """SELECT
+        """WITH placed AS (
+               SELECT network || '.' || code FROM core.station s
+               JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(id)s
+               WHERE latitude IS NOT NULL)
+           SELECT
            ARRAY(SELECT DISTINCT network || '.' || station FROM core.waveform
                  WHERE experiment_id = %(id)s
                  EXCEPT
-                 SELECT network || '.' || code FROM core.station s
-                 JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(id)s
-                 WHERE latitude IS NOT NULL ORDER BY 1) AS unplaced,
+                 TABLE placed ORDER BY 1) AS unplaced,
+           ARRAY(TABLE placed) AS placed,
            EXISTS (SELECT FROM core.waveform WHERE experiment_id = %(id)s) AS has_waveforms,
            EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s) AS has_events,
            EXISTS (SELECT FROM core.receiver_function
@@ -97,15 +100,26 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
         names = ", ".join(row.unplaced[:5]) + (", ..." if len(row.unplaced) > 5 else "")
         pieces.append(
             f"Stations with waveforms and no position: {len(row.unplaced)} ({names}). "
-            + "Ingest their StationXML into this experiment, and check that its codes are the same."
-            + (
-                " --station NET.STA fills in a missing network."
-                if row.unplaced[0][0] == "."
-                else ""
-            )
+            + _how_to_place(row.unplaced, row.placed)
         )
     if row.has_waveforms and not row.has_events:
-        pieces.append("The experiment has no events. Ingest QuakeML into it.")
+        pieces.append("The experiment has no events. Ingest QuakeML or a table of them into it.")
     if not (row.has_waveforms or row.has_imports):
         pieces.append("The experiment has no recordings yet. Ingest miniSEED or SAC into it.")
     return pieces
+
+
+def _how_to_place(unplaced: list[str], placed: list[str]) -> str:
+    def station_code(name: str) -> str:
+        return name.partition(".")[2].upper()
+
+    alike = {station_code(name): name for name in placed}
+    twin = next((name for name in unplaced if station_code(name) in alike), None)
+    if twin:
+        advice = (
+            f"{alike[station_code(twin)]} has one, but codes must match in full, and in case. "
+            f"Correct the metadata, or ingest the waveforms of {twin} again with --rename."
+        )
+    else:
+        advice = "Ingest their StationXML, or a table of stations, into this experiment."
+    return advice + " --station NET.STA fills in a missing network." * (unplaced[0][0] == ".")

@@ -1,7 +1,7 @@
 -- Each check is its name, the next step, and a query for subject, detail and is_problem.
 
 -- check: missing position
--- Ingest StationXML for it, and see that its codes are those of the data.
+-- Ingest StationXML or a table of stations, and see that its codes are those of the data.
 SELECT network || '.' || station AS subject, 'it has waveforms and no position' AS detail,
        true AS is_problem
 FROM (SELECT network, station FROM core.waveform WHERE experiment_id = %(id)s AND replaced_by IS NULL
@@ -40,7 +40,7 @@ WHERE w.experiment_id = %(id)s AND w.replaced_by IS NULL AND w.derivative IS NUL
 GROUP BY 1 ORDER BY 1
 
 -- check: missing events
--- Ingest QuakeML into the experiment.
+-- Ingest QuakeML or a table of events into the experiment.
 SELECT %(name)s AS subject, 'it has waveforms and no events' AS detail, true AS is_problem
 WHERE EXISTS (SELECT FROM core.waveform WHERE experiment_id = %(id)s)
   AND NOT EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s)

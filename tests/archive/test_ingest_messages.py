@@ -89,3 +89,12 @@ def test_a_folder_with_nothing_usable_says_why(module_lab, tmp_path):
 def test_a_wrong_value_is_answered_with_a_right_one(module_lab, tmp_path, option, value, message):
     with pytest.raises(UsageError, match=message):
         ingest(module_lab, tmp_path, "none", option, value)
+
+
+def test_metadata_under_nearly_the_same_codes_are_pointed_out(module_lab, tmp_path):
+    waveforms = made.write_array(tmp_path / "data") / "0.mseed"
+    _, lines = ingest(module_lab, waveforms, "case")
+    assert any("or a table of stations" in line for line in lines)
+    (tmp_path / "stations.csv").write_text("net,sta,lat,lon\nnt,aaa,35,90\n")
+    _, lines = ingest(module_lab, tmp_path / "stations.csv", "case")
+    assert any("nt.aaa has one, but codes must match" in line for line in lines)

@@ -249,6 +249,7 @@ def test_a_changed_table_remaps_only_its_changed_period(table):
             {},
             "line 2: 3500 is no velocity",
         ),
+        ("lat1,lon1,lat2,lon2,period_s,c_km_s\n1,2,3,4,20,\n", {}, "no row has both a c_km_s"),
         ("lat1,lon1,lat2,lon2,period_s,c_km_s\n101,2,3,4,20,3.5\n", {}, "swapped"),
         ("lat1,lon1,lat2,lon2,period_s,speed\n1,2,3,4,20,3.5\n", {}, "c_km_s"),
         ("lat1,lon1,lat2,lon2,period_s,c_km_s,station1\n1,2,3,4,20,3,A\0B\n", {}, "must be a code"),
