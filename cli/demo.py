@@ -83,6 +83,7 @@ def _compare(archive: "Archive", truth: "list[SyntheticStation]") -> None:
     rows = compare(archive, truth)
     print("\nThe synthetic crust beside what was found (depths in km below the station):\n")
     print_table(Table(list(COLUMNS), iter(rows)))
+    print("\nNoise makes inverted Mohos too shallow, beyond their errors; see docs/inversion.md.")
     print("\nThe synthetic Rayleigh waves at the centre of the second array:\n")
     print_table(Table(list(MAP_COLUMNS), iter(compare_maps(archive))))
     print("\nThe anisotropic station (axes as trend/plunge):\n")
