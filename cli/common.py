@@ -81,13 +81,17 @@ def command_line(archive: "Archive", *words: str) -> str:
     return shlex.join(("rfdb", *place, *words))
 
 
-def say_if_outdated(archive: "Archive", experiment: str, label: str | None = None) -> None:
-    from rfdb.queue.causes import outdated_orders
+def say_if_outdated(
+    archive: "Archive", experiment: str, label: str | None = None, subject: str | None = None
+) -> None:
+    from rfdb.queue.outdated import outdated
 
     with archive.engine.connect() as connection:
-        titles = outdated_orders(connection, experiment, label)
+        titles, experiments = outdated(connection, experiment, label, subject)
     if titles:
-        update = command_line(archive, "update", "-e", experiment)
+        update = command_line(
+            archive, "update", *("-e", experiment) * (experiments == {experiment})
+        )
         say(f"Not up to date: {', '.join(titles)}. Run `{update}`.", "yellow")
 
 

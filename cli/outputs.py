@@ -107,7 +107,7 @@ def plot(
     plotted = plot(archive, what, selection, output, options)
     for note in plotted.notes:
         say(note, "yellow")
-    say_if_outdated(archive, experiment, label)
+    say_if_outdated(archive, experiment, label, what)
     _report(plotted.paths)
 
 
@@ -168,7 +168,7 @@ def export(
         _slice(line_from, line_to, half_width, smoothing),
         None if at is None else parse_point(at),
     )
-    say_if_outdated(archive, experiment, label)
+    say_if_outdated(archive, experiment, label, what)
     _report(paths)
 
 

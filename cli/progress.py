@@ -63,7 +63,7 @@ def run_and_report(
     if result.n_done or result.unfinished:
         say(f"{counted(result.n_done, 'job')} done.")
     else:
-        say("Everything is up to date.")
+        say("Nothing had to be computed." if asked else "Everything is up to date.")
     if result.unfinished:
         _report_unfinished(result.unfinished)
         raise typer.Exit(1)

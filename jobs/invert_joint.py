@@ -115,6 +115,9 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
         }
         return tuple(kind for kind in self.needs if wanted[kind])
 
+    def used(self, parameters: InvertJointParameters) -> tuple[str, ...]:
+        return (*self.needed(parameters), *("phase-map",) * parameters.may_use_maps)
+
     def stations_sql(self, parameters: InvertJointParameters) -> str:
         return f"""
             SELECT f.station_id, concat_ws('|', f.inputs, (hk.moho_km, hk.vp_vs, hk.vp_km_s),

@@ -142,6 +142,9 @@ class FromRfs(Kind[P, list[Any]]):
     def needed(self, parameters: P) -> tuple[str, ...]:
         return parameters.upstream_kinds if isinstance(parameters, EitherPhase) else self.needs
 
+    def used(self, parameters: P) -> tuple[str, ...]:
+        return (*self.needed(parameters), *("srf",) * ("L" in self.used_components(parameters)))
+
     def read(self, connection: sa.Connection, scope: Scope[P]) -> list[Any]:
         return read_rfs(connection, scope, usable_sql(self.used_components(scope.parameters)))
 

@@ -12,17 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from rfdb.archive import Archive, queries
-from rfdb.archive.kind_views import kind_behind
 from rfdb.archive.queries import Selection
 from rfdb.archive.waveforms import read_waveforms
 from rfdb.errors import RfdbError
 from rfdb.export import export
 from rfdb.ingest import Options, Report, ingest
 from rfdb.queue import dispatch
-from rfdb.queue.causes import outdated_orders
 from rfdb.queue.cluster import Cluster
 from rfdb.queue.kinds import kind_names
 from rfdb.queue.orders import order_ids_of, record_orders
+from rfdb.queue.outdated import outdated
 from rfdb.queue.requests import build_requests
 
 Stations = str | Sequence[str]
@@ -103,8 +102,7 @@ class Session:
             query = queries.select_from_view(
                 connection, what, _selection(experiment, label, stations, equal)
             )
-        if experiment and (what in kind_names() or kind_behind(what)):
-            self._warn_if_outdated(experiment, label)
+        self._warn_if_outdated(what, experiment, label)
         return self.sql(query)
 
     def traces(
@@ -120,7 +118,7 @@ class Session:
         with tempfile.TemporaryDirectory() as folder:
             selection = _selection(experiment, label, stations, equal)
             paths = export(self.archive, what, selection, Path(folder), "sac")
-            self._warn_if_outdated(experiment, label)
+            self._warn_if_outdated(what, experiment, label)
             return obspy.Stream([obspy.read(path, "SAC")[0] for path in paths])
 
     def waveforms(
@@ -149,7 +147,7 @@ class Session:
             paths = export(self.archive, what, selection, Path(folder, "grid.nc"))
             if len(paths) > 1:
                 raise RfdbError(f"There is one for each of {len(paths)} stations; name one.")
-            self._warn_if_outdated(experiment, label)
+            self._warn_if_outdated(what, experiment, label)
             return xr.load_dataset(paths[0])
 
     def close(self) -> None:
@@ -163,9 +161,9 @@ class Session:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _warn_if_outdated(self, experiment: str, label: str | None) -> None:
+    def _warn_if_outdated(self, what: str, experiment: str | None, label: str | None) -> None:
         with self.archive.engine.connect() as connection:
-            titles = outdated_orders(connection, experiment, label)
+            titles = outdated(connection, experiment, label, what).titles
         if titles:
             warnings.warn(f"Not up to date: {', '.join(titles)}. Call update().", stacklevel=3)
 

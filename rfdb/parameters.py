@@ -13,6 +13,8 @@ from pydantic import (
     model_validator,
 )
 
+from rfdb.errors import UsageError
+
 
 @dataclass(frozen=True)
 class Formerly:
@@ -43,8 +45,15 @@ class Parameters(BaseModel):
         }
 
     @classmethod
+    def answers_to(cls, name: str) -> bool:
+        return name in cls.model_fields or name in cls.former_names().values()
+
+    @classmethod
     def under_current_names(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         current = {former: name for name, former in cls.former_names().items()}
+        for former, name in current.items():
+            if former in values and name in values:
+                raise UsageError(f"{former} and {name} are one parameter; give only {name}.")
         return {current.get(name, name): value for name, value in values.items()}
 
     @model_validator(mode="before")

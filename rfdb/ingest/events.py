@@ -97,7 +97,10 @@ class EventCatalogue:
                 n_revised += old is not None
         self._store(added, event_ids, catalogued=False)
         if n_revised:
-            self.notes.append(f"new SAC headers revise {n_revised} events that headers had given")
+            self.notes.append(
+                f"new SAC headers revise {n_revised} events that earlier headers had given, "
+                "in this experiment or another"
+            )
         by_public_id = _by_public_id(groups, event_ids)
         return {file_id: by_public_id[origin.public_id] for file_id, origin in origins.items()}
 

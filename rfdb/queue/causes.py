@@ -1,4 +1,4 @@
-"""Which results are stale, and why. It only reads, so a read-only role can ask."""
+"""Why results are stale, in words."""
 
 from collections import Counter
 from typing import Any
@@ -6,25 +6,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch
-from rfdb.queue.orders import Order, order_ids_of, read_orders, scope_of
+from rfdb.queue.orders import Order, scope_of
 from rfdb.queue.planner import INPUT_DIGESTS, due_query, method_parameters
 from rfdb.queue.requests import check_parameters
-
-
-def outdated_orders(
-    connection: sa.Connection, experiment: str, label: str | None = None
-) -> list[str]:
-    """The titles of those that have work due, or that stand on one that has."""
-    ids = order_ids_of(connection, experiment)
-    outdated: dict[int, Order] = {}
-    for order in read_orders(connection, "o.id = ANY(%(ids)s)", ids=ids):
-        scope = scope_of(connection, order)
-        query, values = due_query(order, scope, None)
-        if outdated.keys() & scope.upstream_order_ids.values() or fetch(
-            connection, f"SELECT 1 FROM ({query}) due HAVING count(*) > 0", **values
-        ):
-            outdated[order.id] = order
-    return [order.title for order in outdated.values() if label in (None, order.label)]
 
 
 def causes_of_staleness(connection: sa.Connection, order: Order) -> Counter[str]:

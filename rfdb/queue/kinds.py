@@ -106,8 +106,12 @@ class Kind(ABC, Generic[P, Inputs]):
     parameters: type[P]
 
     def needed(self, parameters: P) -> tuple[str, ...]:
-        """Those of `needs` that it uses with these parameters."""
+        """Those of `needs` that it cannot do without, with these parameters."""
         return self.needs
+
+    def used(self, parameters: P) -> tuple[str, ...]:
+        """The same, and any whose results it reads only if they happen to be there."""
+        return self.needed(parameters)
 
     @property
     def is_by_station(self) -> bool:

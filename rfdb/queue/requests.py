@@ -79,8 +79,7 @@ def build_requests(
 
 
 def _needs_a_kind(recipe: str, key: str, kinds: list[str]) -> UsageError:
-    known = {k: load_kind(k).parameters.model_fields for k in kinds}
-    if owned := [f"{kind}.{key}" for kind, names in known.items() if key in names]:
+    if owned := [f"{kind}.{key}" for kind in kinds if load_kind(kind).parameters.answers_to(key)]:
         return UsageError(f"Name the kind that {key} is for: {' or '.join(owned)}.")
     return UsageError(
         f"Unknown parameter '{key}'. Write KIND.KEY, with a key from `rfdb run {recipe} --help`."
@@ -93,7 +92,7 @@ def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] 
     values = model.under_current_names(values)
     for name in values.keys() - model.model_fields.keys():
         for other in reversed(prerequisites(kind)):
-            if name in load_kind(other).parameters.model_fields:
+            if load_kind(other).parameters.answers_to(name):
                 raise UsageError(f"{name} is a parameter of {other}; write {other}.{name}.")
         known = [*model.model_fields, *(prerequisites(kind) * isinstance(values[name], dict))]
         raise unknown_name(f"{kind} parameter", name, known)

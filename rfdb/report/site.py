@@ -8,8 +8,8 @@ from pathlib import Path
 
 from rfdb.archive import Archive
 from rfdb.errors import RfdbError, UsageError
-from rfdb.queue.causes import outdated_orders
 from rfdb.queue.cluster import usable_cores
+from rfdb.queue.outdated import outdated
 from rfdb.report.contents import contents_of
 from rfdb.report.drawing import draw_pictures
 from rfdb.report.pages import write_pages
@@ -42,7 +42,7 @@ def write_report(
         raise UsageError(f"{folder} holds something else. Name a new or an empty folder with -o.")
     with archive.engine.connect() as connection:
         contents = contents_of(connection, experiment)
-        stale = outdated_orders(connection, experiment)
+        stale = outdated(connection, experiment).titles
     draft = folder.with_name(f".{os.getpid()}-{folder.name}")
     try:
         (draft / "stations").mkdir(parents=True)

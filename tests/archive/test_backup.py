@@ -7,6 +7,7 @@ from rfdb.archive import Archive, queries
 from rfdb.archive.server import EmbeddedServer
 from rfdb.errors import RfdbError, UsageError
 from rfdb.ingest import forget
+from rfdb.queue.outdated import outdated
 from rfdb.upkeep import housekeeping, provenance
 from rfdb.upkeep.backup import back_up, restore
 from tests import recordings as made
@@ -110,6 +111,6 @@ def test_a_reader_sees_every_view_and_changes_nothing(array):
     refused = array.rfdb("run", "hk", "-e", "x", env={"RFDB_DATABASE_URL": url}, status=1)
     assert "role that owns" in refused.stderr
     array.order("stack")
-    arguments = ("export", "stations", "-e", "x", "-o", array.folder / "stations.csv")
-    assert "prf, stack" in array.rfdb(*arguments, env={"RFDB_DATABASE_URL": url}).stderr
+    with Archive(array.archive.folder, url) as guest, guest.engine.connect() as connection:
+        assert outdated(connection, "x").titles == ["prf", "stack"]
     assert "change the archive already" in array.rfdb("db", "reader", "rfdb", status=2).stderr

@@ -86,6 +86,9 @@ def test_the_last_setting_counts_under_either_name_of_a_parameter(names):
         ("stack", "moveout_slowness_s_km=6.4", "less than 0.12"),
         ("ccp", "model=prem", "ak135 or iasp91"),
         ("crust", "seed=1", "Name the kind"),
+        ("crust", "moho_range_km=30,70", "Name the kind"),
+        ("migrate", "moho_range_km=30,70", "write ccp.moho_range_km"),
+        ("ccp", "ccp={moho_km=[1, 2], moho_range_km=[3, 4]}", "give only moho_km"),
         ("hkk", "seed=1", "Did you mean 'hk'"),
     ],
 )

@@ -42,5 +42,5 @@ FROM core.current_result r
 JOIN core.section s USING (result_id)
 JOIN core.section_bin b USING (result_id);
 COMMENT ON VIEW public.section_moho IS
-    'The highest peak within the order''s range of depths in each bin. Sediment multiples can outdo the Moho.';
+    'The highest peak within moho_range_km in each bin. Sediment multiples can outdo the Moho.';
 COMMENT ON COLUMN public.section_moho.moho_km IS 'Below sea level.';

@@ -1,0 +1,76 @@
+"""Which results are behind their inputs. It only reads, so a read-only role can ask."""
+
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import fetch
+from rfdb.archive.queries import view_columns
+from rfdb.queue.kinds import Scope, kind_names
+from rfdb.queue.orders import Order, find_order, order_ids_of, read_orders, scope_of, upstream_order
+from rfdb.queue.planner import due_query
+
+
+class Outdated(NamedTuple):
+    titles: list[str]
+    """Of the orders that have work due, or that stand on one that has."""
+    experiments: set[str]
+    """Those in which that work is due."""
+
+
+class _Due(NamedTuple):
+    station_id: int | None
+    """None for the whole array."""
+    experiment: str
+
+
+def outdated(
+    connection: sa.Connection,
+    experiment: str | None,
+    label: str | None = None,
+    subject: str | None = None,
+) -> Outdated:
+    """`subject` is the kind, view or figure that is being looked at."""
+    found = Outdated([], set())
+    kind = subject if subject in kind_names() else None
+    columns = view_columns(connection).get((subject or "").replace("-", "_"))
+    if not kind and columns and "label" not in columns:
+        return found  # the catalogue, which no order fills
+    known: dict[int, set[_Due]] = {}
+    for order in _readable_orders(connection, experiment):
+        wanted = label in (None, order.label) and kind in (None, order.kind_name)
+        if wanted and (due := _due(connection, order, known)):
+            found.titles.append(order.title if experiment else f"{order.experiment} {order.title}")
+            found.experiments.update(work.experiment for work in due)
+    return found
+
+
+def _readable_orders(connection: sa.Connection, experiment: str | None) -> list[Order]:
+    """An order of a plug-in that is not installed here must not stop a plot or an export."""
+    where = "o.id = ANY(%(ids)s) AND o.kind = ANY(%(kinds)s)"
+    ids = order_ids_of(connection, experiment)
+    return read_orders(connection, where, ids=ids, kinds=kind_names())
+
+
+def _due(connection: sa.Connection, order: Order, known: dict[int, set[_Due]]) -> set[_Due]:
+    if order.id not in known:
+        scope = scope_of(connection, order)
+        query, values = due_query(order, scope, None)
+        rows = fetch(connection, f"SELECT DISTINCT station_id FROM ({query}) due", **values)
+        known[order.id] = {_Due(row.station_id, order.experiment) for row in rows} | {
+            work if order.kind.is_by_station else work._replace(station_id=None)
+            for source in _sources(connection, order, scope)
+            for work in _due(connection, source, known)
+            if work.station_id is None or work.station_id in scope.station_ids
+        }
+    return known[order.id]
+
+
+def _sources(connection: sa.Connection, order: Order, scope: Scope[Any]) -> list[Order]:
+    """The orders whose results it reads, in its own experiment and in those that it draws on."""
+    sources = []
+    for kind in order.kind.used(order.parameters):
+        if own := upstream_order(connection, order, kind):
+            others = (find_order(connection, i, kind, own.label) for i in scope.experiment_ids[1:])
+            sources += [own, *filter(None, others)]
+    return sources
