@@ -134,13 +134,13 @@ def _checked(given: dict[str, Any]) -> "FetchSettings | None":
     from pydantic import ValidationError
 
     from rfdb.fetch import FetchSettings
+    from rfdb.parameters import plainly
 
     try:
         return FetchSettings(**given) if given else None
     except ValidationError as error:
         first = error.errors()[0]
         names = [str(name).removesuffix("_deg").replace("_", "-") for name in first["loc"][:1]]
-        message = first["msg"].removeprefix("Value error, ").replace("Field", "a value is")
-        message = message.replace("Input should", "must")
+        message = plainly(first["msg"]).replace("Field", "a value is")
         where = f"--{names[0]}: " if names else ""
         raise UsageError(f"{where}{message}. See `rfdb fetch --help`.") from None

@@ -62,6 +62,11 @@ class Parameters(BaseModel):
         return cls.under_current_names(values) if isinstance(values, dict) else values
 
 
+def plainly(message: str) -> str:
+    """One of pydantic's complaints, worded to follow the name of what it is about."""
+    return message.removeprefix("Value error, ").replace("Input should", "must")
+
+
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("the first value must be below the second")

@@ -46,6 +46,11 @@ KIND_FILTERS = {
 }
 
 
+def view_of(what: str) -> str:
+    """The name of the view that a kind's or a view's name stands for, if there is one."""
+    return KIND_VIEWS[what].main if what in KIND_VIEWS else what.replace("-", "_")
+
+
 def kind_behind(view: str) -> str | None:
     """The first kind that fills a view."""
     return next(

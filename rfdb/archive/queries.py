@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from psycopg import sql
 
 from rfdb.archive.bulk import driver, fetch
-from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS
+from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS, view_of
 from rfdb.errors import RfdbError, UsageError, unknown_name
 
 # Imports have no job, and serve every label.
@@ -96,8 +96,7 @@ def view_columns(connection: sa.Connection) -> dict[str, list[str]]:
 def view_named(connection: sa.Connection, what: str) -> tuple[str, list[str]]:
     """The view that a view's or a kind's name stands for, and its columns."""
     views = view_columns(connection)
-    view = KIND_VIEWS[what].main if what in KIND_VIEWS else what.replace("-", "_")
-    if view not in views:
+    if (view := view_of(what)) not in views:
         raise unknown_name("view or kind", what, [*views, *KIND_VIEWS])
     return view, views[view]
 

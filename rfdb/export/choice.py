@@ -1,6 +1,6 @@
 """Choosing the writer that a request means. Writers are imported when used: some are slow to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from rfdb.archive import Archive, queries, results
-from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS
+from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS, view_of
 from rfdb.archive.queries import Selection, Table
 from rfdb.archive.surface import read_maps
 from rfdb.archive.tomography import read_tomography
@@ -76,11 +76,12 @@ def export(
 ) -> list[Path]:
     """Write a view's or a kind's results, and return the files."""
     with archive.engine.connect() as connection:
-        view, writers, kind = _subject(connection, what, point is not None)
+        views = queries.view_columns(connection)
+        view, writers, kind = _subject(what, views, point is not None)
         file_format = _format(what, path, file_format or ("sac" if dialect else None), [*writers])
         if dialect and (file_format != "sac" or path.suffix.lower() in (".csv", ".json")):
             raise UsageError("--dialect is for SAC; give a folder with -o.")
-        is_labelled = "label" in queries.view_columns(connection)[view]
+        is_labelled = "label" in views[view]
         selection = replace(
             selection, label=(selection.label or "default") if is_labelled else None
         )
@@ -90,7 +91,7 @@ def export(
         return writers[file_format](request) or [path]
 
 
-def _subject(connection: sa.Connection, what: str, has_point: bool) -> _Subject:
+def _subject(what: str, views: Collection[str], has_point: bool) -> _Subject:
     if has_point and what in ("phase-map", "phase_maps", "phase-maps"):
         what = "local-dispersion"
     if has_point != (what == "local-dispersion"):
@@ -99,10 +100,8 @@ def _subject(connection: sa.Connection, what: str, has_point: bool) -> _Subject:
         )
     if what in _DERIVED:
         return _DERIVED[what]
-    known = [*queries.view_columns(connection), *KIND_VIEWS, *_DERIVED]
-    if what not in known and what.replace("-", "_") not in known:
-        raise unknown_name("view or kind", what, known)
-    view, _ = queries.view_named(connection, what)
+    if (view := view_of(what)) not in views:
+        raise unknown_name("view or kind", what, [*views, *KIND_VIEWS, *_DERIVED])
     writers = _as_table(_rows) | ({} if what == "invert-aniso" else _VIEW_WRITERS.get(view, {}))
     return _Subject(view, writers, what if what in KIND_FILTERS else None)
 
@@ -158,7 +157,7 @@ def _sac(request: _Request) -> list[Path]:
 def _section(request: _Request) -> None:
     from rfdb.export.netcdf import export_section
 
-    # Asked even if the kind is known, so that a filter which selects nothing is an error.
+    # Asked even if the kind is known, so that a filter which sections lack is refused.
     kinds = [request.kind] if request.kind else ["ccp", "migrate"]
     kind = results.first_kind(request.connection, request.selection, *kinds)
     export_section(results.read_section(request.connection, request.selection, kind), request.path)

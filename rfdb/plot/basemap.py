@@ -79,6 +79,10 @@ class MapFrame:
         """Longitudes as the frame's x, which runs on across the 180° meridian."""
         return wrap_longitude(longitude, self._centre_longitude)
 
+    def east_of_grid(self, longitude: Floats) -> Floats:
+        """The same for a grid's axis, which is moved as a whole so that it keeps rising."""
+        return np.asarray(longitude + self.east(longitude.mean()) - longitude.mean())
+
     def draw(self, axes: Axes, under_data: bool = False) -> None:
         """`under_data` greys the ground, so that it is not taken for a colour of the data."""
         land, water = ("0.86", "0.92") if under_data else (LAND, WATER)

@@ -42,7 +42,7 @@ def _paint(
     axes: Axes, frame: MapFrame, stored: StoredMap, values: Floats, **style: Any
 ) -> QuadMesh:
     grid = stored.grid
-    east = grid.longitude + frame.east(grid.longitude.mean()) - grid.longitude.mean()
+    east = frame.east_of_grid(grid.longitude)
     return axes.pcolormesh(
         east, grid.latitude, values.reshape(grid.shape), rasterized=True, zorder=0.35, **style
     )

@@ -44,7 +44,7 @@ def slices_figure(
     width_in = max(0.7 + n_columns * panel_in / frame.height_over_width, 4.5)
     figure = new_figure(title, 1.0 + n_rows * (panel_in + 0.3), width_in)
     grid = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False).ravel()
-    east = longitude + frame.east(longitude.mean()) - longitude.mean()
+    east = frame.east_of_grid(longitude)
     for axes, own in zip(grid, slices, strict=False):
         frame.draw(axes, under_data=True)
         mesh = axes.pcolormesh(east, latitude, own.values, rasterized=True, zorder=0.35, **colours)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch
+from rfdb.archive.kind_views import view_of
 from rfdb.archive.queries import view_columns
 from rfdb.queue.kinds import Scope, kind_names
 from rfdb.queue.orders import Order, find_order, order_ids_of, read_orders, scope_of, upstream_order
@@ -33,9 +34,10 @@ def outdated(
     """`subject` is the kind, view or figure that is being looked at."""
     found = Outdated([], set())
     kind = subject if subject in kind_names() else None
-    columns = view_columns(connection).get((subject or "").replace("-", "_"))
-    if not kind and columns and "label" not in columns:
-        return found  # the catalogue, which no order fills
+    if subject and not kind:
+        columns = view_columns(connection).get(view_of(subject))
+        if columns and "label" not in columns:
+            return found  # the catalogue, which no order fills
     known: dict[int, set[_Due]] = {}
     for order in _readable_orders(connection, experiment):
         wanted = label in (None, order.label) and kind in (None, order.kind_name)

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from rfdb.errors import UsageError, unknown_name
 from rfdb.formats.text import read_toml
-from rfdb.parameters import Parameters
+from rfdb.parameters import Parameters, plainly
 from rfdb.queue.kinds import AcrossExperiments, kind_names, load_kind, prerequisites
 
 DEFAULT_LABEL = "default"
@@ -105,8 +105,7 @@ def check_parameters(kind: str, values: dict[str, Any], folders: Sequence[Path] 
 def _complaint(kind: str, error: ValidationError) -> str:
     first = error.errors()[0]
     place = first["loc"]
-    message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    message = message.partition(", unable to parse")[0]
+    message = plainly(first["msg"]).partition(", unable to parse")[0]
     if first["type"] == "missing" and isinstance(place[-1], int):
         place, message = place[:-1], "needs more values"
     elif first["type"] == "tuple_type":

@@ -5,11 +5,9 @@ from email.utils import formatdate
 import obspy
 import pytest
 
-from rfdb.errors import UsageError
 from rfdb.fetch import FetchSettings, fetch_source, record_source
 from rfdb.fetch.service import Patience
 from tests import recordings as made
-from tests.archive.test_ingest_messages import typed
 from tests.fdsn_server import DataCentre
 from tests.recordings import SITES, ZNE, Quake
 
@@ -166,9 +164,9 @@ def test_s_and_surface_windows_hold_their_waves(lab, centre):
 )
 def test_wrong_requests_say_what_to_do(module_lab, centre, options, message):
     words = options.format(url=centre.url).split()
-    with pytest.raises(UsageError, match=message) as raised:
-        typed("--archive", module_lab.archive.folder, "fetch", "-e", "new", "--retries", 0, *words)
-    assert "hunter22" not in str(raised.value)
+    said = module_lab.rfdb("fetch", "-e", "new", "--retries", 0, *words, status=2).stderr
+    assert message in said
+    assert "hunter22" not in said
 
 
 def test_an_aftershocks_window_leaves_the_main_shocks_whole(lab, centre):

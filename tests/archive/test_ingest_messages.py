@@ -4,23 +4,16 @@ import shlex
 import shutil
 
 import pytest
-from rfdb.cli.main import app
-from typer.testing import CliRunner
 
-from rfdb.errors import UsageError
 from tests import recordings as made
 from tests.formats.test_dialects import write as write_rf
 from tests.formats.test_tables import DSURFTOMO, SAMPLES, SURF96
+from tests.helpers import rfdb_here
 
 
-def typed(*words):
-    """The exit status and the lines printed, without the cost of a new process."""
-    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-    return done.exit_code, done.output.splitlines()
-
-
-def ingest(lab, path, experiment, *options):
-    return typed("--archive", lab.archive.folder, "ingest", path, "-e", experiment, *options)
+def ingest(lab, path, experiment, *options, status=0):
+    """The lines that it prints."""
+    return lab.rfdb("ingest", path, "-e", experiment, *options, status=status).stderr.splitlines()
 
 
 @pytest.mark.parametrize("is_packed", [False, True])
@@ -30,11 +23,11 @@ def test_the_command_for_a_skipped_curve_works_as_printed(module_lab, tmp_path, 
     write_rf(folder / "rf", "cps", kuser0=None)
     (folder / "curve 1.dsp").write_text(SURF96)
     path = shutil.make_archive(folder, "zip", folder) if is_packed else folder
-    _, lines = ingest(module_lab, path, experiment, "--dialect", "cps")
+    lines = ingest(module_lab, path, experiment, "--dialect", "cps")
     assert "Added 1 station, 1 event, 1 receiver function." in lines
     (command,) = (line for line in lines if line.endswith("--station NT.AAA"))
-    status, lines = typed(*shlex.split(command)[1:])
-    assert (status, shlex.split(lines[-1], comments=True)[-3]) == (0, "invert-joint")
+    lines = rfdb_here(*shlex.split(command)[1:], status=0).stderr.splitlines()
+    assert shlex.split(lines[-1], comments=True)[-3] == "invert-joint"
     query = "SELECT station FROM station_dispersion WHERE experiment = %(name)s"
     assert module_lab.column(query, name=experiment) == ["AAA"] * 2
 
@@ -54,25 +47,24 @@ def test_the_next_step_suits_the_data(module_lab, tmp_path, name, targets):
         (tmp_path / "table").write_text(SAMPLES[name])
     else:
         made.write_sac(tmp_path, made.record()[: 1 if name == "verticals" else 3])
-    _, lines = ingest(module_lab, tmp_path, name)
+    lines = ingest(module_lab, tmp_path, name)
     assert [line.split()[4] for line in lines if " run " in line] == targets
     assert not any(" 0 " in line for line in lines)
     if targets:
         module_lab.order(targets[0], experiment=name)
         (tmp_path / "more").write_text(SAMPLES["events"])
-        assert f"update -e {name}" in ingest(module_lab, tmp_path, name)[1][-1]
+        assert f"update -e {name}" in ingest(module_lab, tmp_path, name)[-1]
 
 
 def test_a_folder_with_nothing_usable_says_why(module_lab, tmp_path):
-    assert ingest(module_lab, tmp_path, "none") == (
-        1,
-        [f"There are no files in {tmp_path}; check the path."],
-    )
+    assert ingest(module_lab, tmp_path, "none", status=1) == [
+        f"There are no files in {tmp_path}; check the path."
+    ]
     for number in range(25):
         (tmp_path / f"{number}.txt").write_text("field notes")
     (tmp_path / "paths.dat").write_text(DSURFTOMO)
-    status, lines = ingest(module_lab, tmp_path, "none")
-    assert (status, "  ... and 5 more" in lines) == (1, True)
+    lines = ingest(module_lab, tmp_path, "none", status=1)
+    assert "  ... and 5 more" in lines
     assert lines[-1].endswith("paths.dat -e none --periods FIRST:LAST:STEP")
 
 
@@ -87,14 +79,14 @@ def test_a_folder_with_nothing_usable_says_why(module_lab, tmp_path):
     ],
 )
 def test_a_wrong_value_is_answered_with_a_right_one(module_lab, tmp_path, option, value, message):
-    with pytest.raises(UsageError, match=message):
-        ingest(module_lab, tmp_path, "none", option, value)
+    (said,) = ingest(module_lab, tmp_path, "none", option, value, status=2)
+    assert message in said
 
 
 def test_metadata_under_nearly_the_same_codes_are_pointed_out(module_lab, tmp_path):
     waveforms = made.write_array(tmp_path / "data") / "0.mseed"
-    _, lines = ingest(module_lab, waveforms, "case")
+    lines = ingest(module_lab, waveforms, "case")
     assert any("or a table of stations" in line for line in lines)
     (tmp_path / "stations.csv").write_text("net,sta,lat,lon\nnt,aaa,35,90\n")
-    _, lines = ingest(module_lab, tmp_path / "stations.csv", "case")
+    lines = ingest(module_lab, tmp_path / "stations.csv", "case")
     assert any("nt.aaa has one, but codes must match" in line for line in lines)
