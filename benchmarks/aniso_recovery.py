@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 from rfdb.earth.axes import angle_between_deg, axis_vector
 from rfdb.forward.oriented import synthetics
-from rfdb.inversion.aniso import AnisoProblem, AnisoResult
-from rfdb.inversion.aniso_misfit import Pair
-from rfdb.inversion.aniso_settings import AnisoSettings
-from rfdb.inversion.aniso_space import PLUNGE, STRENGTH, THICKNESS, TREND, VS, oriented_layers
+from rfdb.inversion.aniso.misfit import Pair
+from rfdb.inversion.aniso.problem import AnisoProblem, AnisoResult
+from rfdb.inversion.aniso.settings import AnisoSettings
+from rfdb.inversion.aniso.space import PLUNGE, STRENGTH, THICKNESS, TREND, VS, oriented_layers
 from rfdb.receiver.traces import ReceiverFunction
 
 GAUSS_A, DT_S, PERCENT, N_SEEDS = 2.5, 0.1, 5.0, 5

@@ -23,7 +23,7 @@ import numpy as np
 from benchmarks.aniso_recovery import invert, true_model
 from benchmarks.timing import Row, seconds
 from rfdb.forward.oriented import synthetics
-from rfdb.inversion.aniso_space import layer_arrays, oriented_layers
+from rfdb.inversion.aniso.space import layer_arrays, oriented_layers
 from rfdb.numerics import gaussian_response
 
 N, DT_S, GAUSS_A, SLOWNESS_S_KM = 1024, 0.05, 2.5, 0.0618

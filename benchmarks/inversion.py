@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.recovery import TESTS, noisy_rfs, settings_of
 from benchmarks.timing import Row, in_a_new_process, peak_mb
-from rfdb.inversion.vs import VsProblem
+from rfdb.inversion.vs.problem import VsProblem
 
 
 def _invert(n_iterations: int) -> tuple[float, str]:

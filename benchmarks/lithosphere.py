@@ -15,8 +15,8 @@ from benchmarks.recovery import noisy_rfs
 from rfdb.demo.s_waves import DT_S, LEAD_S, lithosphere, s_record, s_source
 from rfdb.earth.models import Layers, VelocityProfile
 from rfdb.forward.dispersion import dispersion
-from rfdb.inversion.curves import Curve
-from rfdb.inversion.joint import JointData, JointProblem, JointSettings
+from rfdb.inversion.joint.curves import Curve
+from rfdb.inversion.joint.problem import JointData, JointProblem, JointSettings
 from rfdb.receiver.mlk import MlkSettings, mlk_stack
 from rfdb.receiver.preprocessing import Component
 from rfdb.receiver.srf import SrfSettings, s_receiver_function

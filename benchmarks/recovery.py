@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from rfdb.earth.models import Layers, density_from_vp
 from rfdb.forward.gradients import PARAMETERS, vs_at
 from rfdb.forward.isotropic import synthetic
-from rfdb.inversion.appraisal import appraise
-from rfdb.inversion.vs import VsProblem, VsSettings
-from rfdb.inversion.vs_space import continental_layers, space_of
+from rfdb.inversion.sampling.appraisal import appraise
+from rfdb.inversion.vs.problem import VsProblem, VsSettings
+from rfdb.inversion.vs.space import continental_layers, space_of
 from rfdb.receiver.traces import ReceiverFunction
 
 # The two tests of Wu et al. (2016): the true model, and the search space.

@@ -15,7 +15,7 @@ from benchmarks.deconvolution import RF_GAUSS_HZ
 from benchmarks.lithosphere import MODELS, components, joint_data
 from benchmarks.timing import Row, race, seconds
 from rfdb.demo.s_waves import lithosphere, s_record, s_source
-from rfdb.inversion.joint import JointProblem, JointSettings
+from rfdb.inversion.joint.problem import JointProblem, JointSettings
 from rfdb.receiver.srf import Srf, SrfSettings, s_receiver_function
 
 

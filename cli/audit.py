@@ -3,7 +3,7 @@
 import json
 from enum import StrEnum
 from itertools import groupby
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -25,6 +25,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
+    from rfdb.upkeep._rows import TracedJob, TracedResult
     from rfdb.upkeep.provenance import Provenance
 
 _MAX_SHOWN = 10
@@ -64,7 +65,9 @@ def why(
     from rfdb.upkeep import provenance
 
     if sum(map(bool, (what, job, rf))) != 1 or (what and not experiment):
-        raise UsageError("Name results, as in `rfdb why hk -e NAME --station CODE`, or give --job.")
+        raise UsageError(
+            "Name results, as in `rfdb why KIND -e NAME --station CODE`, or give --job."
+        )
     equal = parse_conditions(where) + ([("event_id", str(event))] if event else [])
     with open_archive(context).engine.connect() as connection:
         if what:
@@ -88,14 +91,15 @@ def why(
 def _print_provenance(found: "Provenance") -> None:
     for row in found.subjects[:_MAX_SHOWN]:
         state = f"superseded {row.superseded_at:%Y-%m-%d %H:%M}" if row.superseded_at else ""
-        facts = (_place(row), row.event_id and f"event {row.event_id}", state, row.rejection)
+        event = f"event {row.event_id}" if row.event_id else ""
+        facts = (_place(row), event, state, row.rejection)
         print(f"{row.experiment} {row.kind} [{row.label}]: {', '.join(filter(None, facts))}")
     if len(found.subjects) > _MAX_SHOWN:
         print(f"... and {counted(len(found.subjects) - _MAX_SHOWN, 'more result')}")
     if not found.subjects:
         print("It was imported, and not computed.")
 
-    def method(job: Any) -> tuple[str, str]:
+    def method(job: "TracedJob") -> tuple[str, str]:
         versions = f"algorithm {job.algorithm_version}, rfdb {job.code_version}"
         return f"{job.kind} [{job.label}], {versions}", json.dumps(job.parameters, sort_keys=True)
 
@@ -114,7 +118,7 @@ def _print_provenance(found: "Provenance") -> None:
     if found.reviews:
         print("\nVerdicts in force there")
     for v in found.reviews:
-        about = (v.subject, v.station or v.path, v.event_id and f"of event {v.event_id}")
+        about = (v.subject, v.station or v.path, f"of event {v.event_id}" if v.event_id else "")
         print(
             f"  review {v.review_id}: {v.reviewer} {'accepted' if v.accepted else 'rejected'} "
             + " ".join(filter(None, about))
@@ -124,7 +128,7 @@ def _print_provenance(found: "Provenance") -> None:
         say(f"{counted(found.n_lost, 'input')} have since been forgotten or replaced.", "yellow")
 
 
-def _place(row: Any) -> str:
+def _place(row: "TracedJob | TracedResult") -> str:
     name = ".".join(filter(None, (row.network, row.station))) or "the array"
     return f"{name} ({row.part})" if row.part else name
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +13,8 @@ from .common import AnyExperiment, Format, TableFormat, open_archive, print_tabl
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
+
+    from rfdb.archive._rows import JobRow
 
 app = typer.Typer(help="List, inspect, retry and cancel jobs.", no_args_is_help=True)
 
@@ -94,15 +96,17 @@ def cancel(
 
 def _chosen(
     connection: "sa.Connection", job_ids: Sequence[int] | None, experiment: str | None
-) -> list[Any]:
+) -> "list[JobRow]":
     """The jobs with these ids, or else all unfinished ones."""
     from rfdb.archive import queries
-    from rfdb.archive.bulk import fetch
+    from rfdb.archive._rows import JobRow
+    from rfdb.archive.rows import fetch_as
 
     if experiment is not None:
         queries.experiment_id(connection, experiment)
     which = "job_id = ANY(%(ids)s)" if job_ids else "state <> 'done'"
-    jobs = fetch(
+    jobs = fetch_as(
+        JobRow,
         connection,
         f"SELECT * FROM public.jobs WHERE {which} AND experiment = coalesce(%(name)s, experiment)",
         ids=job_ids,

@@ -27,6 +27,7 @@ from . import (
     run,
     serve,
 )
+from ._help import CommandWithLists
 from .common import Place, say
 
 app = typer.Typer(
@@ -54,8 +55,8 @@ app.command()(audit.check)
 app.command()(audit.why)
 app.command("list")(query.list_view)
 app.command()(query.sql)
-app.command()(outputs.plot)
-app.command()(outputs.export)
+app.command(cls=CommandWithLists)(outputs.plot)
+app.command(cls=CommandWithLists)(outputs.export)
 app.command()(outputs.report)
 app.add_typer(jobs.app, name="jobs")
 app.add_typer(review.app, name="review")

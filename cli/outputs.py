@@ -25,7 +25,7 @@ from .common import (
 )
 
 if TYPE_CHECKING:
-    from rfdb.archive.vs_sections import Slice
+    from rfdb.archive.results import Slice
 
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write.")]
 Gauss = Annotated[float | None, typer.Option(metavar="A", help="Only this Gaussian width.")]
@@ -44,7 +44,9 @@ HalfWidth = Annotated[
 ]
 Smoothing = Annotated[
     float | None,
-    typer.Option(metavar="KM", min=0.01, help="Of Vs grids. Default: half the station spacing."),
+    typer.Option(
+        metavar="KM", min=0.01, help="Of gridded station models. Default: half the station spacing."
+    ),
 ]
 
 
@@ -54,7 +56,7 @@ def plot(
         str,
         typer.Argument(
             metavar="WHAT",
-            help=f"{', '.join(completion.FIGURES)}.",
+            help="{figures}.",
             autocompletion=completion.figures,
         ),
     ],
@@ -73,7 +75,7 @@ def plot(
     period: Period = None,
     event: Annotated[
         int | None,
-        typer.Option(metavar="ID", max=2**62, help="Of a dispersion image or an srf-grid."),
+        typer.Option(metavar="ID", max=2**62, help="For a figure of one earthquake."),
     ] = None,
     depths: Annotated[
         list[float] | None,
@@ -83,9 +85,7 @@ def plot(
     ] = None,
     quantity: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="Of a tomography: dvp, dvs, vp, vs, vpvs, poisson, rays."
-        ),
+        typer.Option(metavar="NAME", help="Of a 3-D model: dvp, dvs, vp, vs, vpvs, poisson, rays."),
     ] = None,
 ) -> None:
     """Draw a figure as PNG, PDF or SVG. {station} in its name gives one for each station."""
@@ -117,7 +117,7 @@ def export(
         str,
         typer.Argument(
             metavar="WHAT",
-            help=f"A kind, a view, or one of {', '.join(completion.DERIVED_EXPORTS)}.",
+            help="A kind, a view, or one of {exports}.",
             autocompletion=completion.exports,
         ),
     ],
@@ -132,7 +132,7 @@ def export(
         typer.Option(
             "--format",
             metavar="NAME",
-            help="csv, json, geojson, sac, netcdf or model96. Default: by name.",
+            help="One of {formats}. Default: by the file's name.",
         ),
     ] = None,
     dialect: Annotated[
@@ -145,7 +145,8 @@ def export(
     smoothing: Smoothing = None,
     period: Period = None,
     at: Annotated[
-        str | None, typer.Option(metavar="LAT,LON", help="The point of local-dispersion.")
+        str | None,
+        typer.Option(metavar="LAT,LON", help="For an export of the values at one point."),
     ] = None,
 ) -> None:
     """Write results as CSV, JSON, netCDF, model96, or a folder of SAC files."""
@@ -192,15 +193,12 @@ def report(
 def _slice(
     start: str | None, end: str | None, half_width_km: float, smoothing_km: float | None
 ) -> "Slice":
-    from rfdb.archive.vs_sections import Slice
-    from rfdb.earth.sphere import Line
+    from rfdb.archive._lines import checked_slice
 
     if (start is None) != (end is None):
         raise UsageError("A line has two ends; give both --from and --to.")
-    line = None if start is None or end is None else Line(parse_point(start), parse_point(end))
-    if line and not 0.1 < line.length_km < 15_000:
-        raise UsageError("--from and --to must be between 0.1 and 15,000 km apart.")
-    return Slice(line, half_width_km, smoothing_km)
+    ends = None if start is None or end is None else (parse_point(start), parse_point(end))
+    return checked_slice(ends, half_width_km, smoothing_km)
 
 
 def _report(paths: list[Path]) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
     from rfdb.archive import Archive
+    from rfdb.archive._rows import JobRow
     from rfdb.queue.orders import Order
     from rfdb.queue.summary import Summary
 
@@ -91,7 +92,7 @@ def _report_order(order: "Order", summary: "Summary") -> None:
         say(f"  {remark}")
 
 
-def _report_unfinished(jobs: Sequence[Any]) -> None:
+def _report_unfinished(jobs: "Sequence[JobRow]") -> None:
     for job in [job for job in jobs if job.state == "failed"][:_MAX_FAILURES_SHOWN]:
         say(
             f"Job {job.job_id} ({job.kind} {job.station or job.experiment}) failed: {job.error}",

@@ -20,22 +20,11 @@ from .common import (
 )
 from .run import describe_plan
 
-# Too long for a line of a table; CSV and JSON have them.
-_BULKY_COLUMNS = (
-    "samples",
-    "standard_errors",
-    "traceback",
-    "parameters",
-    "sha256",
-    "path_key",
-    "observed",
-    "predicted",
-)
-
 
 def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
     """Show what each experiment holds, and whether its results are current."""
     from rfdb.archive import queries, results
+    from rfdb.queue._unavailable import notes_on_unavailable
     from rfdb.queue.dispatch import queue_jobs
     from rfdb.queue.orders import order_ids_of
     from rfdb.queue.summary import holdings, missing_pieces, summarise
@@ -61,6 +50,8 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
                     f"{summary.n_units - summary.n_passed:,} rejected; "
                     + describe_plan(archive, plan)
                 )
+            for note in notes_on_unavailable(connection, row.experiment):
+                print(f"  {note}")
 
 
 def list_view(
@@ -81,7 +72,9 @@ def list_view(
     table_format: Format = TableFormat.table,
 ) -> None:
     """Print the rows of a view."""
+    from rfdb import _families
     from rfdb.archive import queries
+    from rfdb.archive.kind_views import view_of
 
     selection = queries.Selection(experiment, label, stations or [], parse_conditions(where))
     with open_archive(context).engine.connect() as connection:
@@ -90,7 +83,8 @@ def list_view(
                            format('public.%I', viewname)::regclass) AS description
                        FROM pg_views WHERE schemaname = 'public' ORDER BY 1"""
         else:
-            hidden = _BULKY_COLUMNS if table_format == TableFormat.table else ()
+            long_columns = _families.view_named(view_of(view)).long_columns.split()
+            hidden = long_columns if table_format == TableFormat.table else []
             query = queries.select_from_view(connection, view, selection, hidden)
         query += "" if limit is None else f" LIMIT {limit}"
         with queries.read_only(connection, query) as table:

@@ -34,11 +34,6 @@ _HELP = """{} receiver functions, a station's time span, or a dispersion curve.
   curve PATH_KEY                 an imported path whose ends have no names
   curve --station G              a station's imported curve
 """
-_FORMS = {
-    "rf": ({"targets"}, {"event"}, {"event", "stations"}),
-    "span": tuple({"stations", *ends} for ends in ((), ("start",), ("end",), ("start", "end"))),
-    "curve": ({"targets"}, {"targets", "event"}, {"stations"}),
-}
 
 
 class Subject(StrEnum):
@@ -69,31 +64,25 @@ def _judge(
     ] = None,
     note: Annotated[str | None, typer.Option(metavar="TEXT", help="Why.")] = None,
 ) -> None:
+    from rfdb.upkeep._verdicts import Target
     from rfdb.upkeep.reviews import Verdict
 
-    given = {"targets": targets, "stations": stations, "event": event, "start": start, "end": end}
-    if {name for name, value in given.items() if value} not in _FORMS[subject] or (
-        periods and subject != Subject.curve
-    ):
+    is_rf = subject == Subject.rf
+    target = Target(
+        subject.value,
+        [_number(text) for text in targets or []] if is_rf else [],
+        stations or [],
+        event,
+        phase.value,
+        parse_time(start, "--start") if start else None,
+        parse_time(end, "--end") if end else None,
+        _path(targets) if targets and subject == Subject.curve else None,
+        _period_range(periods) if periods else None,
+    )
+    if not target.is_complete or (targets and subject == Subject.span):
         raise UsageError(f"That names no {subject}. See `rfdb review {context.info_name} --help`.")
     with open_archive(context).engine.begin() as connection:
-        verdict = Verdict(connection, experiment, context.info_name == "accept", note)
-        if subject == Subject.span:
-            span = (
-                parse_time(t, o) if t else None for t, o in ((start, "--start"), (end, "--end"))
-            )
-            ids = verdict.on_span(stations or [], *span)
-        elif subject == Subject.rf and event:
-            ids = verdict.on_records(stations or ["*"], event, phase.value)
-        elif subject == Subject.rf:
-            ids = verdict.on_rfs([_number(target) for target in targets or []])
-        elif not targets:
-            ids = verdict.on_station_curve(stations or [], _period_range(periods))
-        elif len(targets) > 2:
-            raise UsageError("A path has two ends. Review one path at a time.")
-        else:
-            path = (targets[0], targets[1]) if len(targets) == 2 else _number(targets[0])
-            ids = verdict.on_path(path, event, _period_range(periods))
+        ids = target.record(Verdict(connection, experiment, context.info_name == "accept", note))
     which = f"review {ids[0]}" if len(ids) == 1 else f"reviews {ids[0]} to {ids[-1]}"
     say(f"Recorded {which}. `rfdb update` recomputes what depends on it.")
 
@@ -103,6 +92,12 @@ for _name in ("accept", "reject"):
     app.command(
         _name, help=_HELP.format(_name.title()), context_settings={"ignore_unknown_options": True}
     )(_judge)
+
+
+def _path(targets: list[str]) -> tuple[str, str] | int:
+    if len(targets) > 2:
+        raise UsageError("A path has two ends. Review one path at a time.")
+    return (targets[0], targets[1]) if len(targets) == 2 else _number(targets[0])
 
 
 def _number(text: str) -> int:

@@ -46,7 +46,7 @@ def run(
             "--experiment",
             "-e",
             metavar="NAME",
-            help="The experiment; surface-wave kinds take several.",
+            help="The experiment; some kinds take several.",
         ),
     ] = None,
     stations: Stations = None,
@@ -82,7 +82,8 @@ def run(
         )
     if target is None or not experiments:
         raise UsageError(
-            "Name a kind and an experiment, as in `rfdb run hk -e NAME`. See `rfdb run --help`."
+            "Name a kind or recipe and an experiment, as in `rfdb run crust -e NAME`. "
+            "See `rfdb run --help`."
         )
     from rfdb.queue.dispatch import queue_jobs
     from rfdb.queue.orders import record_orders
@@ -115,12 +116,15 @@ def update(
     workers: Workers = None,
 ) -> None:
     """Compute whatever is missing or stale under the standing orders."""
+    from rfdb.queue._unavailable import notes_on_unavailable
     from rfdb.queue.dispatch import queue_jobs
     from rfdb.queue.orders import order_ids_of
 
     archive = open_archive(context)
     with archive.engine.connect() as connection:
         order_ids = order_ids_of(connection, experiment)
+        for note in notes_on_unavailable(connection, experiment):
+            say(note, "yellow")
     if not order_ids:
         say("There are no standing orders. Make one with `rfdb run KIND -e EXPERIMENT`.")
     elif dry_run:
@@ -156,10 +160,13 @@ def describe_plan(archive: "Archive", plan: "Plan") -> str:
 
 
 def _describe(target: str | None) -> str:
+    from rfdb.queue._unavailable import why_unavailable
     from rfdb.queue.kinds import kind_names, load_kind, prerequisites
     from rfdb.queue.requests import build_requests, recipe_names
 
     def summary(name: str) -> str:
+        if reason := why_unavailable(name):
+            return f"Not available: {reason}."
         return (load_kind(name).__doc__ or "").split("\n")[0]
 
     if target is None:

@@ -2,7 +2,7 @@
 
 
 class RfdbError(Exception):
-    """The work could not be done."""
+    """The base of rfdb's errors. Its message names the cause and the next step."""
 
     exit_status = 1
 
@@ -32,7 +32,10 @@ class DiskFullError(SetUpError):
 class Rejected(Exception):
     """Data that cannot give a result. This is an outcome to store, and no failure.
 
-    `step` names the test that the data fell at, and `parameter` the setting that governs it.
+    Args:
+        step: A short name for the test that the data failed. Summaries count rejections by it.
+        reason: What was wrong with these data.
+        parameter: The parameter that governs the test, if there is one.
     """
 
     def __init__(self, step: str, reason: str, parameter: str | None = None) -> None:

@@ -24,7 +24,10 @@ class Formerly:
 
 
 class Parameters(BaseModel):
-    """Frozen settings that refuse unknown names. The text under a field is its help."""
+    """The base of a kind's parameters: a frozen pydantic model that refuses unknown names.
+
+    Give every field a default, and end its name in its unit. The text under it is its help.
+    """
 
     model_config = ConfigDict(
         frozen=True,

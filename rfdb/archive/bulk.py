@@ -1,65 +1,35 @@
 """Fast ways in and out of the database: COPY, and traces as NumPy arrays."""
 
 import math
-import struct
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import psycopg
 import sqlalchemy as sa
 from psycopg import sql
-from psycopg.abc import Buffer
-from psycopg.adapt import Dumper, Loader
-from psycopg.pq import Format
 from psycopg.rows import namedtuple_row
 
-from rfdb.numerics import Floats
+from rfdb.archive._cursor import RealArrayDumper, executed, psycopg_connection
 
 if TYPE_CHECKING:
     from rfdb.archive.schema import Base
 
-_REAL = psycopg.postgres.types["float4"]
-# PostgreSQL's binary form of an array: this header, then each value after its length.
-_ARRAY_HEADER = struct.Struct(">iiiii")
-_ELEMENT = np.dtype([("length", ">i4"), ("value", ">f4")])
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-class _RealArrayDumper(Dumper):
-    format = Format.BINARY
-    oid = _REAL.array_oid
-
-    def dump(self, obj: Floats) -> bytes:
-        elements = np.empty(len(obj), _ELEMENT)
-        elements["length"], elements["value"] = 4, obj
-        return _ARRAY_HEADER.pack(1, 0, _REAL.oid, len(obj), 1) + elements.tobytes()
-
-
-class _RealArrayLoader(Loader):
-    format = Format.BINARY
-
-    def load(self, data: Buffer) -> Floats:
-        elements = np.frombuffer(data, _ELEMENT, offset=min(_ARRAY_HEADER.size, len(data)))
-        return elements["value"].astype(np.float32)
 
 
 def driver(connection: sa.Connection) -> psycopg.Connection[Any]:
     """The psycopg connection, inside SQLAlchemy's transaction."""
-    if not connection.in_transaction():
-        connection.begin()
-    return cast(psycopg.Connection[Any], connection.connection.driver_connection)
+    return psycopg_connection(connection)
 
 
 def fetch(connection: sa.Connection, query: str, **values: Any) -> list[Any]:
-    """Named tuples in which each real[] is an array. Parameters are written %(name)s."""
-    with driver(connection).cursor(binary=True, row_factory=namedtuple_row) as cursor:
-        cursor.adapters.register_loader(_REAL.array_oid, _RealArrayLoader)
-        # Unprepared, so that each run is planned for its own values and table sizes.
-        cursor.execute(query, values or None, prepare=False)
-        rows: list[NamedTuple] = cursor.fetchall() if cursor.description else []
-        return rows
+    """Named tuples in which each real[] is an array. Parameters are written %(name)s.
+
+    Use `rows.fetch_as` for rows that leave the function which reads them.
+    """
+    return executed(connection, query, values, namedtuple_row)
 
 
 def copy_rows(
@@ -75,7 +45,7 @@ def copy_rows(
         sql.SQL(", ").join(map(sql.Identifier, names)),
     )
     with driver(connection).cursor() as cursor:
-        cursor.adapters.register_dumper(None, _RealArrayDumper)
+        cursor.adapters.register_dumper(None, RealArrayDumper)
         with cursor.copy(statement) as copy:
             copy.set_types(types)
             for row in rows:

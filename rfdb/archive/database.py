@@ -29,8 +29,12 @@ def archive_folder(named: Path | str | None = None) -> Path:
 class Archive:
     """An archive, created on first use and upgraded to this version's schema.
 
-    The database is the embedded one in the folder, unless `database_url` or RFDB_DATABASE_URL
-    names an outside server. Ingested files are in the folder either way.
+    Args:
+        folder: Holds the ingested files, and the embedded database if that is used. The default
+            is the variable RFDB_ARCHIVE, or else the user's data folder.
+        database_url: An outside PostgreSQL server. The default is the variable RFDB_DATABASE_URL,
+            or else the embedded server.
+        upgrade: False opens it without migrating, as for a backup before an upgrade.
     """
 
     def __init__(

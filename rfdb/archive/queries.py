@@ -10,24 +10,17 @@ import psycopg
 import sqlalchemy as sa
 from psycopg import sql
 
+from rfdb import _families
 from rfdb.archive.bulk import driver, fetch
-from rfdb.archive.kind_views import KIND_FILTERS, KIND_VIEWS, view_of
+from rfdb.archive.kind_views import view_of
 from rfdb.errors import RfdbError, UsageError, unknown_name
 
-# Imports have no job, and serve every label.
-_VIEWS_WITH_IMPORTS = ("receiver_functions", "dispersion", "station_dispersion", "residuals")
 _READ_ONLY_HINT = "Only a single query that reads is allowed."
 # By the class of an error's SQLSTATE.
 _HINTS = {
     "22": "Check the values that it holds.",
     "42": "Give one SELECT; `rfdb list` names the views, and `rfdb list VIEW` their columns.",
 }
-_SORT_COLUMNS = """
-    experiment review_id schedule label subject request station1 station2 path_key period_s
-    tomography_id varied damping smoothing origin_time network station location channel first_onset
-    start_time rank event_id gauss_a component term back_azimuth_deg distance_km depth_km layer
-    top_km seed iteration slowness_s_km job_id latitude longitude
-""".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
@@ -38,13 +31,19 @@ class Table:
 
 @dataclass(frozen=True)
 class Selection:
-    """Which rows of a view. A field that is None or empty selects all."""
+    """A choice of a view's rows. A field that is None or empty selects all.
+
+    Attributes:
+        experiment: The experiment's name.
+        label: The label of the order.
+        stations: Patterns such as "QB0*", matched against STA, or NET.STA if they hold a dot.
+        equal: Columns, each with the value that it must have, as text.
+    """
 
     experiment: str | None = None
     label: str | None = None
     stations: Sequence[str] = ()
     equal: Sequence[tuple[str, str]] = ()
-    """Columns and the values that they must have."""
 
 
 def experiment_id(connection: sa.Connection, name: str) -> int:
@@ -97,7 +96,7 @@ def view_named(connection: sa.Connection, what: str) -> tuple[str, list[str]]:
     """The view that a view's or a kind's name stands for, and its columns."""
     views = view_columns(connection)
     if (view := view_of(what)) not in views:
-        raise unknown_name("view or kind", what, [*views, *KIND_VIEWS])
+        raise unknown_name("view or kind", what, [*views, *_families.methods()])
     return view, views[view]
 
 
@@ -112,7 +111,9 @@ def select_from_view(
             raise unknown_name(f"column of {view}", name, columns)
         return sql.Identifier(name)
 
-    equal = [*selection.equal, *([KIND_FILTERS[what]] if what in KIND_FILTERS else [])]
+    declared, equal = _families.view_named(view), list(selection.equal)
+    if of_kind := _families.kind_filter(what):
+        equal.append(of_kind)
     conditions = [sql.SQL("{} = {}").format(column(name), value) for name, value in equal]
     if selection.experiment is not None:
         experiment_id(connection, selection.experiment)
@@ -123,11 +124,12 @@ def select_from_view(
     if selection.label is not None:
         if "label" not in columns:
             raise UsageError(f"The rows of {view} have no label; leave out --label.")
-        test = "(label = {} OR job_id IS NULL)" if view in _VIEWS_WITH_IMPORTS else "label = {}"
+        test = "(label = {} OR job_id IS NULL)" if declared.has_imports else "label = {}"
         conditions.append(sql.SQL(test).format(selection.label))
     if selection.stations:
         conditions.append(_at_stations(connection, view, columns, selection.stations))
-    keys = ["job_id"] if view == "jobs" else [name for name in _SORT_COLUMNS if name in columns]
+    order = ["experiment", "label", *declared.order.split(), "job_id", "latitude", "longitude"]
+    keys = ["job_id"] if view == "jobs" else [name for name in order if name in columns]
     return (
         sql.SQL("SELECT {} FROM {} WHERE {} ORDER BY {}")
         .format(
@@ -156,8 +158,7 @@ def _at_stations(
         return sql.SQL("ARRAY[station1, station2] && {}::text[]").format([e[1] for e in ends])
     if "station" not in columns:
         raise UsageError(f"The rows of {view} belong to no one station; leave out --station.")
-    # These may name stations that are in no catalogue, or not yet.
-    source = view if view in ("waveforms", "residuals", "picks", "station_terms") else "stations"
+    source = view if _families.view_named(view).has_unlisted_stations else "stations"
     chosen = matching(f"SELECT DISTINCT network, station FROM public.{source}")
     test = "coalesce(network, '') || '.' || station = ANY({}::text[])"
     return sql.SQL(test).format([".".join(codes) for codes in chosen])

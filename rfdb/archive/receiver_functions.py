@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from rfdb.archive._protocols import HasComponent, HasGaussian, TraceRow
 from rfdb.errors import Rejected
 from rfdb.formats.records import digest_of
 from rfdb.numerics import Floats
 from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction, Trace
+
+_Filtered = TypeVar("_Filtered", bound=HasGaussian)
+_Component = TypeVar("_Component", bound=HasComponent)
 
 _USUAL_GAUSS_A = 2.5
 S_COLUMNS = ("incidence_deg", "window_s", "correlation")
@@ -61,7 +65,7 @@ def trace_columns(rf: ReceiverFunction, component: str, gauss_a: float | None) -
     )
 
 
-def trace_of(row: Any) -> ReceiverFunction:
+def trace_of(row: TraceRow) -> ReceiverFunction:
     """The trace in a row of receiver functions or of stacks."""
     if row.phase == "S":
         return s_trace_of(row)
@@ -69,7 +73,7 @@ def trace_of(row: Any) -> ReceiverFunction:
     return ReceiverFunction(*_fields(row), None if pulse is None else Trace(0.0, row.dt_s, pulse))
 
 
-def s_trace_of(row: Any) -> SReceiverFunction:
+def s_trace_of(row: TraceRow) -> SReceiverFunction:
     samples, pulse = getattr(row, "pulse", None), None
     if samples is None and row.gauss_a:
         reach = round(_S_PULSE_REACH_PER_A / (row.gauss_a * row.dt_s))
@@ -79,14 +83,17 @@ def s_trace_of(row: Any) -> SReceiverFunction:
     return SReceiverFunction(*_fields(row), pulse, *(getattr(row, n, None) for n in S_COLUMNS))
 
 
-def _fields(row: Any) -> tuple[float, float, Floats, float, float, float | None]:
+def _fields(row: TraceRow) -> tuple[float, float, Floats, float, float, float | None]:
     back_azimuth_deg = np.nan if row.back_azimuth_deg is None else row.back_azimuth_deg
     ray = row.slowness_s_km, back_azimuth_deg, row.moveout_slowness_s_km
     return row.start_s, row.dt_s, row.samples, *ray
 
 
-def of_one_gaussian(rows: Sequence[Any], gauss_a: float | None) -> list[Any]:
-    """The rows at the given width, or else at the well-filled one nearest the usual 2.5."""
+def of_one_gaussian(rows: Sequence[_Filtered], gauss_a: float | None) -> list[_Filtered]:
+    """The rows of one Gaussian width: the given one, or by default the one nearest 2.5.
+
+    The default passes over widths that have under a quarter as many rows as the commonest.
+    """
     counts = Counter(row.gauss_a for row in rows)
     if gauss_a is None:
         filled = [a for a, count in counts.items() if 4 * count >= max(counts.values())]
@@ -98,7 +105,7 @@ def of_one_gaussian(rows: Sequence[Any], gauss_a: float | None) -> list[Any]:
     raise Rejected("no input", f"the Gaussians are {present}, not {gauss_a:g}", "gauss_a")
 
 
-def of_one_component(rows: Sequence[Any]) -> list[Any]:
+def of_one_component(rows: Sequence[_Component]) -> list[_Component]:
     """At each station, L and the commoner of R and Q, which may show the same earthquakes."""
     counts = Counter((row.station_id, row.component) for row in rows)
 

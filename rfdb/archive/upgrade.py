@@ -1,25 +1,24 @@
 """Bringing a database to this version's schema."""
 
-from importlib.resources import files
-
 import sqlalchemy as sa
 
+from rfdb.archive._migrations import alembic_config, revisions_of, stored_revision
+from rfdb.archive._views import apply_schemas, changed_schemas, installed_schemas
 from rfdb.errors import RfdbError
 
 _MIN_SERVER_VERSION = (15,)
+_MAY_WRITE = sa.text("""
+    SELECT pg_has_role(relowner, 'USAGE') AND current_setting('transaction_read_only') = 'off'
+    FROM pg_class WHERE oid = 'core.applied_family'::regclass
+""")
 
 
 def known_revisions() -> list[str]:
-    """From the migrations' file names: importing Alembic would slow every command."""
-    names = (path.name for path in (files("rfdb.migrations") / "versions").iterdir())
-    return sorted(name[:4] for name in names if name[:4].isdigit() and name.endswith(".py"))
+    return revisions_of(None)
 
 
 def current_revision(connection: sa.Connection) -> str | None:
-    if connection.scalar(sa.text("SELECT to_regclass('core.alembic_version')")) is None:
-        return None
-    revision: str | None = connection.scalar(sa.text("SELECT * FROM core.alembic_version"))
-    return revision
+    return stored_revision(connection, None)
 
 
 def refuse_if_newer(revision: str | None, holder: str = "archive") -> None:
@@ -32,31 +31,26 @@ def refuse_if_newer(revision: str | None, holder: str = "archive") -> None:
 
 
 def ensure_current(engine: sa.Engine) -> None:
-    """Create or migrate the schema, all in one transaction."""
+    """Create or migrate the schema and apply the views that have changed, in one transaction."""
     with engine.begin() as connection:
         revision = current_revision(connection)
-    if revision == known_revisions()[-1]:
-        return
+        is_migrated = revision == known_revisions()[-1]
+        # A role that only reads sees the archive as its owner last left it.
+        if is_migrated and not (changed_schemas(connection) and connection.scalar(_MAY_WRITE)):
+            return
     refuse_if_newer(revision)
     if (engine.dialect.server_version_info or ()) < _MIN_SERVER_VERSION:
         raise RfdbError("rfdb needs PostgreSQL 15 or later; upgrade the server.")
     with engine.begin() as connection:
         connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext('rfdb upgrade'))"))
-        migrate(connection, "head")
-        _apply_views(connection)
-
-
-def _apply_views(connection: sa.Connection) -> None:
-    """CREATE OR REPLACE lets a view gain columns at its end and never lose or change one, and
-    leaves users' own views standing."""
-    for path in sorted((files("rfdb.archive") / "views").iterdir(), key=lambda path: path.name):
-        connection.connection.cursor().execute(path.read_text(encoding="utf-8"))
+        if is_migrated:
+            apply_schemas(connection, changed_schemas(connection))
+        else:
+            migrate(connection, "head")
+            apply_schemas(connection, installed_schemas())
 
 
 def migrate(connection: sa.Connection, revision: str) -> None:
     from alembic import command
-    from alembic.config import Config
 
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(files("rfdb.migrations")).replace("%", "%%"))
-    command.upgrade(config, revision)
+    command.upgrade(alembic_config(connection, None), revision)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from rfdb.archive import Archive, queries
-from rfdb.archive.bulk import fetch
+from rfdb.archive._rows import WaveformInFile
+from rfdb.archive.rows import fetch_as
 from rfdb.archive.store import FileStore, in_place_problem
 from rfdb.errors import RfdbError
 from rfdb.formats.records import ChannelId, Segment
@@ -16,7 +16,7 @@ from rfdb.receiver.traces import Trace
 FILE_COLUMNS = "f.sha256, f.in_place, f.source_path, f.size_bytes, f.modified_ns"
 
 
-def stored_segment(store: FileStore, row: Any) -> StoredSegment:
+def stored_segment(store: FileStore, row: WaveformInFile) -> StoredSegment:
     """Of a row of core.waveform with `FILE_COLUMNS`."""
     segment = Segment(
         ChannelId(row.network, row.station, row.location, row.channel),
@@ -33,7 +33,7 @@ def stored_segment(store: FileStore, row: Any) -> StoredSegment:
     return StoredSegment(segment, Path(row.source_path) if row.in_place else store.path(row.sha256))
 
 
-def check_file(row: Any) -> None:
+def check_file(row: WaveformInFile) -> None:
     """Fail if a file that was indexed in place no longer holds what it did."""
     stamp = row.size_bytes, row.modified_ns, row.sha256
     if row.in_place and (problem := in_place_problem(Path(row.source_path), *stamp)):
@@ -48,7 +48,8 @@ def read_waveforms(
 ) -> Iterator[tuple[ChannelId, Trace]]:
     """Each unbroken run's part of a span, with a sample to spare at each end."""
     with archive.engine.connect() as connection:
-        rows = fetch(
+        rows = fetch_as(
+            WaveformInFile,
             connection,
             f"""SELECT w.*, {FILE_COLUMNS} FROM core.waveform w JOIN core.file f ON f.id = w.file_id
                 WHERE w.experiment_id = %(id)s AND w.replaced_by IS NULL

@@ -7,7 +7,7 @@ import numpy as np
 from rfdb.demo.array import LINE, SyntheticStation, write_recordings
 from rfdb.demo.metadata import ZNE
 from rfdb.demo.seismograms import anisotropic_motion
-from rfdb.inversion.aniso_space import oriented_layers
+from rfdb.inversion.aniso.space import oriented_layers
 from rfdb.numerics import Complexes, Floats
 
 EXPERIMENT = "synthetic-aniso"

@@ -1,17 +1,14 @@
 """The synthetic truth beside the archive's results."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 
 from rfdb.archive import Archive, results
 from rfdb.archive.queries import Selection
-from rfdb.archive.surface import read_maps
 from rfdb.demo import anisotropy, surface
+from rfdb.demo._results import Crust, Inversion, Layer, exported, grid, pick_under
 from rfdb.demo.array import EXPERIMENT, SyntheticStation
-from rfdb.earth.sphere import unit_vector
-from rfdb.inversion.aniso_space import PLUNGE, STRENGTH
-from rfdb.surface.sampling import sample_map
+from rfdb.inversion.aniso.space import PLUNGE, STRENGTH
 
 COLUMNS = (
     "station",
@@ -24,20 +21,17 @@ COLUMNS = (
 )
 
 
-def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[Any, ...]]:
+def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[str, ...]]:
     """A row of text for each station, under `COLUMNS`."""
     selection = Selection(EXPERIMENT, "default")
     with archive.engine.connect() as connection:
-        crust = {row.station: row for row in results.required_rows(connection, "crust", selection)}
-        inverted = {
-            r.station: r for r in results.required_rows(connection, "inversions", selection)
-        }
-        section = results.read_section(connection, selection).section
-    rows = []
-    for station in truth:
+        crust = {row.station: row for row in results.required_rows(connection, Crust, selection)}
+        inverted = {r.station: r for r in results.required_rows(connection, Inversion, selection)}
+    places = np.transpose([(station.latitude, station.longitude) for station in truth])
+    picks_km = pick_under(grid(archive, "ccp", EXPERIMENT), "moho", *places)
+    rows: list[tuple[str, ...]] = []
+    for station, ccp_km in zip(truth, picks_km, strict=True):
         found = crust[station.code]
-        along_km, _ = section.line.project(unit_vector(station.latitude, station.longitude))
-        ccp_km = np.interp(along_km, section.distance_km, section.moho_km)
         rows.append(
             (
                 station.code,
@@ -55,20 +49,17 @@ def compare(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[Any, 
 MAP_COLUMNS = ("period", "true km/s", "found km/s", "true anisotropy", "found anisotropy")
 
 
-def compare_maps(archive: Archive) -> list[tuple[Any, ...]]:
+def compare_maps(archive: Archive) -> list[tuple[str, ...]]:
     """A row of text for the slow spot's centre at each period, under `MAP_COLUMNS`."""
-    with archive.engine.connect() as connection:
-        maps = read_maps(connection, Selection(surface.EXPERIMENT, "default"))
+    with exported(archive, "local-dispersion", surface.EXPERIMENT, "c.csv", surface.CENTRE) as path:
+        curve = pd.read_csv(path).to_dict("records")
     centre = np.array(surface.CENTRE[:1]), np.array(surface.CENTRE[1:])
-    rows = []
-    for stored in maps:
-        found = {name: v[0] for name, v in sample_map(stored.grid, stored.nodes, *centre).items()}
-        (true_km_s,) = surface.background_km_s(stored.details.period_s) * (
-            1 + surface.anomaly(*centre)
-        )
+    rows: list[tuple[str, ...]] = []
+    for found in curve:
+        (true_km_s,) = surface.background_km_s(found["period_s"]) * (1 + surface.anomaly(*centre))
         rows.append(
             (
-                f"{stored.details.period_s:g} s",
+                f"{found['period_s']:g} s",
                 f"{true_km_s:.3f}",
                 f"{found['velocity_km_s']:.3f} ± {found['velocity_std_km_s']:.3f}",
                 f"{surface.ANISO_PERCENT:.1f} % at {surface.FAST_AXIS_DEG:.0f}°",
@@ -81,7 +72,7 @@ def compare_maps(archive: Archive) -> list[tuple[Any, ...]]:
 LAYER_COLUMNS = ("crust", "true anisotropy", "found anisotropy", "significant", "resolved")
 
 
-def compare_layers(archive: Archive) -> list[tuple[Any, ...]]:
+def compare_layers(archive: Archive) -> list[tuple[str, ...]]:
     """A row of text for each layer of the anisotropic station's crust, under `LAYER_COLUMNS`."""
 
     def described(percent: float, trend_deg: float | None, plunge_deg: float | None) -> str:
@@ -89,7 +80,7 @@ def compare_layers(archive: Archive) -> list[tuple[Any, ...]]:
 
     with archive.engine.connect() as connection:
         selection = Selection(anisotropy.EXPERIMENT, "default", equal=[("kind", "invert-aniso")])
-        layers = results.required_rows(connection, "layers", selection)
+        layers = results.required_rows(connection, Layer, selection)
     return [
         (
             name,

@@ -1,14 +1,15 @@
 """A synthetic line over a thinning lithosphere, recorded in S, from its files to its figures."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import obspy
 from obspy.core import event as quakeml
 
 from rfdb.archive import Archive, results
+from rfdb.archive._columns import floats
 from rfdb.archive.queries import Selection
+from rfdb.demo._results import Crust, grid, pick_under
 from rfdb.demo.metadata import (
     NETWORK,
     ZNE,
@@ -24,7 +25,6 @@ from rfdb.earth.sphere import (
     centre_of,
     destination_vector,
     distance_and_back_azimuth,
-    unit_vector,
 )
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.numerics import Floats
@@ -125,23 +125,20 @@ def requests() -> list[Request]:
     return build_requests("gc-srf", None, settings) + build_requests("mlk")
 
 
-def compare(archive: Archive) -> list[tuple[Any, ...]]:
+def compare(archive: Archive) -> list[tuple[str, ...]]:
     """A row of text for each station, under `COLUMNS`."""
     selection = Selection(EXPERIMENT, "default")
     with archive.engine.connect() as connection:
-        stacked = results.required_rows(connection, "crust", results.of_kind(selection, "mlk"))
-        section = results.read_section(connection, selection, "migrate").section
-    in_section_km, _ = section.line.project(unit_vector(*LINE.points_at(_STATION_KM)))
+        stacked = results.required_rows(connection, Crust, results.of_kind(selection, "mlk"))
+    section = grid(archive, "migrate", EXPERIMENT)
     columns: list[list[str]] = [[row.station for row in stacked]]
-    for name, true_km, picks_km in zip(
-        ("moho_km", "lab_km"),
-        true_depths_km(_STATION_KM),
-        (section.moho_km, section.mantle_picks["lab_km"]),
-        strict=True,
+    true_moho_km, true_lab_km = true_depths_km(_STATION_KM)
+    for pick, true_km, found_km in (
+        ("moho", true_moho_km, floats(row.moho_km for row in stacked)),
+        ("lab", true_lab_km, floats(row.lab_km for row in stacked)),
     ):
-        found = [getattr(row, name) for row in stacked]
-        migrated_km = np.interp(in_section_km, section.distance_km, picks_km)
-        for depths_km in (true_km, np.array(found, float), migrated_km):
+        migrated_km = pick_under(section, pick, *LINE.points_at(_STATION_KM))
+        for depths_km in (true_km, found_km, migrated_km):
             columns.append(["" if np.isnan(depth) else f"{depth:.1f}" for depth in depths_km])
     return list(zip(*columns, strict=True))
 

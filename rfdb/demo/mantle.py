@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rfdb.archive import Archive
-from rfdb.archive.queries import Selection
-from rfdb.archive.tomography import read_tomography
+from rfdb.demo._results import grid
 from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import (
     KM_PER_DEGREE,
@@ -78,12 +77,10 @@ def write_residuals(folder: Path, seed: int = 4) -> None:
 
 def compare(archive: Archive) -> list[tuple[str, ...]]:
     """Rows of text under `COLUMNS`, in the slab and to either side of it."""
-    with archive.engine.connect() as connection:
-        volume = read_tomography(connection, Selection(EXPERIMENT, "default")).field("dvp")
+    anomaly = grid(archive, "tomography", EXPERIMENT)["dvp"]
     rows: list[tuple[str, ...]] = []
     for name, east_deg in (("west of the slab", -1.3), ("in the slab", 0.0), ("east of it", 1.3)):
         place = np.array([CENTRE[0], CENTRE[1] + east_deg, 150.0])
-        rows.append(
-            (name, f"{100 * slab(*place):+.1f} %", f"{volume.at(*place[:, None])[0]:+.1f} %")
-        )
+        found = float(anomaly.interp(latitude=place[0], longitude=place[1], depth=place[2]))
+        rows.append((name, f"{100 * slab(*place):+.1f} %", f"{found:+.1f} %"))
     return rows

@@ -2,29 +2,42 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from datetime import datetime
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
-from rfdb.archive.tomography import StoredTomography
-from rfdb.archive.vs_sections import StoredVsModel
-from rfdb.export.netcdf import described, write_netcdf
-from rfdb.inversion.section import VsModel
+from rfdb.export.netcdf import described
+from rfdb.numerics import Floats
 from rfdb.output import file_name
-from rfdb.tomography.medium import Grid
 
-_TOMOGRAPHY = {
-    "vp": ("P-wave velocity", "km.s-1", "data-derived"),
-    "vs": ("S-wave velocity", "km.s-1", "data-derived"),
-    "dvp": ("P-wave velocity over the 1-D model", "percent", "data-derived"),
-    "dvs": ("S-wave velocity over the 1-D model", "percent", "data-derived"),
-    "vpvs": ("ratio of P to S velocity", "1", "vp / vs"),
-    "poisson": ("Poisson's ratio", "1", "(vpvs^2 - 2) / (2 (vpvs^2 - 1))"),
-}
 # What only the authors can say, and EMC asks of a model that is sent in.
 _FOR_AUTHORS = "author_name author_email author_institution author_url reference reference_pid"
+
+
+class _Axes(Protocol):
+    @property
+    def depth_km(self) -> Floats: ...
+    @property
+    def latitude(self) -> Floats: ...
+    @property
+    def longitude(self) -> Floats: ...
+
+
+class _FinishedJob(Protocol):
+    @property
+    def experiment(self) -> str: ...
+    @property
+    def label(self) -> str: ...
+    @property
+    def job_id(self) -> int: ...
+    @property
+    def parameters(self) -> dict[str, Any]: ...
+    @property
+    def code_version(self) -> str: ...
+    @property
+    def finished_at(self) -> datetime: ...
 
 
 class Variable(NamedTuple):
@@ -36,9 +49,8 @@ class Variable(NamedTuple):
 
 
 def emc_dataset(
-    grid: Grid | VsModel, variables: Mapping[str, Variable], subject: str, job: Any
+    grid: _Axes, variables: Mapping[str, Variable], subject: str, job: _FinishedJob
 ) -> xr.Dataset:
-    """`job` has experiment, label, job_id, parameters, code_version and finished_at."""
     axes = {
         "depth": (grid.depth_km, "depth below sea level", "km"),
         "latitude": (grid.latitude, "Latitude; positive north", "degrees_north"),
@@ -86,41 +98,3 @@ def emc_dataset(
     )
     dataset["depth"].attrs["positive"] = "down"
     return dataset
-
-
-def tomography_dataset(stored: StoredTomography) -> xr.Dataset:
-    """Nodes that no ray comes near are left as they are, so read the counts beside them."""
-    variables = {
-        name: Variable(field.values, *_TOMOGRAPHY[name]) for name, field in stored.fields.items()
-    }
-    for wave in "ps":
-        if field := stored.fields.get(f"v{wave}"):
-            variables[f"n_rays_{wave}"] = Variable(
-                field.n_rays, f"{wave.upper()} rays at the node", "1"
-            )
-    for code, depth_km in zip(stored.details.interface_codes, stored.interfaces_km, strict=True):
-        long_name = f"depth below sea level of interface {code}"
-        variables[f"interface_{code}"] = Variable(
-            depth_km, long_name, "km", "given, and not inverted"
-        )
-    return emc_dataset(stored.grid, variables, "Body-wave tomography", stored.details)
-
-
-def write_tomography(stored: StoredTomography, path: Path) -> None:
-    write_netcdf(tomography_dataset(stored), path)
-
-
-def write_vs_model(stored: StoredVsModel, path: Path) -> None:
-    model = stored.model
-    variables = {
-        "vs": Variable(model.vs_km_s, "S-wave velocity", "km.s-1"),
-        "vs_std": Variable(model.vs_std_km_s, "stations' standard deviation of Vs", "km.s-1"),
-        "nearest_station": Variable(model.nearest_station_km, "distance to a station", "km"),
-    }
-    dataset = emc_dataset(model, variables, "Vs from station inversions", stored.last_job)
-    dataset.attrs |= {
-        "smoothing_km": model.smoothing_km,
-        "stations": " ".join(row.station for row in stored.inversions),
-        "stations_with_warnings": " ".join(r.station for r in stored.inversions if r.warning),
-    }
-    write_netcdf(dataset, path)

@@ -15,9 +15,12 @@ from typing import Any
 from xml.sax.saxutils import escape
 
 import obspy
+from obspy.core.inventory import Station
 
 from rfdb.archive import Archive
+from rfdb.archive._rows import FetchLogRow, PlacedStation, TimedEvent
 from rfdb.archive.bulk import fetch
+from rfdb.archive.rows import fetch_as
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import BadFileError
 from rfdb.fetch.service import (
@@ -83,7 +86,7 @@ class _Run:
             source.settings.event_service or source.settings.service, patience
         )
 
-    def stations(self) -> dict[tuple[str, str], list[Any]]:
+    def stations(self) -> dict[tuple[str, str], list[Station]]:
         """Ingest the metadata that have changed. Returns ObsPy's station epochs by their codes."""
         settings = self._settings
         query: dict[str, Any] = settings.model_dump(
@@ -115,7 +118,7 @@ class _Run:
                 self._fail(".".join(codes), ["metadata"], error)
         return stations
 
-    def events(self, stations: dict[tuple[str, str], list[Any]]) -> None:
+    def events(self, stations: dict[tuple[str, str], list[Station]]) -> None:
         epochs = [epoch for own in stations.values() for epoch in own]
         starts = [_aware(epoch.start_date) for epoch in epochs if epoch.start_date]
         if (start := self._settings.start or min(starts, default=None)) is None:
@@ -188,7 +191,8 @@ class _Run:
     def waveforms(self, codes: tuple[str, str]) -> None:
         settings = self._settings
         with self._archive.engine.connect() as connection:
-            stations = fetch(
+            stations = fetch_as(
+                PlacedStation,
                 connection,
                 """SELECT s.*, m.experiment_id FROM core.station s
                    JOIN core.experiment_station m ON m.station_id = s.id
@@ -200,7 +204,8 @@ class _Run:
             )
             if not stations:
                 return
-            events = fetch(
+            events = fetch_as(
+                TimedEvent,
                 connection,
                 """SELECT e.* FROM core.event e JOIN core.experiment_event m ON m.event_id = e.id
                    WHERE m.experiment_id = %(id)s AND (e.magnitude >= %(least)s) IS NOT false
@@ -233,7 +238,9 @@ class _Run:
             if self.fetched.windows["failed"] > n_failed:
                 return
 
-    def _download(self, station: Any, windows: list[Window], is_repeat: bool = False) -> None:
+    def _download(
+        self, station: PlacedStation, windows: list[Window], is_repeat: bool = False
+    ) -> None:
         name = f"{station.network}.{station.code}"
 
         def settle(own: list[Window], state: State) -> None:
@@ -274,7 +281,7 @@ class _Run:
         if rest and (done or not is_repeat):
             self._download(station, rest, is_repeat=not done)
 
-    def _coverage(self, station: Any, windows: list[Window]) -> Coverage:
+    def _coverage(self, station: PlacedStation, windows: list[Window]) -> Coverage:
         with self._archive.engine.connect() as connection:
             return Coverage(connection, station, windows)
 
@@ -308,7 +315,7 @@ def _box(region: tuple[float, float, float, float]) -> dict[str, float]:
     return box
 
 
-def _is_final(answer: Any, settled_s: float) -> bool:
+def _is_final(answer: FetchLogRow | None, settled_s: float) -> bool:
     return bool(answer and answer.state != "failed" and answer.asked_at.timestamp() > settled_s)
 
 

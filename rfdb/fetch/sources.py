@@ -4,14 +4,16 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from psycopg.types.json import Jsonb
 from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from rfdb.archive import Archive
+from rfdb.archive._rows import FetchLogRow
 from rfdb.archive.bulk import fetch
+from rfdb.archive.rows import fetch_as
 from rfdb.errors import UsageError
 from rfdb.ingest.files import check_experiment_name
 from rfdb.parameters import Interval, OneOrMore, Parameters
@@ -86,11 +88,12 @@ class Source:
     label: str
     settings: FetchSettings
 
-    def answers(self, archive: Archive, subject: str) -> dict[str, Any]:
+    def answers(self, archive: Archive, subject: str) -> dict[str, FetchLogRow]:
         """Rows of the log, by request."""
         query = "SELECT * FROM core.fetch_log WHERE (source_id, subject) = (%(id)s, %(subject)s)"
         with archive.engine.connect() as connection:
-            return {r.request: r for r in fetch(connection, query, id=self.id, subject=subject)}
+            rows = fetch_as(FetchLogRow, connection, query, id=self.id, subject=subject)
+        return {row.request: row for row in rows}
 
     def log(
         self,

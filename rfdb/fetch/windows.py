@@ -4,11 +4,13 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from rfdb.archive._rows import ChannelEpochRow, PlacedStation, TimedEvent
 from rfdb.archive.bulk import fetch, span_s
+from rfdb.archive.rows import fetch_as
 from rfdb.earth.sphere import KM_PER_DEGREE, distance_and_back_azimuth
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.fetch.sources import FetchSettings, Wave
@@ -35,13 +37,16 @@ def _matches(code: str, patterns: str) -> bool:
 
 
 def wanted_windows(
-    connection: sa.Connection, station: Any, events: Sequence[Any], settings: FetchSettings
+    connection: sa.Connection,
+    station: PlacedStation,
+    events: Sequence[TimedEvent],
+    settings: FetchSettings,
 ) -> Iterator[Window]:
     """For each event and wave, of each selected channel that was running then."""
     query = "SELECT * FROM core.channel_epoch WHERE station_id = %(id)s ORDER BY location, channel"
     channels = [
         (epoch, *span_s(epoch.start_time, epoch.end_time))
-        for epoch in fetch(connection, query, id=station.id)
+        for epoch in fetch_as(ChannelEpochRow, connection, query, id=station.id)
         if _matches(epoch.channel, settings.channel) and _matches(epoch.location, settings.location)
     ]
     for event in events:
@@ -63,7 +68,7 @@ def wanted_windows(
 
 
 def _span_after_origin_s(
-    wave: Wave, station: Any, event: Any, settings: FetchSettings
+    wave: Wave, station: PlacedStation, event: TimedEvent, settings: FetchSettings
 ) -> tuple[float, float] | None:
     distance_deg, _ = distance_and_back_azimuth(
         (station.latitude, station.longitude), (event.latitude, event.longitude)
@@ -85,8 +90,9 @@ def _span_after_origin_s(
 class Coverage:
     """The times for which an experiment has a station's samples."""
 
-    def __init__(self, connection: sa.Connection, station: Any, windows: Sequence[Window]) -> None:
-        """`station` has experiment_id, network and code."""
+    def __init__(
+        self, connection: sa.Connection, station: PlacedStation, windows: Sequence[Window]
+    ) -> None:
         rows = fetch(
             connection,
             """SELECT location, channel, extract(epoch FROM start_time)::float8 AS start_s,

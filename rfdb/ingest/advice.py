@@ -2,6 +2,7 @@
 
 import sqlalchemy as sa
 
+from rfdb import _families
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.output import station_name
@@ -36,12 +37,18 @@ def fitting_targets(connection: sa.Connection, experiment_id: int) -> dict[str, 
                   EXISTS (SELECT FROM core.travel_time WHERE experiment_id = %(id)s) AS times""",
         id=experiment_id,
     )
-    only_verticals = has.records and not has.horizontals
-    targets = (
-        ("crust", has.horizontals or has.prfs, "stacks, H-κ and a section from P waves"),
-        ("gc-srf", has.srfs, "stacks and a migrated section from S waves"),
-        ("invert-joint", has.curves, "Vs from dispersion and receiver functions"),
-        ("phase-map", has.paths or only_verticals, "a map of phase velocity for each period"),
-        ("tomography", has.times or only_verticals, "a 3-D model from travel times"),
-    )
-    return {name: outcome for name, fits, outcome in targets if fits}
+    has_data = {
+        "horizontals": has.horizontals,
+        "only verticals": has.records and not has.horizontals,
+        "p imports": has.prfs,
+        "s imports": has.srfs,
+        "curves": has.curves,
+        "paths": has.paths,
+        "times": has.times,
+    }
+    return {
+        suggestion.target: suggestion.outcome
+        for family in _families.families()
+        for suggestion in family.suggestions
+        if any(has_data[name] for name in suggestion.data)
+    }

@@ -6,13 +6,16 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from rfdb.archive._paths import path_columns
 from rfdb.archive.bulk import copy_rows, to_datetime
 from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema.catalogue import Waveform
-from rfdb.archive.schema.results import ReceiverFunction
-from rfdb.archive.schema.surface import PathVelocity, StationVelocity
-from rfdb.archive.schema.tomography import TravelTime
-from rfdb.archive.surface import path_columns
+from rfdb.archive.schema.measurements import (
+    PathVelocity,
+    ReceiverFunction,
+    StationVelocity,
+    TravelTime,
+)
 from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.formats.records import Contents, ImportedRf, PathPoint, Position, Segment, TimeEntry
 from rfdb.ingest.corrections import drop_unsupported, replace_corrected

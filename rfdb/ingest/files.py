@@ -4,9 +4,9 @@ import hashlib
 import time
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from typing import Any
 
 from rfdb.archive import Archive
+from rfdb.archive._rows import SeenFileRow
 from rfdb.archive.bulk import fetch
 from rfdb.errors import BadFileError, UsageError
 from rfdb.formats.records import NotImported
@@ -94,7 +94,7 @@ class _Ingest:
             query = "SELECT coalesce(max(id), 0) AS id FROM core.receiver_function"
             ((self._last_rf_id,),) = fetch(connection, query)
 
-    def recall(self, seen: Any) -> None:
+    def recall(self, seen: SeenFileRow) -> None:
         self.report.n_known += seen.sha256 is not None
         self._reader.count_vote(seen.depth_vote)
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from psycopg.types.json import Jsonb
 
 from rfdb.archive import Archive
+from rfdb.archive._rows import SeenFileRow
 from rfdb.archive.bulk import fetch
+from rfdb.archive.rows import fetch_as
 from rfdb.ingest.options import Options
 
 # The files `f` that an experiment holds, unless new options ask for another reading.
@@ -55,10 +57,11 @@ class Sighting(NamedTuple):
 
 def unchanged(
     archive: Archive, experiment: str, stamps: list[Stamp], options: Options, watching: bool
-) -> dict[str, Any]:
+) -> dict[str, SeenFileRow]:
     """By path, the last sightings of those files that need no reading."""
     with archive.engine.connect() as connection:
-        rows = fetch(
+        rows = fetch_as(
+            SeenFileRow,
             connection,
             f"""SELECT s.*, held.in_place, held.source_path FROM core.seen_file s
                 JOIN unnest(%(paths)s::text[], %(sizes)s::bigint[], %(times)s::bigint[])
@@ -72,12 +75,12 @@ def unchanged(
             times=[stamp.modified_ns for stamp in stamps],
         )
 
-    def needs_no_reading(seen: Any) -> bool:
-        if seen.in_place is None:
+    def needs_no_reading(seen: SeenFileRow) -> bool:
+        if seen.in_place is None or seen.sha256 is None:
             # Permissions are mended without a change of size or time.
             return watching and not (seen.failure or "").startswith("cannot be read")
         if seen.in_place:
-            return options.in_place and bool(seen.source_path == seen.path)
+            return options.in_place and seen.source_path == seen.path
         return archive.store.path(seen.sha256).is_file()
 
     return {row.path: row for row in rows if needs_no_reading(row)}

@@ -1,4 +1,4 @@
-"""Maps of stations, of the crust under them, and of the earthquakes that they recorded."""
+"""Maps of stations, and of the earthquakes that they recorded."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,83 +8,36 @@ from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.transforms import Bbox
 
+from rfdb.archive._columns import floats, positions_of
+from rfdb.archive._rows import EventRow, StationRow
 from rfdb.earth.sphere import arc_and_azimuth
 from rfdb.numerics import Floats
+from rfdb.plot._markers import marker_area
 from rfdb.plot.basemap import MapFrame, outlines, without_seams
-from rfdb.plot.style import PAGE_WIDTH_IN, POSITIVE, column, new_figure
+from rfdb.plot.style import POSITIVE, new_figure
 
 _REGIONAL_DEG = 12.0
 
 
-def station_map(title: str, stations: Sequence[Any]) -> Figure:
-    latitude, longitude = column(stations, "latitude"), column(stations, "longitude")
+def station_map(title: str, stations: Sequence[StationRow]) -> Figure:
+    latitude, longitude = positions_of(stations)
     frame = MapFrame(latitude, longitude)
     figure = new_figure(title, min(0.6 + 6.6 * frame.height_over_width, 8))
     axes = figure.subplots()
     frame.draw(axes)
     east = frame.east(longitude)
-    size = _marker_area(len(stations))
+    size = marker_area(len(stations))
     axes.scatter(east, latitude, size, POSITIVE, marker="^", edgecolors="k", linewidths=0.3)
     _label_where_free(figure, axes, east, latitude, [row.station for row in stations])
     return figure
 
 
-def crust_map(title: str, rows: Sequence[Any]) -> Figure:
-    """Moho depth and Vp/Vs. Results with a warning are drawn small and set no colour limits."""
-    latitude, longitude = column(rows, "latitude"), column(rows, "longitude")
-    frame = MapFrame(latitude, longitude)
-    if frame.height_over_width < 0.8:
-        figure = new_figure(title, 1.1 + 9.2 * frame.height_over_width, 6.0)
-        panels = figure.subplots(2, 1)
-    else:
-        figure = new_figure(title, 1.1 + 2.6 * frame.height_over_width, PAGE_WIDTH_IN)
-        panels = figure.subplots(1, 2)
-    warned = np.array([row.warning is not None for row in rows])
-    area = _marker_area(len(rows))
-    for axes, name, label, colours, least_range in (
-        (panels[0], "moho_km", "Moho depth below the station (km)", cm.batlow_r, 4.0),
-        (panels[1], "vp_vs", "Vp/Vs", cm.lajolla_r, 0.1),
-    ):
-        frame.draw(axes)
-        values = column(rows, name)
-        trusted = values[~warned] if (~warned).sum() >= 3 else values
-        padding = max(least_range - float(np.ptp(trusted)), 0) / 2
-        low, high = trusted.min() - padding, trusted.max() + padding
-        for chosen, marker, size in ((warned, "s", area / 2.5), (~warned, "o", area)):
-            dots = axes.scatter(
-                frame.east(longitude)[chosen],
-                latitude[chosen],
-                size,
-                values[chosen],
-                marker=marker,
-                cmap=colours,
-                vmin=low,
-                vmax=high,
-                edgecolors="k",
-                linewidths=0.3,
-            )
-        beyond = int(values.min() < low) + 2 * int(values.max() > high)
-        extend = ("neither", "min", "max", "both")[beyond]
-        figure.colorbar(dots, axes.inset_axes((1.03, 0, 0.035, 1)), label=label, extend=extend)
-    if warned.any():
-        keys = [
-            Line2D([], [], marker=marker, ms=size, ls="", mfc="w", mec="k", mew=0.5, label=label)
-            for marker, size, label in (
-                ("o", 6, f"no warning ({(~warned).sum()})"),
-                ("s", 3.5, f"with a warning ({warned.sum()})"),
-            )
-        ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=2)
-    return figure
-
-
-def event_map(title: str, events: Sequence[Any], centre: tuple[float, float]) -> Figure:
+def event_map(title: str, events: Sequence[EventRow], centre: tuple[float, float]) -> Figure:
     """Earthquakes by distance and back-azimuth from the array's centre, or local ones on a map."""
-    latitude, longitude = column(events, "latitude"), column(events, "longitude")
+    latitude, longitude = positions_of(events)
     distance_deg, azimuth_deg = arc_and_azimuth(*centre, latitude, longitude)
     figure, caption = new_figure(title, 4.9, 5.6), None
     if distance_deg.max() < _REGIONAL_DEG:
@@ -95,15 +48,16 @@ def event_map(title: str, events: Sequence[Any], centre: tuple[float, float]) ->
         axes = _polar_map(figure, centre, min(max(1.08 * distance_deg.max(), 100), 175))
         x, y = np.radians(azimuth_deg), distance_deg
         caption = "By back-azimuth and distance from the centre of the array"
-    magnitude = column(events, "magnitude")
+    magnitude = floats(row.magnitude for row in events)
     is_known = np.isfinite(magnitude)
     usual = int(np.median(magnitude[is_known])) if is_known.any() else 5
 
-    def area(size: Any) -> Any:
-        return 8 * 2.5 ** np.clip(np.nan_to_num(size, nan=usual + 0.5) - usual, -2, 4)
+    def area(size: Floats | float) -> Floats:
+        excess = np.nan_to_num(np.asarray(size, float), nan=usual + 0.5) - usual
+        return np.asarray(8 * 2.5 ** np.clip(excess, -2, 4))
 
     edge: dict[str, Any] = {"edgecolors": "k", "linewidths": 0.3, "zorder": 3}
-    depth_km = np.nan_to_num(column(events, "depth_km"))
+    depth_km = np.nan_to_num(floats(row.depth_km for row in events))
     dots = axes.scatter(x, y, area(magnitude), depth_km, cmap=cm.batlow_r, **edge)
     for size in range(usual, usual + 3):
         axes.scatter([], [], area(size), "w", label=f"M {size}", **edge)
@@ -131,14 +85,10 @@ def _polar_map(figure: Figure, centre: tuple[float, float], reach_deg: float) ->
     return axes
 
 
-def _marker_area(n_stations: int) -> float:
-    return float(np.clip(1800 / n_stations, 10, 60))
-
-
 def _label_where_free(figure: Figure, axes: Axes, x: Floats, y: Floats, names: list[str]) -> None:
     """Name each station whose name would cover no other name and no station."""
     figure.draw_without_rendering()
-    radius_pt = np.sqrt(_marker_area(len(names))) / 2
+    radius_pt = np.sqrt(marker_area(len(names))) / 2
     reach = radius_pt * figure.dpi / 72
     points = axes.transData.transform(np.column_stack([x, y]))
     taken = [Bbox([point - reach, point + reach]) for point in points]

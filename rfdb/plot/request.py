@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, overload
 
 import sqlalchemy as sa
 from matplotlib.figure import Figure
 
-from rfdb.archive import results
+from rfdb.archive import queries, results
+from rfdb.archive._protocols import AtStation, Sampled
 from rfdb.archive.queries import Selection
 from rfdb.archive.receiver_functions import of_one_gaussian
-from rfdb.archive.vs_sections import Slice
+from rfdb.archive.results import Slice
+from rfdb.archive.rows import Row
 from rfdb.errors import RfdbError, UsageError
 from rfdb.output import STATION_PLACEHOLDER
+
+_Row = TypeVar("_Row", bound=Row)
+_AtStation = TypeVar("_AtStation", bound=AtStation)
+_Sampled = TypeVar("_Sampled", bound=Sampled)
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,16 @@ class PlotOptions:
 
 @dataclass(frozen=True)
 class Request:
+    """A request for a figure, which a family's drawing function takes.
+
+    Attributes:
+        connection: A connection to the archive.
+        selection: The experiment, label and stations that the user chose.
+        options: The other options of `rfdb plot`.
+        each_station: The user wants a figure of each station, and not one of them all.
+        notes: Sentences to show the user with the figure. The function may add to them.
+    """
+
     connection: sa.Connection
     selection: Selection
     options: PlotOptions
@@ -54,23 +70,37 @@ class Request:
     notes: list[str]
 
     def title(self, subject: str) -> str:
+        """The experiment and label, followed by the subject."""
         label = "" if self.selection.label == "default" else f" [{self.selection.label}]"
         return f"{self.selection.experiment}{label}, {subject}"
 
-    def rows(self, view: str, *equal: tuple[str, str]) -> list[Any]:
-        unlabelled = view in ("stations", "events")
+    @overload
+    def rows(self, view: type[_Row], *equal: tuple[str, str]) -> list[_Row]: ...
+    @overload
+    def rows(self, view: str, *equal: tuple[str, str]) -> list[Any]: ...
+    def rows(self, view: Any, *equal: tuple[str, str]) -> list[Any]:
+        """The selected rows of a row type's view, with the given values in the given columns.
+
+        It raises `RfdbError` if there are none. The name of a view gives named tuples instead.
+        """
         selection = replace(self.selection, equal=equal)
-        if unlabelled:
+        name = view if isinstance(view, str) else view.relation
+        if "label" not in queries.view_named(self.connection, name)[1]:
             selection = replace(selection, label=None)
         return results.required_rows(self.connection, view, selection)
 
-    def placed_rows(self, view: str, *equal: tuple[str, str]) -> list[Any]:
+    @overload
+    def placed_rows(self, view: type[_Row], *equal: tuple[str, str]) -> list[_Row]: ...
+    @overload
+    def placed_rows(self, view: str, *equal: tuple[str, str]) -> list[Any]: ...
+    def placed_rows(self, view: Any, *equal: tuple[str, str]) -> list[Any]:
+        """Those of `rows` whose station has a position."""
         if placed := [row for row in self.rows(view, *equal) if row.latitude is not None]:
             return placed
         raise RfdbError("None of those stations has a position. Ingest StationXML for them.")
 
-    def of_chosen_gaussian(self, rows: list[Any]) -> list[Any]:
-        """Of rows of traces, which must reach into the window."""
+    def of_chosen_gaussian(self, rows: Sequence[_Sampled]) -> list[_Sampled]:
+        """The traces of the Gaussian that was asked for. They must reach into the time window."""
         rows, (start_s, end_s) = of_one_gaussian(rows, self.options.gauss_a), self.options.window_s
         first_s = min(row.start_s for row in rows)
         last_s = max(row.start_s + row.dt_s * (len(row.samples) - 1) for row in rows)
@@ -83,10 +113,10 @@ class Request:
     def first_kind(self, *kinds: str) -> str:
         return results.first_kind(self.connection, self.selection, *kinds)
 
-    def wants_one_figure_of_several(self, rows: Sequence[Any]) -> bool:
+    def wants_one_figure_of_several(self, rows: Sequence[AtStation]) -> bool:
         return not self.each_station and len({row.station_id for row in rows}) > 1
 
-    def stations_to_draw(self, rows: list[Any]) -> dict[str, list[Any]]:
+    def stations_to_draw(self, rows: Sequence[_AtStation]) -> dict[str, list[_AtStation]]:
         """The rows of each station if each gets a file, or else of the one with most data."""
         stations = results.by_station(rows)
         if not self.wants_one_figure_of_several(rows):
@@ -114,7 +144,3 @@ class Drawing(NamedTuple):
     """The options that it heeds."""
     aliases: tuple[str, ...] = ()
     """The kinds and views that it is also the figure of."""
-
-
-TRACE_FLAGS = "--gauss --start --end"
-LINE_FLAGS = "--from --half-width"

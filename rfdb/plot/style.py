@@ -1,5 +1,6 @@
 """The look that all figures share: sized for a journal page, with text that stays editable."""
 
+import io
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -44,14 +45,41 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    """A figure that keeps its style and its warning when a program or a notebook saves it."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # The warning is printed above the figure's own edge.
+        options.setdefault("bbox_inches", "tight")
+        with matplotlib.rc_context(_SETTINGS):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=120)
+        return image.getvalue()
+
+
 def new_figure(title: str, height_in: float, width_in: float = PAGE_WIDTH_IN) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    """Start a Matplotlib figure with a constrained layout.
+
+    Args:
+        title: The title above it.
+        height_in: Its height in inches.
+        width_in: Its width in inches; by default that of a journal's page.
+    """
+    figure = _Figure(figsize=(width_in, height_in), layout="constrained")
     figure.suptitle(title)
     return figure
 
 
 def print_warning(figure: Figure, warning: str | None) -> None:
-    """Above the title, where it is seen first and is easily cropped."""
+    """Print a result's warning above the title, where it is seen first and is easily cropped.
+
+    Args:
+        figure: A figure from `new_figure`.
+        warning: The text, or None to print nothing.
+    """
     if warning:
         text = textwrap.fill(
             f"Warning: {warning}.", round(_LETTERS_AN_INCH * figure.get_figwidth())
@@ -78,7 +106,7 @@ def estimate(value: float, error: float | None, digits: int) -> str:
     return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
 
 
-def column(rows: Sequence[Any], name: str) -> Floats:
+def column(rows: Sequence[object], name: str) -> Floats:
     return np.array([getattr(row, name) for row in rows], float)
 
 

@@ -1,20 +1,34 @@
 """Why results are stale, in words."""
 
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
-from rfdb.archive.bulk import fetch
+from rfdb.archive.rows import Row, fetch_as
 from rfdb.queue.orders import Order, scope_of
 from rfdb.queue.planner import INPUT_DIGESTS, due_query, method_parameters
 from rfdb.queue.requests import check_parameters
 
 
+@dataclass(frozen=True, slots=True)
+class _Stale(Row):
+    """A group of stale results. `changed` numbers the fields of their inputs that differ now."""
+
+    part: str
+    parameters: dict[str, Any]
+    algorithm_version: int
+    n: int
+    changed: list[int]
+    reviewed: bool
+
+
 def causes_of_staleness(connection: sa.Connection, order: Order) -> Counter[str]:
     """The order's stale units, counted by what has changed since they were computed."""
     query, values = due_query(order, scope_of(connection, order), None)
-    rows = fetch(
+    rows = fetch_as(
+        _Stale,
         connection,
         f"""SELECT due.part, j.parameters, j.algorithm_version, count(*) AS n,
                    ARRAY(SELECT i FROM unnest({INPUT_DIGESTS}, r.input_digests)
@@ -37,7 +51,7 @@ def causes_of_staleness(connection: sa.Connection, order: Order) -> Counter[str]
     return causes
 
 
-def _changes(order: Order, row: Any) -> list[str]:
+def _changes(order: Order, row: _Stale) -> list[str]:
     kind, changes = order.kind, []
     if row.algorithm_version != kind.version:
         changes.append(f"algorithm version {row.algorithm_version} → {kind.version}")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch
+from rfdb.queue._unavailable import why_unavailable
 from rfdb.queue.planner import MAX_ATTEMPTS
 
 LEASE_S = 30.0
@@ -60,9 +61,9 @@ def ready_and_running(connection: sa.Connection, order_ids: Sequence[int]) -> tu
 
 
 def experiments_with_ready_jobs(connection: sa.Connection) -> list[str]:
-    query = f"""SELECT DISTINCT experiment FROM public.orders
+    query = f"""SELECT DISTINCT experiment, kind FROM public.orders
                 WHERE order_id IN (SELECT order_id FROM core.job j WHERE {_READY})"""
-    return [row.experiment for row in fetch(connection, query)]
+    return sorted({name for name, kind in fetch(connection, query) if not why_unavailable(kind)})
 
 
 def renew(connection: sa.Connection, claims: Collection[Claim]) -> None:

@@ -8,8 +8,10 @@ from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 from rfdb.archive import Archive
+from rfdb.archive._rows import JobRow
 from rfdb.archive.bulk import fetch
 from rfdb.archive.failures import full_disk, hides_an_interrupt, is_lost_connection
+from rfdb.archive.rows import fetch_as
 from rfdb.errors import SetUpError
 from rfdb.queue import claims
 from rfdb.queue.claims import Claim
@@ -46,8 +48,8 @@ class Update:
     orders: list[Order]
     n_done: int
     """Jobs that were completed."""
-    unfinished: list[Any]
-    """Rows of the view `jobs`: those that failed, were cancelled, or wait for such a one."""
+    unfinished: list[JobRow]
+    """The jobs that failed, were cancelled, or wait for such a one."""
 
 
 def queue_jobs(
@@ -82,7 +84,7 @@ def update(
             plans = queue_jobs(archive, affected)
     with archive.engine.connect() as connection:
         query = "SELECT * FROM public.jobs WHERE job_id = ANY(%(ids)s) AND state <> 'done'"
-        unfinished = fetch(connection, query + " ORDER BY job_id", ids=list(job_ids))
+        unfinished = fetch_as(JobRow, connection, query + " ORDER BY job_id", ids=list(job_ids))
     return Update([p.order for p in all_plans], len(job_ids) - len(unfinished), unfinished)
 
 

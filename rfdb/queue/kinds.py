@@ -1,14 +1,14 @@
-"""What a job kind is. Kinds register in the entry-point group `rfdb.jobs`."""
+"""What a job kind is, and finding one by its name."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import entry_points
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
+from rfdb import _families
 from rfdb.archive.schema import Base
 from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected, unknown_name
@@ -79,13 +79,24 @@ class Loaded(Generic[Inputs]):
 
 @dataclass(frozen=True)
 class Outcome:
+    """What `Kind.compute` returns for one result.
+
+    Attributes:
+        rows: For each table's model, its new rows as values by column. The worker adds `result_id`.
+        rejection: Set if the rows are to be stored, but the result counts as rejected.
+    """
+
     rows: Mapping[type[Base], Sequence[Mapping[str, Any]]] = field(default_factory=dict)
-    """By table; each gets the result's id."""
     rejection: Rejected | None = None
 
 
 class Kind(ABC, Generic[P, Inputs]):
-    """One step of processing. The first line of a subclass's docstring is its help."""
+    """One step of processing. The first line of a subclass's docstring is its help.
+
+    A subclass names its class of `parameters` and its `version`, and has three methods. `plan`
+    gives SQL for the results that should exist, `load` reads the inputs of one job, and `compute`
+    turns one result's inputs into rows. The type arguments are its parameters and its inputs.
+    """
 
     version: ClassVar[int]
     """Raise it when the same inputs would give other results; they are then recomputed."""
@@ -157,15 +168,19 @@ class Kind(ABC, Generic[P, Inputs]):
 
 
 def kind_names() -> list[str]:
-    return sorted(entry_points(group="rfdb.jobs").names)
+    return sorted({*_families.methods(), *_families.kinds_without_family()})
 
 
 @cache
 def load_kind(name: str) -> Kind[Any, Any]:
-    for entry_point in entry_points(group="rfdb.jobs", name=name):
-        kind: Kind[Any, Any] = entry_point.load()()
-        return kind
-    raise unknown_name("kind", name, kind_names())
+    if method := _families.methods().get(name):
+        kind_class = _families.load(_families.family_of(method), method.kind)
+    elif entry_point := _families.kinds_without_family().get(name):
+        kind_class = entry_point.load()
+    else:
+        raise unknown_name("kind", name, kind_names())
+    kind: Kind[Any, Any] = kind_class()
+    return kind
 
 
 def prerequisites(name: str) -> list[str]:

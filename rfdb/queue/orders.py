@@ -11,6 +11,7 @@ from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
 from rfdb.errors import UsageError
 from rfdb.parameters import Parameters
+from rfdb.queue._unavailable import why_unavailable
 from rfdb.queue.kinds import AcrossExperiments, Kind, Scope, load_kind, prerequisites
 from rfdb.queue.requests import DEFAULT_LABEL, Request, check_parameters
 
@@ -38,7 +39,10 @@ class Order:
 
 
 def read_orders(connection: sa.Connection, where: str = "true", **values: Any) -> list[Order]:
-    """Orders `o` that meet a condition, each after those that it may need."""
+    """Orders `o` that meet a condition, each after those that it may need.
+
+    Orders of a kind that is not available here are left out.
+    """
     rows = fetch(
         connection,
         f"""SELECT o.*, x.name FROM core.standing_order o
@@ -57,6 +61,7 @@ def read_orders(connection: sa.Connection, where: str = "true", **values: Any) -
             row.implicit,
         )
         for row in rows
+        if not why_unavailable(row.kind)
     ]
     return sorted(orders, key=lambda o: (o.experiment_id, len(prerequisites(o.kind_name))))
 

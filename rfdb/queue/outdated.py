@@ -39,19 +39,13 @@ def outdated(
         if columns and "label" not in columns:
             return found  # the catalogue, which no order fills
     known: dict[int, set[_Due]] = {}
-    for order in _readable_orders(connection, experiment):
+    order_ids = order_ids_of(connection, experiment)
+    for order in read_orders(connection, "o.id = ANY(%(ids)s)", ids=order_ids):
         wanted = label in (None, order.label) and kind in (None, order.kind_name)
         if wanted and (due := _due(connection, order, known)):
             found.titles.append(order.title if experiment else f"{order.experiment} {order.title}")
             found.experiments.update(work.experiment for work in due)
     return found
-
-
-def _readable_orders(connection: sa.Connection, experiment: str | None) -> list[Order]:
-    """An order of a plug-in that is not installed here must not stop a plot or an export."""
-    where = "o.id = ANY(%(ids)s) AND o.kind = ANY(%(kinds)s)"
-    ids = order_ids_of(connection, experiment)
-    return read_orders(connection, where, ids=ids, kinds=kind_names())
 
 
 def _due(connection: sa.Connection, order: Order, known: dict[int, set[_Due]]) -> set[_Due]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from rfdb.archive.bulk import fetch
+from rfdb.archive.rows import Row, fetch_as
 from rfdb.parameters import Parameters
 from rfdb.queue.kinds import Kind, Scope
 from rfdb.queue.orders import Order, lock_planning, scope_of
@@ -42,6 +43,26 @@ class JobKey(NamedTuple):
     part: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class _DueUnit(Row):
+    station_id: int | None
+    event_id: int | None
+    part: str
+    plan_fingerprint: str | None
+    result_id: int | None
+    fingerprint: str | None
+    input_digests: list[int]
+    work: str
+
+
+@dataclass(frozen=True, slots=True)
+class _UnfinishedJob(Row):
+    id: int
+    station_id: int | None
+    part: str
+    state: str
+
+
 def method_parameters(kind: Kind[Any, Any], parameters: Parameters) -> dict[str, Any]:
     """Those that a result depends on."""
     changed = parameters.model_dump(exclude_defaults=True)
@@ -70,10 +91,13 @@ def due_query(
     )
 
 
-def due_units(connection: sa.Connection, order: Order, scope: Scope[Any], job: JobKey) -> list[Any]:
+def due_units(
+    connection: sa.Connection, order: Order, scope: Scope[Any], job: JobKey
+) -> list[_DueUnit]:
     """The rows of `_DUE_UNITS` for one job, each with the job's `work` fingerprint."""
     query, values = due_query(order, scope, job.station_id)
-    return fetch(
+    return fetch_as(
+        _DueUnit,
         connection,
         f"""SELECT station_id, event_id, part, plan_fingerprint, result_id, fingerprint,
                    {INPUT_DIGESTS} AS input_digests, ({_WORK_FINGERPRINT} OVER ())::text AS work
@@ -170,7 +194,7 @@ def _plan_order(
 
 def _queue(
     connection: sa.Connection, order: Order, work: dict[JobKey, str], revive: bool
-) -> list[Any]:
+) -> list[_UnfinishedJob]:
     """See that each piece of work has a job, and return all the order's unfinished ones."""
     values = {
         "order": order.id,
@@ -201,7 +225,7 @@ def _queue(
         **values,
     )
     query = "SELECT * FROM core.job WHERE order_id = %(order)s AND state <> 'done'"
-    return fetch(connection, query, order=order.id)
+    return fetch_as(_UnfinishedJob, connection, query, order=order.id)
 
 
 def _waits(

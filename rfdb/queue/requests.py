@@ -3,12 +3,12 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from rfdb import _families
 from rfdb.errors import UsageError, unknown_name
 from rfdb.formats.text import read_toml
 from rfdb.parameters import Parameters, plainly
@@ -24,7 +24,7 @@ class Request:
 
 
 def recipe_names() -> list[str]:
-    return sorted(Path(entry.name).stem for entry in (files("rfdb.jobs") / "recipes").iterdir())
+    return sorted(_families.recipes())
 
 
 def build_requests(
@@ -116,8 +116,8 @@ def _complaint(kind: str, error: ValidationError) -> str:
 
 
 def _recipe_path(target: str) -> Path:
-    if target in recipe_names():
-        return Path(str(files("rfdb.jobs") / "recipes" / f"{target}.toml"))
+    if built_in := _families.recipes().get(target):
+        return built_in
     if target.endswith(".toml") or Path(target).is_file():
         return Path(target)
     raise unknown_name("kind or recipe", target, kind_names() + recipe_names())

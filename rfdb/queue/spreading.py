@@ -1,10 +1,13 @@
 """Spreading one job's independent pieces over the cluster that runs it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeVar
+
+_Piece = TypeVar("_Piece")
+_Result = TypeVar("_Result")
 
 
-def spread(function: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+def spread(function: Callable[[_Piece], _Result], pieces: Sequence[_Piece]) -> list[_Result]:
     """`map`, on all the workers if this is one of them. Arguments are arrays, never connections."""
     from distributed import get_worker, worker_client
 
@@ -21,5 +24,5 @@ def spread(function: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
         return list(client.gather(futures))
 
 
-def _call(function: Callable[[Any], Any], piece: Any) -> Any:
+def _call(function: Callable[[_Piece], _Result], piece: _Piece) -> _Result:
     return function(piece)

@@ -1,43 +1,52 @@
 """What an order has produced and where its data fell out; what an experiment holds and lacks."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import sqlalchemy as sa
 
+from rfdb import _families
+from rfdb.archive._tables import table_columns
 from rfdb.archive.bulk import fetch
+from rfdb.archive.rows import Row, fetch_as
 from rfdb.output import counted
 from rfdb.queue.orders import Order
+
+_RESULTS_BY_STEP = """
+    SELECT j.step, j.parameter, count(*) AS n, min(j.reason) AS example,
+           count(*) FILTER (WHERE {has_warning}) AS n_warned
+    FROM core.result r LEFT JOIN core.rejection j ON j.result_id = r.id
+    WHERE r.order_id = %(order)s AND r.superseded_at IS NULL
+      AND CASE WHEN r.part = '' THEN %(whole)s ELSE %(parts)s END
+    GROUP BY 1, 2 ORDER BY n DESC, 1
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class _AtStep(Row):
+    """The results that one step rejected, or those that passed if `step` is None."""
+
+    step: str | None
+    parameter: str | None
+    n: int
+    example: str | None
+    n_warned: int
 
 
 @dataclass(frozen=True)
 class Summary:
     n_units: int
     n_passed: int
-    losses: list[Any]
+    losses: list[_AtStep]
     """For each step at which units were rejected: step, parameter, n, and an example reason."""
     n_warned: int
     remarks: list[str]
 
 
 def summarise(connection: sa.Connection, order: Order) -> Summary:
-    rows = fetch(
+    rows = fetch_as(
+        _AtStep,
         connection,
-        """SELECT j.step, j.parameter, count(*) AS n, min(j.reason) AS example,
-                  count(*) FILTER (WHERE coalesce(c.warning, s.warning, i.warning) IS NOT NULL
-                                   OR EXISTS (
-                      SELECT FROM core.receiver_function f
-                      WHERE f.result_id = r.id AND f.warning IS NOT NULL
-                      UNION ALL SELECT FROM core.orientation o
-                      WHERE o.result_id = r.id AND o.warning IS NOT NULL)) AS n_warned
-           FROM core.result r
-           LEFT JOIN core.rejection j ON j.result_id = r.id
-           LEFT JOIN core.crust c ON c.result_id = r.id
-           LEFT JOIN core.section s ON s.result_id = r.id
-           LEFT JOIN core.inversion i ON i.result_id = r.id
-           WHERE r.order_id = %(order)s AND r.superseded_at IS NULL
-             AND CASE WHEN r.part = '' THEN %(whole)s ELSE %(parts)s END
-           GROUP BY 1, 2 ORDER BY n DESC, 1""",
+        _RESULTS_BY_STEP.format(has_warning=_has_warning_sql(connection, order)),
         order=order.id,
         whole=order.kind.counts_part(""),
         parts=order.kind.counts_part("any"),
@@ -50,6 +59,18 @@ def summarise(connection: sa.Connection, order: Order) -> Summary:
         sum(row.n_warned for row in passed),
         order.kind.remarks(connection, order.id),
     )
+
+
+def _has_warning_sql(connection: sa.Connection, order: Order) -> str:
+    """A condition on a result `r`."""
+    if method := _families.methods().get(order.kind_name):
+        tables = method.warning_tables
+    else:
+        # A kind without a declaration may write to any family's tables.
+        columns = table_columns(connection)
+        tables = [name for name, own in columns.items() if {"result_id", "warning"} <= own.keys()]
+    warned = "EXISTS (SELECT FROM core.{} WHERE result_id = r.id AND warning IS NOT NULL)"
+    return " OR ".join(map(warned.format, tables)) or "false"
 
 
 def holdings(connection: sa.Connection, experiment_id: int) -> str:

@@ -49,7 +49,8 @@ def run_task(folder: str, outside_database: bool, held: Claim, code: str | None 
     if code not in (None, code_version()):
         raise SetUpError(
             f"A worker on {socket.gethostname()} runs rfdb {code_version()}, and this command "
-            f"{code}. Install the same on both, and restart the workers and `rfdb serve`."
+            f"{code}. Install the same rfdb and the same plug-ins on both, "
+            "and restart the workers and `rfdb serve`."
         )
     if outside_database != bool(os.environ.get(URL_VARIABLE)):
         raise SetUpError(f"Set {URL_VARIABLE} on the workers as it is set for rfdb itself.")
@@ -108,7 +109,7 @@ def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Wor
     due = due_units(connection, order, scope, JobKey(station_id, jobs[0].part))
     wanted = [row for row in due if row.plan_fingerprint is not None]
     work = _Work(order, due[0].work if due else "")
-    work.superseded = [row.result_id for row in due if row.plan_fingerprint is None]
+    work.superseded = [r.result_id for r in due if r.result_id and r.plan_fingerprint is None]
     try:
         units = [Unit(row.station_id, row.event_id, row.part) for row in wanted]
         inputs = order.kind.load(connection, archive.store, scope, units) if units else []

@@ -110,6 +110,8 @@ class MlkResult:
     """Its maximum is higher than noise would give, and not negligible beside the Moho's."""
     n_traces: int
     warnings: tuple[str, ...]
+    stacked: tuple[int, ...] = ()
+    """The positions, among the given traces, of those that were stacked."""
 
 
 def phase_times_s(
@@ -180,7 +182,8 @@ class _Grid:
 def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkResult:
     """Search both grids with S receiver functions that have no moveout correction."""
     check_without_moveout(rfs, "ML-κ stacking")
-    rfs, warnings = _usable(rfs, settings)
+    stacked, warnings = _usable(rfs, settings)
+    rfs = with_pulses([rfs[index] for index in stacked])
     speeds = settings.crust_vs_km_s, settings.lid_vs_km_s
     weights = _MOHO_SIGNS * np.array(settings.weights)
     reach_s = 2 * settings.lab_km[1] / min(speeds)
@@ -236,7 +239,7 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
             doubts = [f"no maximum stands out; the highest is at {lab.best.thickness_km:g} km"]
         warnings += [f"{name}: {doubt}" for doubt in doubts]
     warnings += doubts_about_count(len(rfs))
-    return MlkResult(moho, lab, bool(lab_is_clear), len(rfs), tuple(warnings))
+    return MlkResult(moho, lab, bool(lab_is_clear), len(rfs), tuple(warnings), stacked)
 
 
 def _is_at_top_of_lid(lab: Interface, moho_km: float) -> bool:
@@ -248,24 +251,28 @@ def _is_at_top_of_lid(lab: Interface, moho_km: float) -> bool:
 
 def _usable(
     rfs: Sequence[SReceiverFunction], settings: MlkSettings
-) -> tuple[list[SReceiverFunction], list[str]]:
-    """Those that have an Sp and hold the Moho's multiples, and a warning about any that do not."""
-    if not (steep := [rf for rf in rfs if rf.slowness_s_km <= settings.max_slowness_s_km]):
+) -> tuple[tuple[int, ...], list[str]]:
+    """The positions of the traces that have an Sp and hold the Moho's multiples, and warnings."""
+    steep = {i: rf for i, rf in enumerate(rfs) if rf.slowness_s_km <= settings.max_slowness_s_km}
+    if not steep:
         reason = f"every slowness is over {settings.max_slowness_s_km:g} s/km"
         raise Rejected("slowness", reason, "max_slowness_s_km")
-    slowness_s_km = np.array([rf.slowness_s_km for rf in steep])
+    slowness_s_km = np.array([rf.slowness_s_km for rf in steep.values()])
     deepest = (settings.moho_km[1], settings.crust_vs_km_s, settings.crust_vp_vs[0])
     last_s = np.nan_to_num(phase_times_s(*deepest, slowness_s_km)[2])
-    if not (kept := [rf for rf, time_s in zip(steep, last_s, strict=True) if rf.start_s <= time_s]):
+    if not (
+        kept := [i for i, time_s in zip(steep, last_s, strict=True) if rfs[i].start_s <= time_s]
+    ):
         raise Rejected(
             "short input",
             f"the multiples come up to {-last_s.min():.0f} s after S, and the traces hold "
-            f"{-min(rf.start_s for rf in steep):.0f} s of that branch; compute them with srf",
+            f"{-min(rf.start_s for rf in steep.values()):.0f} s of that branch; "
+            "compute them with srf",
             "moho_km",
         )
     n_short = len(steep) - len(kept)
     warnings = [f"{n_short} traces without the multiples were left out"] if n_short else []
-    return with_pulses(kept), warnings
+    return tuple(kept), warnings
 
 
 def _without_crust(

@@ -3,62 +3,48 @@
 import glob
 import shlex
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
 import sqlalchemy as sa
 
+from rfdb import _families
 from rfdb.archive import queries, results
+from rfdb.archive._rows import EventRow, StationRow
 from rfdb.archive.bulk import fetch
 from rfdb.archive.queries import Selection, Table
+from rfdb.archive.rows import Row, fetch_as
 from rfdb.output import file_name, station_name
+from rfdb.plugin import Method, ReportFigure
 
-# By kind, in the order of the pages: the figures of each station, and those of the array.
-_FIGURES: dict[str, tuple[dict[str, str], dict[str, str]]] = {
-    "orient": ({"orient": "Sensor azimuths"}, {}),
-    "prf": ({"prf": "P receiver functions"}, {}),
-    "srf": ({"srf": "S receiver functions"}, {}),
-    "stack": ({"stack": "Stacks"}, {"stack": "Station stacks"}),
-    "hk": ({"hk": "H-κ"}, {"crust": "Moho depth and Vp/Vs"}),
-    "mlk": ({"mlk": "ML-κ"}, {}),
-    "harmonics": ({"harmonics": "Back-azimuth harmonics"}, {}),
-    "ccp": ({}, {"ccp": "CCP section"}),
-    "migrate": ({}, {"migrate": "Migrated section"}),
-    "invert-vs": (
-        {"invert-vs": "Vs inversion"},
-        {"vs-section": "Vs section", "vs-model": "Vs at depth"},
-    ),
-    "invert-joint": (
-        {"invert-joint": "Joint inversion"},
-        {"joint-section": "Joint Vs section", "joint-model": "Joint Vs at depth"},
-    ),
-    "invert-aniso": (
-        {"aniso-fit": "Anisotropic fit", "aniso-profile": "Anisotropic layers"},
-        {"aniso-map": "Crustal fast axes", "aniso-section": "Anisotropy along a line"},
-    ),
-    "dispersion": ({}, {"dispersion": "Dispersion curves", "paths": "Paths"}),
-    "phase-map": ({}, {"phase-map": "Phase maps", "phase-errors": "Errors of a phase map"}),
-    "checkerboard": ({}, {"checkerboard": "Resolution of a phase map"}),
-    "residuals": ({}, {"residuals": "Residuals"}),
-    "tomography": ({}, {"tomography": "Tomography", "tomography-section": "Tomographic section"}),
-    "tomography-checkerboard": ({}, {"tomography-checkerboard": "Resolution of the tomography"}),
-    "tomography-tradeoff": ({}, {"tomography-tradeoff": "Trade-off curves"}),
-}
-# By title: a view, and those of its columns that a station's page shows.
-_STATION_TABLES = {
-    "Crust": ("crust", "label method moho_km moho_std_km vp_vs vp_vs_std lab_km n_traces warning"),
-    "Inversions": (
-        "inversions",
-        "label kind moho_km moho_low_km moho_high_km fit_correlation warning",
-    ),
-    "Orientation": (
-        "orientations",
-        "label channel1 first_onset last_onset azimuth1_deg std_deg finding",
-    ),
-    "Reviews": ("reviews", "review_id subject accepted event_id start_time end_time note reviewer"),
-    "Rejections": ("rejections", "kind label event_id step reason parameter"),
-}
+# The orders that have results, each with the stations at which it has a whole result.
+_ORDERS_WITH_RESULTS = """
+    SELECT o.kind, o.label, o.order_id, o.parameters,
+           array_remove(array_agg(DISTINCT r.station_id), NULL) AS station_ids
+    FROM core.current_result r JOIN public.orders o USING (order_id)
+    WHERE r.experiment_id = %(experiment_id)s
+      AND NOT EXISTS (SELECT FROM core.rejection WHERE result_id = r.result_id)
+      AND (r.station_id IS NULL OR r.event_id IS NOT NULL OR EXISTS (
+          SELECT FROM core.result WHERE id = r.result_id AND part = ''))
+    GROUP BY 1, 2, 3, 4
+"""
+_ACCEPTED_RECORDS = """
+    SELECT station_id, count(DISTINCT coalesce(event_id, -rf_id)) FROM public.receiver_functions
+    WHERE experiment = %(experiment)s AND accepted AND component <> 'T' GROUP BY 1
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class _Source(Row):
+    """An order that has results, or imported data if `order_id` is None."""
+
+    kind: str
+    label: str
+    order_id: int | None
+    parameters: dict[str, Any] | None
+    station_ids: list[int]
 
 
 @dataclass
@@ -94,11 +80,14 @@ class Picture:
 class StationPage:
     name: str
     path: str
-    row: Any
+    row: StationRow
     pictures: list[Picture] = field(default_factory=list)
     tables: dict[str, Table] = field(default_factory=dict)
     n_rfs: int = 0
     crust: Any = None
+    """Its row of the view `crust`, if it has one."""
+    _overview: dict[str, object] = field(default_factory=dict)
+    """By heading, its cells in the list of stations."""
 
 
 @dataclass(frozen=True)
@@ -113,90 +102,95 @@ class Contents:
 
 
 def contents_of(connection: sa.Connection, experiment: str) -> Contents:
-    def rows(view: str) -> list[Any]:
-        return results.view_rows(connection, view, Selection(experiment))
-
-    pages = {
-        row.station_id: StationPage(name, f"stations/{row.station_id}-{file_name(name)}.html", row)
-        for row in rows("stations")
-        for name in [station_name(row.network, row.station)]
-    }
+    everything, pages = Selection(experiment), {}
+    for row in results.view_rows(connection, StationRow, everything):
+        name = station_name(row.network, row.station)
+        path = f"stations/{row.station_id}-{file_name(name)}.html"
+        pages[row.station_id] = StationPage(name, path, row)
     _add_tables(connection, experiment, list(pages.values()))
-    for row in reversed(rows("crust")):
-        if pages[row.station_id].crust is None or (row.label, row.method) == ("default", "hk"):
-            pages[row.station_id].crust = row
-
-    def picture(what: str, title: str, source: Any, page: StationPage | None = None) -> Picture:
-        stations = [glob.escape(page.name)] if page else []
-        stem = f"{source.order_id or 'imported'}-{what}-{page.row.station_id if page else 'all'}"
-        selection = Selection(experiment, source.label, stations)
-        return Picture(what, title, selection, f"figures/{stem}.png", source.parameters)
-
-    both = """SELECT label, station_id FROM public.stacks WHERE experiment = %(name)s
-              GROUP BY 1, 2 HAVING count(DISTINCT phase) > 1"""
-    images, with_both_phases = [], set(fetch(connection, both, name=experiment))
-    for source in _sources(connection, experiment):
-        of_station, of_array = _FIGURES[source.kind]
-        own = [pages[i] for i in source.station_ids if i in pages]
-        for page in own:
-            page.pictures += [picture(*names, source, page) for names in of_station.items()]
-            # Of a station with both phases, the figure `stack` shows only P.
-            if source.kind == "stack" and (source.label, page.row.station_id) in with_both_phases:
-                page.pictures.append(picture("srf-ranks", "S stacks", source, page))
-        if len(own) != 1:
-            images += [picture(*names, source) for names in of_array.items()]
-    counts = """SELECT station_id, count(DISTINCT coalesce(event_id, -rf_id))
-                FROM public.receiver_functions
-                WHERE experiment = %(name)s AND accepted AND component <> 'T' GROUP BY 1"""
-    for station_id, count in fetch(connection, counts, name=experiment):
+    _add_overviews(connection, experiment, list(pages.values()))
+    for station_id, count in fetch(connection, _ACCEPTED_RECORDS, experiment=experiment):
         if station_id in pages:
             pages[station_id].n_rfs = count
+    images = _add_pictures(connection, experiment, pages)
+
+    overview = []
     is_placed = any(page.row.latitude is not None for page in pages.values())
-    events = Picture(
-        "events", "Earthquakes", Selection(experiment, "default"), "figures/events.png", None
-    )
-    return Contents(list(pages.values()), [events] * bool(is_placed and rows("events")), images)
+    if is_placed and results.view_rows(connection, EventRow, everything):
+        selection = Selection(experiment, "default")
+        overview.append(Picture("events", "Earthquakes", selection, "figures/events.png", None))
+    return Contents(list(pages.values()), overview, images)
 
 
-def _sources(connection: sa.Connection, experiment: str) -> list[Any]:
-    """The orders that have results, and imports that stand in for a kind with none."""
-    rows = fetch(
-        connection,
-        """SELECT o.kind, o.label, o.order_id, o.parameters,
-                  array_remove(array_agg(DISTINCT r.station_id), NULL) AS station_ids
-           FROM core.current_result r JOIN public.orders o USING (order_id)
-           WHERE r.experiment_id = %(id)s
-             AND NOT EXISTS (SELECT FROM core.rejection WHERE result_id = r.result_id)
-             AND (r.station_id IS NULL OR r.event_id IS NOT NULL OR EXISTS (
-                 SELECT FROM core.result WHERE id = r.result_id AND part = ''))
-           GROUP BY 1, 2, 3, 4
-           UNION ALL
-           SELECT lower(phase) || 'rf', 'default', NULL, NULL, array_agg(DISTINCT station_id)
-           FROM core.receiver_function WHERE experiment_id = %(id)s AND file_id IS NOT NULL
-           GROUP BY 1
-           UNION ALL
-           SELECT 'dispersion', 'default', NULL, NULL, '{}' WHERE EXISTS (
-               SELECT FROM core.path_velocity WHERE experiment_id = %(id)s AND file_id IS NOT NULL)
-           UNION ALL
-           SELECT 'residuals', 'default', NULL, NULL, '{}' WHERE EXISTS (
-               SELECT FROM core.travel_time
-               WHERE experiment_id = %(id)s AND file_id IS NOT NULL AND type = 'residual')""",
-        id=queries.experiment_id(connection, experiment),
-    )
-    merged: dict[tuple[str, str], Any] = {}
-    for row in sorted(rows, key=lambda row: row.order_id is None):
-        first = merged.setdefault((row.kind, row.label), row)
-        merged[row.kind, row.label] = first._replace(
-            station_ids={*first.station_ids, *row.station_ids}
-        )
-    return [row for kind in _FIGURES for key, row in sorted(merged.items()) if key[0] == kind]
+def _add_pictures(
+    connection: sa.Connection, experiment: str, pages: dict[int, StationPage]
+) -> list[Picture]:
+    """Give each station's page its pictures, and return those of the whole array."""
+
+    def picture(figure: ReportFigure, source: _Source, page: StationPage | None) -> Picture:
+        stations = [glob.escape(page.name)] if page else []
+        place = page.row.station_id if page else "all"
+        path = f"figures/{source.order_id or 'imported'}-{figure.plot}-{place}.png"
+        selection = Selection(experiment, source.label, stations)
+        return Picture(figure.plot, figure.title, selection, path, source.parameters)
+
+    images = []
+    for method, source in _sources(connection, experiment):
+        station_ids = pages.keys() & source.station_ids
+        for figure in method.report:
+            if figure.page == "array":
+                if len(station_ids) != 1:
+                    images.append(picture(figure, source, None))
+                continue
+            shown = station_ids
+            if figure.only_at:
+                rows = fetch(connection, figure.only_at, experiment=experiment)
+                shown = shown & {row.station_id for row in rows if row.label == source.label}
+            for station_id in shown:
+                pages[station_id].pictures.append(picture(figure, source, pages[station_id]))
+    return images
+
+
+def _sources(connection: sa.Connection, experiment: str) -> Iterator[tuple[Method, _Source]]:
+    """In the order of the declarations. Imports are shown with the default order, if it exists."""
+    values = {"experiment_id": queries.experiment_id(connection, experiment)}
+    orders = fetch_as(_Source, connection, _ORDERS_WITH_RESULTS, **values)
+    for method in _families.methods().values():
+        by_label = {order.label: order for order in orders if order.kind == method.name}
+        if method.imported and (imports := fetch(connection, method.imported, **values)):
+            source = by_label.get("default", _Source(method.name, "default", None, None, []))
+            station_ids = [*source.station_ids, *(row.station_id for row in imports)]
+            by_label["default"] = replace(source, station_ids=station_ids)
+        for label in sorted(by_label):
+            yield method, by_label[label]
 
 
 def _add_tables(connection: sa.Connection, experiment: str, pages: list[StationPage]) -> None:
-    for title, (view, names) in _STATION_TABLES.items():
-        by_codes = defaultdict(list)
-        for row in results.view_rows(connection, view, Selection(experiment)):
-            by_codes[row.network, row.station].append(tuple(getattr(row, n) for n in names.split()))
+    for view in _families.views().values():
+        if view.station_table is None:
+            continue
+        names, by_codes = view.station_table.columns.split(), defaultdict(list)
+        for row in results.view_rows(connection, view.name, Selection(experiment)):
+            by_codes[row.network, row.station].append(tuple(getattr(row, n) for n in names))
         for page in pages:
             if own := by_codes.get((page.row.network, page.row.station)):
-                page.tables[title] = Table(names.split(), iter(own))
+                page.tables[view.station_table.title] = Table(names, iter(own))
+
+
+def _add_overviews(connection: sa.Connection, experiment: str, pages: list[StationPage]) -> None:
+    """Of a station's rows, the one of the default label and the first declared kind is shown."""
+    for view in _families.views().values():
+        if not view.overview:
+            continue
+        rows = results.view_rows(connection, view.name, Selection(experiment))
+        for method in reversed(_families.methods().values()):
+            if method.view == view.name and method.selected_by:
+                column, value = method.selected_by
+                rows.sort(key=lambda row: getattr(row, column) != value)
+        rows.sort(key=lambda row: row.label != "default")
+        preferred = {row.station_id: row for row in reversed(rows)}
+        for page in pages if rows else ():
+            row = preferred.get(page.row.station_id)
+            page._overview |= {h: row and getattr(row, name) for h, name in view.overview.items()}
+            if view.name == "crust":
+                page.crust = row

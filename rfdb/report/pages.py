@@ -17,6 +17,7 @@ from rfdb.archive.queries import Table
 from rfdb.archive.schema.queue import JOB_STATES
 from rfdb.output import cell_text, counted
 from rfdb.plot import maps, style
+from rfdb.queue._unavailable import notes_on_unavailable
 from rfdb.queue.orders import read_orders
 from rfdb.queue.summary import holdings, summarise
 from rfdb.report.contents import Contents, StationPage
@@ -56,6 +57,7 @@ def write_pages(
         holdings=holdings(connection, queries.experiment_id(connection, experiment)),
         station_map=_station_map(experiment, contents.stations),
         orders=_orders(connection, experiment),
+        unavailable=notes_on_unavailable(connection, experiment),
     )
     write("images.html", "images.html")
     counts = ", ".join(f"count(*) FILTER (WHERE state = '{s}') AS {s}" for s in JOB_STATES)

@@ -6,12 +6,14 @@ import json
 import re
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
+
+import sqlalchemy as sa
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
@@ -62,7 +64,13 @@ def back_up(archive: Archive, folder: Path) -> Copied:
             rows = fetch(connection, "SELECT sha256, in_place FROM core.file ORDER BY id")
             manifest: dict[str, Any] = {"schema": revision, "archive": identity}
             command, environment = archive.client_call("pg_dump")
-            options = ["--format=custom", "--compress=1", f"--snapshot={snapshot}", "-f", draft]
+            options: list[str | Path] = [
+                "--format=custom",
+                "--compress=1",
+                f"--snapshot={snapshot}",
+                "-f",
+                draft,
+            ]
             with _running([*command, *options], environment):
                 pass
         stored = [row.sha256 for row in rows if not row.in_place]
@@ -99,7 +107,14 @@ def restore(archive: Archive, folder: Path) -> Copied:
 
     command, environment = archive.client_call("psql")
     command += ["--quiet", "--no-psqlrc", "--set=ON_ERROR_STOP=1"]
-    unpack = [installed_binaries() / "pg_restore", "--no-owner", "--no-acl", "-f", "-", dump]
+    unpack: list[str | Path] = [
+        installed_binaries() / "pg_restore",
+        "--no-owner",
+        "--no-acl",
+        "-f",
+        "-",
+        dump,
+    ]
     with _running(command, environment, stdin=subprocess.PIPE) as psql:
         assert psql.stdin
         with suppress(BrokenPipeError):  # psql has stopped, and its own error says why
@@ -144,7 +159,7 @@ def _check_same_archive(folder: Path, identity: str | None) -> None:
         raise UsageError(f"{folder} holds the backup of another archive. Name another folder.")
 
 
-def _holds_anything(connection: Any) -> bool:
+def _holds_anything(connection: sa.Connection) -> bool:
     query = "SELECT tablename::text FROM pg_tables WHERE schemaname = 'core'"
     tables = {row.tablename for row in fetch(connection, query)}
     roots = tables & {"experiment", "schedule", "fetch_source"}
@@ -185,7 +200,7 @@ def _put_in_place(draft: Path, path: Path) -> None:
 
 @contextmanager
 def _running(
-    command: list[Any], environment: dict[str, str], **pipes: int
+    command: Sequence[str | Path], environment: dict[str, str], **pipes: int
 ) -> Iterator[subprocess.Popen[bytes]]:
     """One of PostgreSQL's programs, which must succeed."""
     streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL} | pipes

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from rfdb import _families
 from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
 from rfdb.archive.store import in_place_problem
@@ -26,7 +27,8 @@ class Finding(NamedTuple):
 def check_experiment(connection: sa.Connection, experiment: str) -> Iterator[Finding]:
     values = {"id": queries.experiment_id(connection, experiment), "name": experiment}
     text = (files("rfdb.upkeep") / "checks.sql").read_text(encoding="utf-8")
-    for entry in text.split("\n-- check: ")[1:]:
+    texts = [text, *(_families.text_of(family, "checks.sql") for family in _families.families())]
+    for entry in [entry for own in texts for entry in f"\n{own}".split("\n-- check: ")[1:]]:
         name, step, query = entry.split("\n", 2)
         for row in fetch(connection, query, **values):
             if name == "unreadable file" and not os.path.lexists(row.subject):

@@ -10,21 +10,6 @@ FROM (SELECT network, station FROM core.waveform WHERE experiment_id = %(id)s AN
       WHERE experiment = %(name)s AND latitude IS NOT NULL) unplaced
 ORDER BY 1
 
--- check: missing orientation
--- Ingest StationXML for those times, or use `rfdb run orient`.
-SELECT concat_ws('.', w.network, w.station, w.location, w.channel) AS subject,
-       format('%%s waveforms from %%s to %%s have no azimuth', count(*), min(w.start_time)::date,
-              max(w.end_time)::date) AS detail, true AS is_problem
-FROM core.waveform w
-WHERE w.experiment_id = %(id)s AND w.replaced_by IS NULL AND w.azimuth_deg IS NULL
-  AND w.channel ~ '[NE12RT]$' AND NOT EXISTS (
-      SELECT FROM public.channels c
-      WHERE (c.experiment, c.network, c.station, c.location, c.channel)
-          = (%(name)s, w.network, w.station, w.location, w.channel)
-        AND c.azimuth_deg IS NOT NULL
-        AND tstzrange(c.start_time, c.end_time) && tstzrange(w.start_time, w.end_time, '[]'))
-GROUP BY 1 ORDER BY 1
-
 -- check: missing response
 -- Surface waves need it, unless the sensors are alike. Ingest StationXML with responses.
 SELECT concat_ws('.', w.network, w.station, w.location, w.channel) AS subject,
@@ -104,14 +89,6 @@ JOIN core.experiment_event mb ON (mb.experiment_id, mb.event_id) = (%(id)s, b.id
 LATERAL (SELECT 6371 * acos(least(1, sind(a.latitude) * sind(b.latitude)
     + cosd(a.latitude) * cosd(b.latitude) * cosd(a.longitude - b.longitude)))) AS apart (km)
 WHERE ma.experiment_id = %(id)s AND km < 200 ORDER BY a.origin_time
-
--- check: wrong orientation
--- Ingest corrected StationXML, or set prf.use_orient.
-SELECT concat_ws('.', network, station, location, channel1) AS subject,
-       format('from %%s to %%s: %%s', first_onset::date, last_onset::date, finding) AS detail,
-       true AS is_problem
-FROM public.orientations
-WHERE experiment = %(name)s AND finding NOT IN ('agrees', 'no metadata') ORDER BY 1, first_onset
 
 -- check: unreadable file
 -- Repair or replace it, and ingest it again.

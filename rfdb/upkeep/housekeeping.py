@@ -9,8 +9,8 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from rfdb.archive import Archive
+from rfdb.archive._tables import table_columns
 from rfdb.archive.bulk import fetch
-from rfdb.archive.schema import Base
 from rfdb.archive.store import sha256_of
 from rfdb.ingest.corrections import lock_catalogue
 from rfdb.queue.orders import lock_planning
@@ -124,18 +124,19 @@ def _prune_results(connection: sa.Connection, values: dict[str, float]) -> int:
         **values,
     )
     fetch(connection, "ANALYZE doomed")
+    tables = table_columns(connection)
     used = [_named_by_kept("result")] + [
-        f"SELECT result_id FROM core.{table.name} WHERE id IN ({_named_by_kept(table.name)})"
-        for table in Base.metadata.sorted_tables
-        if "id" in table.c and "result_id" in table.c
+        f"SELECT result_id FROM core.{table} WHERE id IN ({_named_by_kept(table)})"
+        for table, columns in tables.items()
+        if {"id", "result_id"} <= columns.keys()
     ]
     spare = f"DELETE FROM doomed WHERE id IN ({' UNION ALL '.join(used)}) RETURNING id"
     while fetch(connection, spare):
         pass
     # Rows that refer to two results go first, or the order of the cascade would matter.
-    for table in Base.metadata.sorted_tables:
-        if sum(key.column.table.name == "result" for key in table.foreign_keys) > 1:
-            fetch(connection, f"DELETE FROM core.{table.name} WHERE result_id IN (TABLE doomed)")
+    for table, columns in tables.items():
+        if list(columns.values()).count("result") > 1:
+            fetch(connection, f"DELETE FROM core.{table} WHERE result_id IN (TABLE doomed)")
     return len(fetch(connection, "DELETE FROM core.result WHERE id IN (TABLE doomed) RETURNING id"))
 
 
@@ -146,10 +147,10 @@ def _named_by_kept(table: str) -> str:
 
 def _prune_file_rows(connection: sa.Connection) -> set[str]:
     referring = [
-        f"SELECT {key.parent.name} FROM core.{table.name}"
-        for table in Base.metadata.sorted_tables
-        for key in table.foreign_keys
-        if key.column.table.name == "file"
+        f"SELECT {column} FROM core.{table}"
+        for table, columns in table_columns(connection).items()
+        for column, target in columns.items()
+        if target == "file"
     ]
     referring.append("SELECT jsonb_array_elements(sources -> 'file')::bigint FROM core.result")
     unused = " EXCEPT ".join(["SELECT id FROM core.file", *referring])

@@ -1,33 +1,49 @@
 """Following results back to their jobs, parameters, code and files."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sqlalchemy as sa
 
+from rfdb import _families
 from rfdb.archive import queries, results
+from rfdb.archive._rows import ReviewRow
+from rfdb.archive._tables import table_columns
 from rfdb.archive.bulk import fetch
 from rfdb.archive.queries import Selection
-from rfdb.archive.schema import Base
+from rfdb.archive.rows import Row, fetch_as
 from rfdb.errors import UsageError
 from rfdb.queue.kinds import kind_names
+from rfdb.upkeep._rows import TracedFile, TracedJob, TracedResult
 
 Sources = dict[str, set[int]]
 
 
+@dataclass(frozen=True, slots=True)
+class _Owner(Row):
+    result_id: int | None
+    file_id: int | None
+
+
 @dataclass(frozen=True)
 class Provenance:
-    subjects: list[Any]
-    """The results that were asked about; none for an import."""
-    jobs: list[Any]
-    """Theirs, and then those of what they stand on, each with its count `n_results`."""
-    files: list[Any]
-    reviews: list[Any]
-    """The verdicts in force on the stations involved."""
+    """Everything that some results were made from.
+
+    Attributes:
+        subjects: The results that were asked about. An import has none.
+        jobs: Their jobs, and then the jobs of their inputs. Each has `kind`, `parameters`,
+            `algorithm_version`, `code_version`, `host`, `finished_at` and `n_results`.
+        files: The ingested files, each with `sha256`, `format` and `source_path`.
+        reviews: The verdicts in force at the stations involved, as rows of the view `reviews`.
+        n_lost: The number of input rows that have since been taken out of the archive.
+    """
+
+    subjects: list[TracedResult]
+    jobs: list[TracedJob]
+    files: list[TracedFile]
+    reviews: list[ReviewRow]
     n_lost: int
-    """Input rows that have since been taken out of the archive."""
 
 
 def sources_of_job(connection: sa.Connection, job_id: int) -> Sources:
@@ -40,7 +56,9 @@ def sources_of_job(connection: sa.Connection, job_id: int) -> Sources:
 def sources_of_rf(connection: sa.Connection, rf_id: int) -> Sources:
     query = "SELECT 1 AS found FROM core.receiver_function WHERE id = %(id)s"
     if not fetch(connection, query, id=rf_id):
-        raise UsageError(f"There is no receiver function {rf_id}. See `rfdb list prf`.")
+        raise UsageError(
+            f"There is no receiver function {rf_id}. See `rfdb list receiver_functions`."
+        )
     return {"receiver_function": {rf_id}}
 
 
@@ -53,29 +71,24 @@ def sources_of_selection(connection: sa.Connection, what: str, selection: Select
     keys = [name for name in ("rf_id", "station_id", "event_id", "path_key") if name in columns]
     hidden = [name for name in columns if name not in (*keys, "job_id")]
     query = queries.select_from_view(connection, what, selection, hidden)
-    values = {"experiment": queries.experiment_id(connection, selection.experiment or "")}
-    chosen = f"(SELECT DISTINCT * FROM ({query.replace('%', '%%')}) rows) chosen"
     if "rf_id" in keys:
-        found = {"receiver_function": f"SELECT rf_id FROM {chosen}"}
+        found = {"receiver_function": "SELECT rf_id FROM chosen"}
     else:
         same = [f"coalesce(r.{key} = chosen.{key}, true)" for key in keys if key.endswith("_id")]
         found = {
-            "result": f"""SELECT result_id FROM core.current_result r JOIN {chosen} USING (job_id)
+            "result": f"""SELECT result_id FROM core.current_result r JOIN chosen USING (job_id)
                           WHERE {" AND ".join([*same, "coalesce(r.kind = %(kind)s, true)"])}"""
         }
-    if view == "dispersion":
-        found["file"] = f"""SELECT file_id FROM core.path_velocity JOIN {chosen} USING (path_key)
-                            WHERE experiment_id = %(experiment)s AND file_id IS NOT NULL"""
-    elif view == "station_dispersion":
-        found["file"] = f"""SELECT file_id FROM core.station_velocity JOIN {chosen}
-                            USING (station_id) WHERE experiment_id = %(experiment)s"""
-    elif view == "residuals":
-        found["file"] = """SELECT DISTINCT file_id FROM core.travel_time WHERE type = 'residual'
-                           AND experiment_id = %(experiment)s AND file_id IS NOT NULL"""
-    kind = what if what in kind_names() else None
+    if imported_files := _families.view_named(view).imported_files:
+        found["file"] = imported_files
+    chosen = f"WITH chosen AS (SELECT DISTINCT * FROM ({query.replace('%', '%%')}) rows)"
+    values = {
+        "experiment_id": queries.experiment_id(connection, selection.experiment or ""),
+        "kind": what if what in kind_names() else None,
+    }
     sources = {
-        table: {row[0] for row in fetch(connection, query, kind=kind, **values)}
-        for table, query in found.items()
+        table: {row[0] for row in fetch(connection, f"{chosen} ({own_query})", **values)}
+        for table, own_query in found.items()
     }
     if not any(sources.values()):
         raise results.nothing_selected(connection, what, selection)
@@ -87,17 +100,18 @@ def _ancestry(connection: sa.Connection, start: Sources) -> tuple[list[set[int]]
     generations: list[set[int]] = []
     file_ids: set[int] = set()
     seen: set[int] = set()
-    n_lost, sources = 0, start
+    n_lost, sources, tables = 0, start, table_columns(connection)
     while any(sources.values()):
         result_ids = set(sources.get("result", ()))
         file_ids |= sources.get("file", set())
         for name, ids in sources.items():
             if name not in ("result", "file"):
-                rows = _owners(connection, name, ids)
+                owners = _owners(connection, name, tables[name], ids)
                 # A result names the files of its waveforms as well.
-                n_lost += 0 if name == "waveform" and "file" in sources else len(ids) - len(rows)
-                result_ids |= {row.result_id for row in rows} - {None}
-                file_ids |= {row.file_id for row in rows} - {None}
+                if name != "waveform" or "file" not in sources:
+                    n_lost += len(ids) - len(owners)
+                result_ids |= {row.result_id for row in owners if row.result_id}
+                file_ids |= {row.file_id for row in owners if row.file_id}
         generations.append(result_ids - seen)
         seen |= result_ids
         sources = defaultdict(set)
@@ -110,19 +124,21 @@ def _ancestry(connection: sa.Connection, start: Sources) -> tuple[list[set[int]]
     return generations, file_ids, n_lost
 
 
-def _owners(connection: sa.Connection, table: str, ids: set[int]) -> list[Any]:
+def _owners(
+    connection: sa.Connection, table: str, columns: Collection[str], ids: set[int]
+) -> list[_Owner]:
     """The result or the file that each row belongs to."""
-    columns = Base.metadata.tables[f"core.{table}"].c
     owners = (
         f"{name if name in columns else 'NULL'} AS {name}" for name in ("result_id", "file_id")
     )
     query = f"SELECT {', '.join(owners)} FROM core.{table} WHERE id = ANY(%(ids)s)"
-    return fetch(connection, query, ids=list(ids))
+    return fetch_as(_Owner, connection, query, ids=list(ids))
 
 
 def trace_back(connection: sa.Connection, start: Sources) -> Provenance:
     generations, file_ids, n_lost = _ancestry(connection, start)
-    subjects = fetch(
+    subjects = fetch_as(
+        TracedResult,
         connection,
         """SELECT r.id AS result_id, j.experiment, j.kind, j.label, j.network, j.station,
                   r.event_id, j.part, r.superseded_at, x.reason AS rejection
@@ -132,7 +148,8 @@ def trace_back(connection: sa.Connection, start: Sources) -> Provenance:
         ids=list(generations[0]),
     )
     result_ids = [i for generation in generations for i in generation]
-    jobs = fetch(
+    jobs = fetch_as(
+        TracedJob,
         connection,
         """SELECT j.job_id, j.experiment, j.kind, j.label, j.network, j.station, j.part,
                   n_results, j.parameters, j.algorithm_version, j.code_version, j.host,
@@ -144,7 +161,8 @@ def trace_back(connection: sa.Connection, start: Sources) -> Provenance:
            ORDER BY min(place) OVER (PARTITION BY kind), job_id""",
         ids=result_ids,
     )
-    files = fetch(
+    files = fetch_as(
+        TracedFile,
         connection,
         """SELECT sha256, format, size_bytes, source_path, in_place FROM core.file
            WHERE id = ANY(%(ids)s) ORDER BY format, source_path, id""",
@@ -153,9 +171,12 @@ def trace_back(connection: sa.Connection, start: Sources) -> Provenance:
     return Provenance(subjects, jobs, files, _reviews(connection, result_ids, start), n_lost)
 
 
-def _reviews(connection: sa.Connection, result_ids: Sequence[int], start: Sources) -> list[Any]:
+def _reviews(
+    connection: sa.Connection, result_ids: Sequence[int], start: Sources
+) -> list[ReviewRow]:
     """A verdict keeps data out, so it is no input row, and is found by its station."""
-    return fetch(
+    return fetch_as(
+        ReviewRow,
         connection,
         """SELECT v.* FROM public.reviews v WHERE EXISTS (
                SELECT FROM core.result r JOIN public.orders o USING (order_id)

@@ -37,7 +37,7 @@ class Verdict:
         if missing := set(rf_ids) - {row.id for row in rows}:
             raise UsageError(
                 f"{self.experiment} has no receiver function {min(missing)}. "
-                f"See rf_id in `rfdb list prf -e {self.experiment}`."
+                f"See rf_id in `rfdb list receiver_functions -e {self.experiment}`."
             )
         targets = [
             {

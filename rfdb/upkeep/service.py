@@ -7,17 +7,20 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.archive.failures import explain
+from rfdb.archive.rows import Row, fetch_as
 from rfdb.archive.upgrade import current_revision, refuse_if_newer
 from rfdb.errors import RfdbError, SetUpError
 from rfdb.fetch import fetch_source, read_sources
+from rfdb.fetch.sources import Source
 from rfdb.ingest import Options, ingest
 from rfdb.queue import claims, dispatch
+from rfdb.queue._unavailable import notes_on_unavailable
 from rfdb.queue.cluster import Cluster
 from rfdb.redaction import redacted
 from rfdb.upkeep.schedules import next_time
@@ -29,6 +32,21 @@ _POLL_S, _LONGEST_PAUSE_S = 2.0, 300.0
 _MAX_WAITS = 5
 _MAX_LISTED = 10
 _WORKER_PATIENCE_S = 600.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Schedule(Row):
+    id: int
+    name: str
+    cron: str
+    time_zone: str
+    experiment: str | None
+    folders: list[str]
+    in_place: bool
+    settle_s: float
+    due_at: datetime
+    n_waits: int
+    started_at: datetime
 
 
 @dataclass
@@ -123,7 +141,7 @@ class Service:
         return not run.errors
 
     @contextmanager
-    def _turn(self, schedule_id: int) -> Iterator[Any]:
+    def _turn(self, schedule_id: int) -> Iterator[_Schedule | None]:
         """The schedule's row, if it is still due and no other service has it.
 
         The lock goes with the connection, so a service that is killed leaves the schedule due.
@@ -135,7 +153,7 @@ class Service:
                 if fetch(connection, lock, id=schedule_id)[0].got:
                     start = """UPDATE core.schedule SET started_at = now()
                                WHERE id = %(id)s AND due_at <= now() RETURNING *"""
-                    rows = fetch(connection, start, id=schedule_id)
+                    rows = fetch_as(_Schedule, connection, start, id=schedule_id)
                 connection.commit()
                 yield rows[0] if rows else None
             finally:
@@ -154,7 +172,8 @@ class Service:
         trace = "".join(traceback.format_exception(error))
         return explain(error, self._archive.folder) or redacted(trace)
 
-    def _scan(self, schedule: Any, folder: str, run: _Run) -> None:
+    def _scan(self, schedule: _Schedule, folder: str, run: _Run) -> None:
+        assert schedule.experiment, "only a schedule of one experiment can watch folders"
         options = Options(in_place=schedule.in_place)
         report = ingest(
             self._archive, [folder], schedule.experiment, options, settle_s=schedule.settle_s
@@ -167,7 +186,7 @@ class Service:
         for note in _first_few(report.notes):
             _LOG.warning("Note: %s.", note)
 
-    def _fetch(self, source: Any, run: _Run) -> None:
+    def _fetch(self, source: Source, run: _Run) -> None:
         fetched = fetch_source(self._archive, source)
         run.done.append(f"{fetched.windows['fetched']:,} windows from {source.settings.service}")
         run.errors += _first_few([f"{error}." for error in fetched.errors])
@@ -184,10 +203,15 @@ class Service:
         with self._cluster:
             result = dispatch.update(self._archive, order_ids, self._cluster, observer=_Watch())
         run.done.append(f"{result.n_done:,} jobs done")
+        with self._archive.engine.connect() as connection:
+            names: Sequence[str | None] = experiments or (None,)
+            for name in names:
+                for note in notes_on_unavailable(connection, name):
+                    _LOG.warning(note)
         failed = [job for job in result.unfinished if job.state == "failed"]
         run.errors += _first_few([f"Job {job.job_id} has failed: {job.error}" for job in failed])
 
-    def _finish(self, schedule: Any, run: _Run) -> None:
+    def _finish(self, schedule: _Schedule, run: _Run) -> None:
         with self._archive.engine.begin() as connection:
             ((now,),) = fetch(connection, "SELECT now()")
             # From the start of this run: however many times were missed, they are made up once.

@@ -3,9 +3,9 @@ import pytest
 
 from benchmarks.aniso_recovery import TESTS, settings_of, true_model
 from rfdb.earth.axes import angle_between_deg, axis_vector
-from rfdb.inversion.aniso import AnisoProblem
-from rfdb.inversion.aniso_settings import AnisoSettings
-from rfdb.inversion.aniso_summary import axes_of
+from rfdb.inversion.aniso.problem import AnisoProblem
+from rfdb.inversion.aniso.settings import AnisoSettings
+from rfdb.inversion.aniso.summary import axes_of
 from rfdb.receiver.traces import ReceiverFunction
 from tests.real_data.test_reference import table_of
 

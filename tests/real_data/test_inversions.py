@@ -1,6 +1,5 @@
 import pytest
-
-from rfdb.archive.inversions import load_inversion
+from rfdb.jobs.vs.stored import load_inversion
 
 
 @pytest.mark.study

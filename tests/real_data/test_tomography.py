@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from rfdb.jobs.body_waves.stored import read_tomography
 from scipy.interpolate import interpn
 
 from rfdb.archive.queries import Selection
-from rfdb.archive.tomography import read_tomography
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import KM_PER_DEGREE
 from rfdb.tomography.bending import bend_rays

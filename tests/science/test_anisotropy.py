@@ -8,10 +8,10 @@ from pydantic import ValidationError
 from benchmarks.aniso_recovery import records, settings_of, true_model, with_a_gap
 from rfdb.earth.axes import angle_between_deg, axis_vector, mean_axis, trend_and_plunge
 from rfdb.errors import Rejected
-from rfdb.inversion.aniso import AnisoProblem
-from rfdb.inversion.aniso_settings import AnisoSettings
-from rfdb.inversion.aniso_space import DIP, STRENGTH, STRIKE
-from rfdb.inversion.aniso_summary import axes_of, depth_means
+from rfdb.inversion.aniso.problem import AnisoProblem
+from rfdb.inversion.aniso.settings import AnisoSettings
+from rfdb.inversion.aniso.space import DIP, STRENGTH, STRIKE
+from rfdb.inversion.aniso.summary import axes_of, depth_means
 from rfdb.receiver.back_azimuths import coverage, harmonics, largest_gap_deg
 from rfdb.receiver.traces import Trace
 from tests.helpers import ROOT

@@ -9,10 +9,10 @@ from rfdb.demo.s_waves import lithosphere
 from rfdb.earth.models import Layers, reference_profile
 from rfdb.errors import Rejected
 from rfdb.forward.dispersion import dispersion, flattened
-from rfdb.inversion.curves import Curve
-from rfdb.inversion.joint import ConversionTime, JointData, JointProblem, JointSettings
-from rfdb.inversion.splines import SplineModels, SplineSettings
-from rfdb.inversion.srf_misfit import SrfMisfit
+from rfdb.inversion.joint.curves import Curve
+from rfdb.inversion.joint.problem import ConversionTime, JointData, JointProblem, JointSettings
+from rfdb.inversion.joint.splines import SplineModels, SplineSettings
+from rfdb.inversion.joint.srf_misfit import SrfMisfit
 from rfdb.receiver.traces import SReceiverFunction, Trace
 from tests.science.test_srf import noisy_srfs
 

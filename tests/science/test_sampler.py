@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from rfdb.inversion import neighbourhood
-from rfdb.inversion.appraisal import appraise
-from rfdb.inversion.neighbourhood import SearchSettings, search
-from rfdb.inversion.space import Space, one_at_a_time
-from rfdb.inversion.tempering import temper
-from rfdb.inversion.voronoi import Cell
+from rfdb.inversion.sampling import neighbourhood
+from rfdb.inversion.sampling.appraisal import appraise
+from rfdb.inversion.sampling.neighbourhood import SearchSettings, search
+from rfdb.inversion.sampling.space import Space, one_at_a_time
+from rfdb.inversion.sampling.tempering import temper
+from rfdb.inversion.sampling.voronoi import Cell
 
 
 def squared_distances(points, point, periodic):

@@ -9,9 +9,9 @@ from benchmarks.recovery import TESTS, finely_layered, noisy_rfs, settings_of
 from rfdb.errors import Rejected
 from rfdb.forward.gradients import vs_at
 from rfdb.forward.isotropic import surface_spectra, synthetic
-from rfdb.inversion.rf_misfit import RfMisfit
-from rfdb.inversion.section import StationProfile, vs_model, vs_section
-from rfdb.inversion.vs import VsProblem, VsSettings
+from rfdb.inversion.vs.problem import VsProblem, VsSettings
+from rfdb.inversion.vs.rf_misfit import RfMisfit
+from rfdb.inversion.vs.section import StationProfile, vs_model, vs_section
 from rfdb.receiver.deconvolution import water_level
 from rfdb.receiver.traces import ReceiverFunction, Trace
 from tests.recordings import wavelet

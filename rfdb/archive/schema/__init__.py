@@ -1,29 +1,10 @@
-"""The tables of schema `core`. Importing this package registers them all on `Base.metadata`."""
+"""The tables of schema `core`. Importing this package registers rfdb's own on `Base.metadata`."""
 
-from rfdb.archive.schema import (
-    anisotropy,
-    catalogue,
-    inversions,
-    lithosphere,
-    orientation,
-    queue,
-    results,
-    surface,
-    tomography,
-    upkeep,
-)
+from rfdb import _families
+from rfdb.archive.schema import catalogue, measurements, queue, upkeep
 from rfdb.archive.schema.base import Base
 
-__all__ = [
-    "Base",
-    "anisotropy",
-    "catalogue",
-    "inversions",
-    "lithosphere",
-    "orientation",
-    "queue",
-    "results",
-    "surface",
-    "tomography",
-    "upkeep",
-]
+__all__ = ["Base", "catalogue", "measurements", "queue", "upkeep"]
+
+for _family in _families.built_in_families():
+    _families.register_tables(_family)

@@ -12,6 +12,12 @@ Now = Annotated[datetime, mapped_column(server_default=sa.func.now())]
 
 
 class Base(DeclarativeBase):
+    """The base of SQLAlchemy models of tables in schema `core`.
+
+    A table of results has a column `result_id`, which the worker fills in. `Mapped[list[float]]`
+    is stored as `real[]`, and is written and read as a NumPy array.
+    """
+
     metadata = sa.MetaData(
         schema="core",
         naming_convention={
@@ -35,7 +41,13 @@ class Base(DeclarativeBase):
 
 
 def refers_to(table: str, *, owned: bool = False, **options: Any) -> MappedColumn[Any]:
-    """A foreign key to a table's id. An `owned` row is deleted with the row that it refers to."""
+    """A column that refers to the `id` of another table.
+
+    Args:
+        table: A table of schema `core`, such as "result".
+        owned: Delete this row together with the row that it refers to.
+        **options: Further arguments of SQLAlchemy's `mapped_column`, such as `primary_key`.
+    """
     key = sa.ForeignKey(f"core.{table}.id", ondelete="CASCADE" if owned else None)
     return mapped_column(key, **options)
 

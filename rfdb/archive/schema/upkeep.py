@@ -127,3 +127,15 @@ class FetchLog(Base):
     """Of metadata, without the time at which the service wrote them."""
     error: Mapped[str | None]
     asked_at: Mapped[Now]
+
+
+class _AppliedFamily(Base):
+    """A family whose tables and views the archive has, whether or not it is still installed."""
+
+    __tablename__ = "applied_family"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[str]
+    """Of its views and its list of migrations. They are applied again when it changes."""
+    rejections: Mapped[str | None]
+    """Its view of further rejections."""

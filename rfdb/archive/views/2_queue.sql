@@ -24,18 +24,13 @@ JOIN public.orders o USING (order_id)
 LEFT JOIN core.station s ON s.id = j.station_id;
 COMMENT ON VIEW public.jobs IS 'The queue, and the record of how each result was made.';
 
-CREATE OR REPLACE VIEW public.rejections AS
+CREATE OR REPLACE VIEW core.result_rejection AS
 SELECT r.experiment, r.label, r.job_id, r.network, r.station, r.event_id, r.kind, j.reason, j.step,
        j.parameter
 FROM core.current_result r
-JOIN core.rejection j USING (result_id)
-UNION ALL
-SELECT r.experiment, r.label, r.job_id, near.network, near.code, r.event_id, r.kind,
-       'with ' || far.code || ': ' || m.reason, m.step, m.parameter
-FROM core.current_result r
-JOIN core.pair_measurement m USING (result_id)
-JOIN core.station near ON near.id = m.near_station_id
-JOIN core.station far ON far.id = m.far_station_id
-WHERE m.reason IS NOT NULL;
+JOIN core.rejection j USING (result_id);
+
+-- When the views are applied, the rejections that families declare are added to this one.
+CREATE OR REPLACE VIEW public.rejections AS SELECT * FROM core.result_rejection;
 COMMENT ON VIEW public.rejections IS 'Records, stations and arrays that gave no result, and why.';
 COMMENT ON COLUMN public.rejections.parameter IS 'The parameter that governs the step, if one does.';

@@ -1,0 +1,1 @@
+"""Loading records and receiver functions, for the kinds of every family."""

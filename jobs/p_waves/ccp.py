@@ -1,0 +1,138 @@
+"""Kind `ccp`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import sqlalchemy as sa
+
+from rfdb.archive._columns import point_of
+from rfdb.archive.bulk import rows_of
+from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, s_trace_of, trace_of
+from rfdb.earth.models import VelocityProfile
+from rfdb.errors import Rejected
+from rfdb.parameters import Positive
+from rfdb.queue.kinds import Outcome, Scope
+from rfdb.receiver.ccp import CcpSettings, Section, StationRfs
+from rfdb.receiver.imaging import stacked_section
+from rfdb.receiver.ranking import without_outliers
+
+from ..common.parameter_files import VelocityModel, profile_of
+from ..common.rf_inputs import EitherPhase, FromRfs, RfRow, ScreensSrfs, read_rfs, usable_sql
+from . import tables
+
+
+class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
+    phase: Literal["P", "S"] | None = None
+    """Default: P, or S where there are only S receiver functions."""
+    model: VelocityModel = "iasp91"
+    """Turns time into depth: iasp91, ak135, or a CSV file of layers from sea level down."""
+    gauss_a: Positive | None = None
+    """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
+
+
+class CommonConversionPoint(FromRfs[CcpParameters]):
+    """A depth section along a line, by common-conversion-point stacking of Ps or Sp."""
+
+    version = 1
+    needs = ("prf", "srf")
+    unit_name = "array"
+    neutral_parameters = (
+        *("phase", "srf_label", "max_rmse_ratio"),
+        *("lab_km", "min_significance", "min_trough_share"),
+    )
+    parameters = CcpParameters
+    components = ("R", "Q", "L")
+
+    def _usable_sql(self, parameters: CcpParameters) -> str:
+        return f"""WITH usable AS ({usable_sql(self.used_components(parameters))})
+                   SELECT * FROM usable WHERE component <> 'L'
+                       OR NOT EXISTS (SELECT FROM usable WHERE component <> 'L')"""
+
+    def read(self, connection: sa.Connection, scope: Scope[CcpParameters]) -> list[RfRow]:
+        return read_rfs(connection, scope, self._usable_sql(scope.parameters))
+
+    def plan(self, scope: Scope[CcpParameters]) -> str:
+        return f"""
+            SELECT NULL AS station_id, NULL AS event_id, coalesce(string_agg(
+                (s.latitude, s.longitude, s.elevation_m, f.digest)::text,
+                '' ORDER BY f.digest, s.id), '') AS inputs
+            FROM (SELECT station_id, sum(digest) AS digest
+                  FROM ({self._usable_sql(scope.parameters)}) usable
+                  GROUP BY 1) f
+            JOIN core.station s ON s.id = f.station_id
+        """
+
+    def compute(self, parameters: CcpParameters, inputs: list[RfRow]) -> Outcome:
+        return section_outcome(parameters, inputs, stacked_section)
+
+
+def section_outcome(
+    parameters: CcpParameters,
+    inputs: list[RfRow],
+    image: Callable[[Sequence[StationRfs], VelocityProfile, CcpSettings], Section],
+    fewest_stations: int = 1,
+) -> Outcome:
+    placed = [row for row in inputs if row.latitude is not None]
+    if not placed:
+        raise Rejected("position", "no station has a position; ingest StationXML")
+    rows = of_one_component(of_one_gaussian(placed, parameters.gauss_a))
+    by_station = defaultdict(list)
+    for row in rows:
+        by_station[row.station_id].append(row)
+    stations = [
+        StationRfs(
+            *place,
+            (own[0].elevation_m or 0.0) / 1000,
+            [trace_of(row) for row in own]
+            if own[0].phase == "P"
+            else without_outliers([s_trace_of(row) for row in own], parameters.max_rmse_ratio),
+        )
+        for own in by_station.values()
+        if (place := point_of(own[0]))
+    ]
+    section = image(stations, profile_of(parameters.model), parameters)
+
+    warnings = []
+    if len(stations) < fewest_stations:
+        warnings.append(f"the method needs a line of stations, and has only {len(stations)}")
+    if left_out := {row.station_id for row in inputs} - by_station.keys():
+        warnings.append(
+            f"stations left out for want of a position or this Gaussian: {len(left_out)}"
+        )
+    if n_level := sum(own[0].elevation_m is None for own in by_station.values()):
+        warnings.append(f"stations of unknown elevation, put at sea level: {n_level}")
+    line = section.line
+    heading = {
+        "start_latitude": line.start[0],
+        "start_longitude": line.start[1],
+        "end_latitude": line.end[0],
+        "end_longitude": line.end[1],
+        "bin_length_km": section.bin_length_km,
+        "half_width_km": section.half_width_km,
+        "phase": rows[0].phase,
+        "gauss_a": rows[0].gauss_a,
+        "n_traces": section.n_traces,
+        "top_km": section.depth_km[0],
+        "depth_step_km": parameters.depth_step_km,
+        "warning": "; ".join(warnings) or None,
+    }
+    latitude, longitude = line.points_at(section.distance_km)
+    numbers = {
+        "distance_km": section.distance_km,
+        "latitude": latitude,
+        "longitude": longitude,
+        "moho_km": section.moho_km,
+        "moho_std_km": section.moho_std_km,
+        **section.mantle_picks,
+    }
+    bins = [
+        row
+        | {
+            "amplitude": section.amplitude[i],
+            "amplitude_std": section.amplitude_std[i],
+            "n_hits": section.n_hits[i].tolist(),
+        }
+        for i, row in enumerate(rows_of(numbers))
+    ]
+    return Outcome({tables.Section: [heading], tables.SectionBin: bins})

@@ -1,0 +1,63 @@
+"""Kind `prf`."""
+
+from functools import partial
+from typing import Literal
+
+from rfdb.archive.receiver_functions import trace_columns
+from rfdb.archive.schema import measurements
+from rfdb.queue.kinds import Outcome
+from rfdb.receiver.prf import PrfSettings, check_coverage, p_receiver_functions
+from rfdb.receiver.traces import ReceiverFunction
+
+from ..common.three_components import Cut, FromRecords, Record, RecordParameters
+
+
+class PrfParameters(RecordParameters, PrfSettings):
+    phase: Literal["P", "PP", "Pdiff", "PKIKP", "PKP"] = "P"
+    """The incident phase. Its earliest arrival is the onset."""
+
+
+class PReceiverFunctions(FromRecords[PrfParameters]):
+    """Radial and transverse P receiver functions of every record, with quality control."""
+
+    version = 1
+    neutral_parameters = (*FromRecords.neutral_parameters, "damping")
+    parameters = PrfParameters
+
+    def cut(self, parameters: PrfParameters) -> Cut:
+        return Cut(
+            parameters.phase,
+            parameters.cut_window_s,
+            parameters.used_s,
+            parameters.required_s,
+            partial(check_coverage, settings=parameters),
+        )
+
+    def compute(self, parameters: PrfParameters, inputs: Record) -> Outcome:
+        components, warnings = inputs.read(self.cut(parameters), parameters)
+        prfs = p_receiver_functions(components, inputs.back_azimuth_deg, parameters)
+
+        ray = (inputs.arrival.slowness_s_km, inputs.back_azimuth_deg)
+        rows = [
+            trace_columns(
+                ReceiverFunction(trace.start_s, trace.dt_s, trace.samples, *ray, None, prf.pulse),
+                component,
+                prf.gauss_a,
+            )
+            | inputs.columns
+            | {
+                "noise_ratio": prf.noise_ratio,
+                "fit_percent": fit_percent,
+                "accepted": prf.rejection is None,
+                "reason": prf.rejection.reason if prf.rejection else None,
+                "warning": "; ".join(warnings) or None,
+            }
+            for prf in prfs
+            for component, trace, fit_percent in (
+                ("R", prf.radial, prf.radial_fit_percent),
+                ("T", prf.transverse, prf.transverse_fit_percent),
+            )
+        ]
+        # A record is rejected only if no Gaussian passes, and the best fit says by how much.
+        best = max(prfs, key=lambda prf: prf.radial_fit_percent)
+        return Outcome({measurements.ReceiverFunction: rows}, best.rejection)

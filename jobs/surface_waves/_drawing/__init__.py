@@ -1,0 +1,1 @@
+"""Figures drawn from rows and arrays. These modules run no query."""

@@ -1,0 +1,100 @@
+"""Phase maps as CF netCDF, and the dispersion curve at a point."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from rfdb.archive.queries import Table
+from rfdb.errors import RfdbError
+from rfdb.export.netcdf import described, write_netcdf
+from rfdb.export.request import ExportRequest
+from rfdb.surface.sampling import is_resolved, sample_map
+
+from .stored import StoredMap, read_maps
+
+_VARIABLES = {
+    "velocity_km_s": ("Rayleigh phase velocity", "km s-1"),
+    "velocity_std_km_s": ("posterior standard deviation of velocity", "km s-1"),
+    "aniso_percent": ("2-theta anisotropy, half of peak to peak", "percent"),
+    "aniso_std_percent": ("posterior standard deviation of anisotropy", "percent"),
+    "fast_axis_deg": ("fast axis, clockwise from north", "degree"),
+    "fast_axis_std_deg": ("standard deviation of the fast axis", "degree"),
+    "aniso4_percent": ("4-theta anisotropy, half of peak to peak", "percent"),
+    "fast_axis4_deg": ("fast direction of the 4-theta term", "degree"),
+    "velocity_resolution": ("share of the prior variance of velocity that the data remove", "1"),
+    "aniso_resolution": ("share of the prior variance of anisotropy that the data remove", "1"),
+    "n_paths": ("paths through the cell", "1"),
+    "azimuth_coverage": ("0 for parallel paths, 1 for evenly spread ones", "1"),
+}
+
+
+def maps(request: ExportRequest) -> list[Path]:
+    write_maps_netcdf(read_maps(request.connection, request.selection), request.path)
+    return [request.path]
+
+
+def curve_at_point(request: ExportRequest) -> list[Path]:
+    assert request.point
+    stored = read_maps(request.connection, request.selection)
+    return request.write_table(local_curve(stored, request.point))
+
+
+def write_maps_netcdf(maps: list[StoredMap], path: Path) -> None:
+    """(period, latitude, longitude), or without the first for a single map, as GMT reads best."""
+    grid, details = maps[0].grid, maps[0].details
+    if any(
+        (m.details.grid_latitude, m.details.grid_longitude)
+        != (details.grid_latitude, details.grid_longitude)
+        for m in maps
+    ):
+        raise RfdbError("The maps are on different grids; run `rfdb update` first.")
+
+    def axis(
+        values: np.ndarray, name: str, units: str, letter: str
+    ) -> tuple[str, np.ndarray, dict[str, object]]:
+        return (
+            name,
+            values,
+            {
+                **described(name, units),
+                "standard_name": name,
+                "axis": letter,
+                "actual_range": values[[0, -1]],
+            },
+        )
+
+    variables = {
+        name: (("period", "latitude", "longitude"), values, described(*meaning))
+        for name, meaning in _VARIABLES.items()
+        if np.isfinite(values := np.array([m.nodes[name] for m in maps], np.float32)).any()
+    }
+    dataset = xr.Dataset(
+        variables,
+        coords={
+            "period": ("period", [m.details.period_s for m in maps], described("period", "s")),
+            "latitude": axis(grid.latitude, "latitude", "degrees_north", "Y"),
+            "longitude": axis(grid.longitude, "longitude", "degrees_east", "X"),
+        },
+        attrs={
+            "title": f"Rayleigh phase maps of {details.experiment} ({details.label})",
+            "source": f"rfdb, jobs {', '.join(str(m.details.job_id) for m in maps)}",
+            "parameters": json.dumps(details.parameters),
+        },
+    )
+    write_netcdf(dataset.squeeze("period") if len(maps) == 1 else dataset, path)
+
+
+def local_curve(maps: list[StoredMap], point: tuple[float, float]) -> Table:
+    """The periods at which a point's velocity is resolved."""
+    rows = []
+    for stored in maps:
+        values = sample_map(stored.grid, stored.nodes, np.array(point[:1]), np.array(point[1:]))
+        if is_resolved(values["velocity_resolution"])[0]:
+            rows.append((stored.details.period_s, *(float(v[0]) for v in values.values())))
+    if not rows:
+        raise RfdbError(
+            f"No map is resolved at latitude {point[0]:g}, longitude {point[1]:g}; check --at."
+        )
+    return Table(["period_s", *values], iter(rows))

@@ -1,0 +1,158 @@
+"""Kind `phase-map`: a job for each period."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import AfterValidator
+
+from rfdb.archive.bulk import fetch, rows_of
+from rfdb.archive.store import FileStore
+from rfdb.earth.sphere import wrap_longitude
+from rfdb.errors import Rejected
+from rfdb.parameters import OneOrMore, Positive, distinct
+from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Unit
+from rfdb.surface.paths import Grid, Paths
+from rfdb.surface.phase_map import MapSettings, invert_paths
+
+from .tables import PhaseMap, PhaseMapNode
+
+_STATIONS = "FROM core.station WHERE id = ANY(%(station_ids)s)"
+# Imports, and what the upstream order and other experiments' orders of its label have measured.
+# Those may also serve wider maps, so only paths between this one's stations count.
+_ROWS = f"""
+    FROM core.accepted_path_velocity p LEFT JOIN core.result r ON r.id = p.result_id
+    WHERE p.experiment_id = ANY(%(experiment_ids)s) AND r.superseded_at IS NULL
+      AND CASE WHEN p.file_id IS NOT NULL
+          THEN %(has_all_stations)s OR (p.station1 IN (SELECT code {_STATIONS})
+                                        AND p.station2 IN (SELECT code {_STATIONS}))
+          ELSE (p.lat1, p.lon1) IN (SELECT latitude, longitude {_STATIONS})
+           AND (p.lat2, p.lon2) IN (SELECT latitude, longitude {_STATIONS})
+           AND r.order_id IN (
+               SELECT o.id FROM core.standing_order o
+               JOIN core.standing_order own USING (kind, label)
+               WHERE own.id = %(dispersion_order_id)s) END
+"""
+
+
+class PhaseMapParameters(AcrossExperiments, MapSettings):
+    periods_s: Annotated[OneOrMore[Positive], AfterValidator(distinct)] | None = None
+    """The periods to map. Default: all that have been measured or imported."""
+    dispersion_label: str | None = None
+    """The dispersion order to use. Default: the one with this order's label, or else `default`."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    period_s: float
+    paths: Paths
+    grid: Grid
+
+
+class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
+    """Maps of Rayleigh phase velocity and azimuthal anisotropy, with their errors."""
+
+    version = 1
+    needs = ("dispersion",)
+    unit_name = "period"
+    has_parts = True
+    input_names = ("period", "path velocities", "the stations")
+    part_parameter = "periods_s"
+    parameters = PhaseMapParameters
+
+    def plan(self, scope: Scope[PhaseMapParameters]) -> str:
+        given = scope.parameters.periods_s
+        periods = (
+            f"SELECT unnest(ARRAY{list(given)}::float8[])" if given else "SELECT period_s FROM data"
+        )
+        # The grid follows the stations of all periods, so each depends on every path's ends.
+        return f"""
+            WITH data AS MATERIALIZED (
+                SELECT p.period_s, sum(hashtextextended(
+                           (p.velocity_km_s, p.std_km_s, p.n_events)::text, p.path_key)) AS digest,
+                       sum(p.path_key) AS ends
+                {_ROWS} GROUP BY 1)
+            SELECT NULL AS station_id, NULL AS event_id, wanted.period_s::text AS part,
+                   concat_ws('|', wanted.period_s, digest, (SELECT sum(ends) FROM data)) AS inputs
+            FROM ({periods}) wanted (period_s) LEFT JOIN data USING (period_s)
+        """
+
+    def load(
+        self,
+        connection: sa.Connection,
+        store: FileStore,
+        scope: Scope[PhaseMapParameters],
+        units: list[Unit],
+    ) -> list[Loaded[Inputs]]:
+        period_s = float(units[0].part)
+        rows = fetch(
+            connection,
+            f"""SELECT min(ARRAY[lat1, lon1, lat2, lon2]) AS ends, max(std_km_s) AS std_km_s,
+                       (sum(n_events * velocity_km_s::numeric) / sum(n_events))::float8
+                           AS velocity_km_s,
+                       array_agg(DISTINCT p.file_id) AS files, array_agg(DISTINCT r.id) AS results
+                {_ROWS} AND p.period_s = %(period)s GROUP BY path_key ORDER BY path_key""",
+            period=period_s,
+            **scope.values,
+        )
+        if not rows:
+            reason = f"nothing has been measured or imported at {period_s:g} s"
+            return [Loaded(Rejected("no input", reason, "periods_s"), exact_inputs=reason)]
+        table = np.array([(*row.ends, row.velocity_km_s, row.std_km_s) for row in rows], float)
+        stations = f"SELECT lat1, lon1 {_ROWS} UNION SELECT lat2, lon2 {_ROWS} ORDER BY 1, 2"
+        try:
+            grid = scope.parameters.grid_for(np.array(fetch(connection, stations, **scope.values)))
+        except Rejected as rejection:
+            return [Loaded(rejection)]
+        sources = {
+            name: sorted({i for row in rows for i in getattr(row, f"{name}s")} - {None})
+            for name in ("file", "result")
+        }
+        exact = hashlib.sha256(
+            b"".join(a.tobytes() for a in (table, grid.latitude, grid.longitude))
+        )
+        return [
+            Loaded(
+                Inputs(period_s, Paths(*table.T), grid), sources, f"{period_s}{exact.hexdigest()}"
+            )
+        ]
+
+    def compute(self, parameters: PhaseMapParameters, inputs: Inputs) -> Outcome:
+        paths, grid = inputs.paths, inputs.grid
+        found = invert_paths(paths, inputs.period_s, parameters, grid)
+        prior, (latitude, longitude) = found.prior, grid.nodes
+        used = (
+            paths.lat1,
+            paths.lon1,
+            paths.lat2,
+            paths.lon2,
+            paths.velocity_km_s,
+            found.errors_km_s,
+        )
+        heading: dict[str, Any] = {
+            "period_s": inputs.period_s,
+            "grid_latitude": grid.latitude.tolist(),
+            "grid_longitude": grid.longitude.tolist(),
+            "grid_step_deg": grid.step_deg,
+            "reference_km_s": prior.reference_km_s,
+            "velocity_prior_km_s": prior.velocity_km_s,
+            "correlation_km": prior.correlation_km,
+            "aniso_prior_km_s": prior.aniso_km_s,
+            "aniso_correlation_km": prior.aniso_correlation_km,
+            "four_theta": prior.four_theta,
+            "n_paths": int(found.kept.sum()),
+            "n_outliers": int((~found.kept).sum()),
+            "rms_before_km_s": found.rms_before_km_s,
+            "rms_after_km_s": found.rms_after_km_s,
+            "paths": np.column_stack(used).ravel(),
+        }
+        nodes = found.columns() | {
+            "node": np.arange(len(latitude)),
+            "latitude": latitude,
+            "longitude": np.round(wrap_longitude(longitude), 9),
+            "n_paths": found.n_paths,
+            "azimuth_coverage": found.azimuth_coverage,
+        }
+        return Outcome({PhaseMap: [heading], PhaseMapNode: rows_of(nodes)})

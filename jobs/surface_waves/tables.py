@@ -1,0 +1,91 @@
+"""This family's tables. Arrays hold NaN where nothing is known."""
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.orm import Mapped, mapped_column
+
+from rfdb.archive.schema.base import Base, Id, refers_to
+
+
+class PairMeasurement(Base):
+    """One earthquake at two stations, at the periods that its ridge was followed through."""
+
+    __tablename__ = "pair_measurement"
+
+    id: Mapped[Id]
+    result_id: Mapped[int] = refers_to("result", owned=True, index=True)
+    near_station_id: Mapped[int] = refers_to("station")
+    far_station_id: Mapped[int] = refers_to("station")
+    path_km: Mapped[float]
+    period_s: Mapped[list[float]]
+    phase_lag_rad: Mapped[list[float]]
+    velocity_km_s: Mapped[list[float]]
+    std_km_s: Mapped[list[float]]
+    reasons: Mapped[list[str]]
+    """Empty where a period is accepted."""
+    warning: Mapped[str | None]
+    # Set if no ordered period is accepted.
+    step: Mapped[str | None]
+    reason: Mapped[str | None]
+    parameter: Mapped[str | None]
+
+
+class PhaseMap(Base):
+    """One period's map, with its prior and the paths that it rests on."""
+
+    __tablename__ = "phase_map"
+
+    result_id: Mapped[int] = refers_to("result", owned=True, primary_key=True)
+    period_s: Mapped[float]
+    grid_latitude: Mapped[list[float]] = mapped_column(ARRAY(sa.Double))
+    grid_longitude: Mapped[list[float]] = mapped_column(ARRAY(sa.Double))
+    grid_step_deg: Mapped[float]
+    reference_km_s: Mapped[float]
+    velocity_prior_km_s: Mapped[float]
+    correlation_km: Mapped[float]
+    aniso_prior_km_s: Mapped[float]
+    aniso_correlation_km: Mapped[float]
+    four_theta: Mapped[bool]
+    n_paths: Mapped[int]
+    n_outliers: Mapped[int]
+    rms_before_km_s: Mapped[float]
+    rms_after_km_s: Mapped[float]
+    paths: Mapped[list[float]]
+    """For each: lat1, lon1, lat2, lon2, velocity, and the error used (infinite for an outlier)."""
+
+
+class PhaseMapNode(Base):
+    __tablename__ = "phase_map_node"
+
+    result_id: Mapped[int] = refers_to("result", owned=True, primary_key=True)
+    node: Mapped[int] = mapped_column(primary_key=True)
+    latitude: Mapped[float]
+    longitude: Mapped[float]
+    velocity_km_s: Mapped[float]
+    velocity_std_km_s: Mapped[float]
+    aniso_percent: Mapped[float | None]
+    aniso_std_percent: Mapped[float | None]
+    fast_axis_deg: Mapped[float | None]
+    fast_axis_std_deg: Mapped[float | None]
+    aniso4_percent: Mapped[float | None]
+    fast_axis4_deg: Mapped[float | None]
+    velocity_resolution: Mapped[float]
+    aniso_resolution: Mapped[float | None]
+    n_paths: Mapped[int]
+    azimuth_coverage: Mapped[float]
+
+
+class Checkerboard(Base):
+    __tablename__ = "checkerboard"
+
+    result_id: Mapped[int] = refers_to("result", owned=True, primary_key=True)
+    pattern: Mapped[str] = mapped_column(primary_key=True)
+    map_id: Mapped[int] = refers_to("result", index=True)
+    cell_deg: Mapped[float]
+    correlation: Mapped[float]
+    amplitude_ratio: Mapped[float]
+    leakage_percent: Mapped[float]
+    truth: Mapped[list[float]]
+    velocity: Mapped[list[float]]
+    cos_term: Mapped[list[float]]
+    sin_term: Mapped[list[float]]

@@ -1,0 +1,273 @@
+"""Kind `invert-joint`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import AfterValidator, Field
+
+from rfdb.archive.bulk import fetch
+from rfdb.archive.receiver_functions import of_one_gaussian
+from rfdb.archive.rows import Row, fetch_as
+from rfdb.archive.store import FileStore
+from rfdb.earth.models import reference_profile
+from rfdb.earth.sphere import arc_and_azimuth
+from rfdb.errors import Rejected
+from rfdb.inversion.joint.curves import Curve
+from rfdb.inversion.joint.problem import ConversionTime, JointData, JointProblem, JointSettings
+from rfdb.parameters import OneOrMore, Positive, distinct
+from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
+from rfdb.receiver.hk import moho_phase_times_s
+from rfdb.receiver.moveout import REFERENCE_SLOWNESS_S_KM, S_REFERENCE_SLOWNESS_S_KM
+from rfdb.receiver.picks import PickSettings
+from rfdb.receiver.ranking import Ranking, pick_stack
+from rfdb.receiver.traces import SReceiverFunction
+from rfdb.surface.sampling import is_resolved, sample_map
+
+from ..common.parameter_files import VelocityModel, profile_of
+from ..common.rf_inputs import (
+    RfRow,
+    ScreensSrfs,
+    UsesPrfs,
+    moveout_warnings,
+    order_sql,
+    radial_rfs,
+    read_rfs,
+    screened_srfs,
+    station_inputs_sql,
+    usable_sql,
+)
+from ..p_waves._rows import TrustedCrust
+from ..p_waves.hk import TRUSTED_HK
+from ..surface_waves.stored import read_map
+from ._storing import joint_rows
+from .seeded import AT_STATION, Searches, Seeded, Seeds, search_outcome
+
+Data = Literal["group", "phase", "prf", "srf"]
+
+_MAPS = f"""
+    FROM core.result r JOIN core.phase_map m ON m.result_id = r.id
+    WHERE r.order_id = {order_sql("phase-map")} AND r.superseded_at IS NULL
+"""
+
+
+# Period in s, and velocity and its error in km/s.
+_CurvePoint = tuple[float, float, float | None]
+
+
+@dataclass(frozen=True, slots=True)
+class _ImportedPoint(Row):
+    id: int
+    wave: str
+    type: str
+    period_s: float
+    velocity_km_s: float
+    std_km_s: float | None
+
+
+class InvertJointParameters(Seeds, UsesPrfs, ScreensSrfs, JointSettings):
+    data: Annotated[OneOrMore[Data], AfterValidator(distinct)] = ("group", "phase", "prf", "srf")
+    """What is fitted, as far as a station has it. Each phase brings its conversion time."""
+    dispersion: Literal["auto", "imported", "maps"] = "auto"
+    """Where curves come from. auto: imports, and any phase maps if those lack Rayleigh phase."""
+    phase_map_label: str | None = None
+    """The phase-map order to use. Default: the one with this order's label, or else `default`."""
+    gauss_a: OneOrMore[Positive] | None = None
+    """The Gaussians of P to fit together. Default: all that there are."""
+    reference_model: VelocityModel = "ak135"
+    """ak135, iasp91 or a CSV file of layers. It also gives the Earth below bottom_km."""
+    moho_time_s: Annotated[float, Field(gt=0, lt=30)] | None = None
+    """Of the Moho's Ps at 0.0618 s/km. Default: from H-κ, if that has no warning."""
+    moho_time_std_s: Positive = 0.3
+    """Its error."""
+    lab_time_s: Annotated[float, Field(gt=0, lt=70)] | None = None
+    """Of the LAB's Sp at 6.4 s/°. Default: picked in the mean of the S traces, with no warning."""
+    lab_time_std_s: Positive = 0.7
+    """Its error."""
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        of_p = ("R", "Q") if "prf" in self.data else ()
+        return (*of_p, "L") if "srf" in self.data else of_p
+
+    @property
+    def may_use_maps(self) -> bool:
+        return "phase" in self.data and self.dispersion != "imported"
+
+    @property
+    def imports_sql(self) -> str:
+        return f"""FROM core.accepted_station_velocity v
+                   WHERE v.experiment_id = %(experiment_id)s AND {self.dispersion != "maps"}
+                     AND v.type = ANY(ARRAY{list(self.data)})"""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    rfs: list[RfRow]
+    hk: TrustedCrust | None
+    curves: list[Curve]
+    dispersion_source: str | None
+    notes: list[str]
+    searches: Searches
+
+
+class InvertJoint(Seeded[InvertJointParameters, Inputs]):
+    """Vs, Moho and LAB under each station, from P and S receiver functions and dispersion."""
+
+    version = 1
+    needs = ("prf", "srf", "hk", "phase-map")
+    parameters = InvertJointParameters
+
+    def needed(self, parameters: InvertJointParameters) -> tuple[str, ...]:
+        """Maps are not computed unasked, though any that there are may be used."""
+        asked = parameters.dispersion == "maps" or parameters.phase_map_label is not None
+        times_moho = parameters.moho_time_weight > 0 and parameters.moho_time_s is None
+        wanted = {
+            "prf": "prf" in parameters.data,
+            "srf": "srf" in parameters.data,
+            "hk": "prf" in parameters.data and times_moho,
+            "phase-map": parameters.may_use_maps and asked,
+        }
+        return tuple(kind for kind in self.needs if wanted[kind])
+
+    def used(self, parameters: InvertJointParameters) -> tuple[str, ...]:
+        needed = self.needed(parameters)
+        return (*needed, "phase-map") if parameters.may_use_maps else needed
+
+    def stations_sql(self, parameters: InvertJointParameters) -> str:
+        return f"""
+            SELECT f.station_id, concat_ws('|', f.inputs, (hk.moho_km, hk.vp_vs, hk.vp_km_s),
+                curves.digest, CASE WHEN {parameters.may_use_maps} AND curves.phase IS NOT TRUE THEN
+                    (SELECT (s.latitude, s.longitude)::text
+                            || string_agg(r.fingerprint, '' ORDER BY r.fingerprint) {_MAPS})
+                END) AS inputs
+            FROM ({station_inputs_sql(parameters.components)}) f
+            JOIN core.station s ON s.id = f.station_id
+            LEFT JOIN ({TRUSTED_HK}) hk USING (station_id),
+            LATERAL (SELECT bool_or((wave, type) = ('Rayleigh', 'phase')) AS phase,
+                            sum(hashtextextended(
+                                (wave, type, period_s, velocity_km_s, std_km_s)::text, 0)) AS digest
+                     {parameters.imports_sql} AND v.station_id = s.id) curves
+        """
+
+    def load(
+        self,
+        connection: sa.Connection,
+        store: FileStore,
+        scope: Scope[InvertJointParameters],
+        units: list[Unit],
+    ) -> list[Loaded[Inputs]]:
+        parameters, searches = scope.parameters, Searches.of(connection, scope, *units)
+        rfs = read_rfs(connection, scope, usable_sql(parameters.components))
+        hk = fetch_as(TrustedCrust, connection, TRUSTED_HK + AT_STATION, **scope.values)
+        points = fetch_as(
+            _ImportedPoint,
+            connection,
+            f"""SELECT * {parameters.imports_sql} {AT_STATION}
+                ORDER BY wave, type, period_s, velocity_km_s, std_km_s""",
+            **scope.values,
+        )
+        values: dict[tuple[str, str], list[_CurvePoint]] = defaultdict(list)
+        for point in points:
+            values[point.wave.lower(), point.type].append(
+                (point.period_s, point.velocity_km_s, point.std_km_s)
+            )
+        origins, notes = ["imported"] * bool(values), []
+        map_ids: list[int] = []
+        if parameters.may_use_maps and ("rayleigh", "phase") not in values:
+            map_ids, local = _from_maps(connection, scope)
+            if local:
+                values["rayleigh", "phase"] = local
+                origins.append("maps")
+            elif map_ids:
+                notes.append("no phase map has data at the station, so none was used")
+        curves = [
+            Curve(
+                "love" if wave == "love" else "rayleigh", kind == "group", *np.array(own, float).T
+            )
+            for (wave, kind), own in values.items()
+        ]
+        inputs = Inputs(
+            rfs, hk[0] if hk else None, curves, ", ".join(origins) or None, notes, searches
+        )
+        sources = {
+            "receiver_function": [row.id for row in rfs],
+            "station_velocity": [point.id for point in points],
+            "result": [row.id for row in hk] + map_ids + searches.ids,
+        }
+        return [Loaded(inputs, sources)]
+
+    def compute(self, parameters: InvertJointParameters, inputs: Inputs) -> Outcome:
+        if inputs.searches.seed is not None:
+            return search_outcome(lambda: _problem(parameters, inputs)[0], inputs.searches.seed)
+        problem, notes = _problem(parameters, inputs)
+        runs = inputs.searches.runs(problem.space)
+        result = problem.pool(runs)
+        result = replace(result, warnings=(*result.warnings, *notes, *inputs.notes))
+        return Outcome(
+            joint_rows(problem, runs, result, inputs.searches.ids, inputs.dispersion_source)
+        )
+
+
+def _from_maps(connection: sa.Connection, scope: Scope[Any]) -> tuple[list[int], list[_CurvePoint]]:
+    """The maps' ids, and period, velocity and error wherever they have data at the station."""
+    query = "SELECT latitude, longitude FROM core.station WHERE id = ANY(%(station_ids)s)"
+    place = np.array(fetch(connection, query, **scope.values), float).T
+    query = f"SELECT r.id {_MAPS} ORDER BY m.period_s"
+    ids, points = [row.id for row in fetch(connection, query, **scope.values)], []
+    for stored in (read_map(connection, i) for i in ids if np.isfinite(place).all()):
+        local = sample_map(stored.grid, stored.nodes, *place)
+        nodes = stored.nodes
+        nearest = arc_and_azimuth(nodes["latitude"], nodes["longitude"], *place)[0].argmin()
+        # Where all paths agree, the prior is so tight that they remove little of it.
+        crossed = nodes["n_paths"].flat[nearest] > 0 and np.isfinite(local["velocity_km_s"][0])
+        if crossed or is_resolved(local["velocity_resolution"])[0]:
+            velocity = local["velocity_km_s"][0], local["velocity_std_km_s"][0]
+            points.append((stored.details.period_s, *velocity))
+    return ids, points
+
+
+def _problem(parameters: InvertJointParameters, inputs: Inputs) -> tuple[JointProblem, list[str]]:
+    data, notes = JointData(inputs.curves), moveout_warnings(inputs.rfs)
+    if rows := [row for row in inputs.rfs if row.phase == "P"]:
+        try:
+            prfs, fit_percent = radial_rfs(rows, parameters.gauss_a)
+            data = replace(data, prfs=prfs, fit_percent=fit_percent)
+        except Rejected as lack:
+            if lack.parameter:
+                raise
+            notes.append(f"P receiver functions were left out: {lack.reason}")
+    if rows := [row for row in inputs.rfs if row.phase == "S"]:
+        data = replace(data, srfs=screened_srfs(of_one_gaussian(rows, None), parameters))
+    if moho_s := parameters.moho_time_s or _ps_time_s(inputs.hk):
+        time = ConversionTime(moho_s, parameters.moho_time_std_s, REFERENCE_SLOWNESS_S_KM)
+        data = replace(data, moho_time=time)
+    if lab_s := parameters.lab_time_s or _lab_time_s(data.srfs, parameters):
+        time = ConversionTime(lab_s, parameters.lab_time_std_s, S_REFERENCE_SLOWNESS_S_KM)
+        data = replace(data, lab_time=time)
+    return JointProblem(data, parameters, profile_of(parameters.reference_model)), notes
+
+
+def _ps_time_s(hk: TrustedCrust | None) -> float | None:
+    if hk is None:
+        return None
+    slowness_s_km = np.array(REFERENCE_SLOWNESS_S_KM)
+    return float(moho_phase_times_s(hk.moho_km, hk.vp_km_s, hk.vp_vs, slowness_s_km)[0])
+
+
+def _lab_time_s(
+    rfs: Sequence[SReceiverFunction], parameters: InvertJointParameters
+) -> float | None:
+    if not (rfs := [rf for rf in rfs if rf.slowness_s_km <= parameters.max_s_slowness_s_km]):
+        return None
+    profile, settings = reference_profile("iasp91"), PickSettings()
+    if parameters.lab_km[0] < parameters.lab_km[1]:
+        settings = PickSettings(lab_km=parameters.lab_km)
+    ranking = Ranking(rfs, S_REFERENCE_SLOWNESS_S_KM, profile)
+    draws = ranking.draws(ranking.order, settings.bootstrap_draws, settings.seed)
+    picks = pick_stack(ranking, ranking.order, draws, profile, settings)
+    time_s = picks.values["lab_time_s"]
+    return None if picks.warnings or np.isnan(time_s) else time_s

@@ -1,0 +1,1 @@
+"""Inverting radial and transverse receiver functions for layered anisotropy."""

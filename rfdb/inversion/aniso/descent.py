@@ -1,0 +1,89 @@
+"""From a model of the search down to the nearest minimum, by Levenberg and Marquardt's method.
+
+SciPy's solvers know boxes. Here an axis may pass through the horizontal and come up on the other
+side, and the models of each step are computed as one batch.
+"""
+
+import numpy as np
+
+from rfdb.inversion.aniso.misfit import AnisoMisfit
+from rfdb.inversion.aniso.space import DIP, PLUNGE, STRENGTH, STRIKE, TREND, AnisoSpace
+from rfdb.numerics import Floats
+
+_TRIED_DAMPINGS = np.array([0.03, 0.3, 3.0, 100.0])
+# Synthetics in single precision cannot tell misfits apart by less.
+NEGLIGIBLE_MISFIT = 1e-9
+
+
+def linearised(misfit: AnisoMisfit, space: AnisoSpace, model: Floats) -> tuple[Floats, Floats]:
+    """The residuals, and their change over the range of each free parameter."""
+    layers, columns = np.nonzero(space.free)
+    steps, models = space.steps[space.free], np.repeat(model[None], len(layers) + 1, axis=0)
+    models[np.arange(1, len(models)), layers, columns] += steps
+    residuals = misfit.residuals(models)
+    slopes = np.nan_to_num(residuals[1:] - residuals[0], copy=False)
+    slopes *= ((space.upper - space.lower)[space.free] / steps).astype(np.float32)[:, None, None]
+    return residuals[0], slopes
+
+
+def descend(
+    misfit: AnisoMisfit,
+    space: AnisoSpace,
+    start: Floats,
+    rng: np.random.Generator,
+    weights: Floats | None = None,
+    n_steps: int = 40,
+    tolerance: float = 1e-4,
+) -> tuple[Floats, float]:
+    """The model and its misfit, under the stacks' own weights or others."""
+    weights = misfit.stacks.weights if weights is None else weights
+    model, free = np.clip(start, space.lower, space.upper), space.free
+    value, damping = float(misfit.by_stack(model[None])[0] @ weights), 1e-4
+    if not (free.any() and np.isfinite(value)):
+        return model, float(np.nan_to_num(value, nan=np.inf))
+    root, span = np.sqrt(weights).astype(np.float32)[:, None], (space.upper - space.lower)[free]
+    walls = np.array(space.walls)[:, free]
+    for _ in range(n_steps):
+        _turn_idle_angles(model, space, rng)
+        residuals, slopes = linearised(misfit, space, model)
+        jacobian = (slopes * root).reshape(len(span), -1).astype(float)
+        normal, gradient = jacobian @ jacobian.T, jacobian @ (residuals * root).ravel()
+        room, before = (walls - model[free]) / span, value
+        while value == before and damping < 10:
+            trials = np.repeat(model[None], len(_TRIED_DAMPINGS), axis=0)
+            for trial, factor in zip(trials, _TRIED_DAMPINGS, strict=True):
+                trial[free] += span * _step(normal, gradient, damping * factor, *room)
+            trials = space.folded(trials)
+            values = np.nan_to_num(misfit.by_stack(trials) @ weights, nan=np.inf)
+            if values.min() < value:
+                model, value = trials[values.argmin()], float(values.min())
+                damping = float(np.clip(damping * _TRIED_DAMPINGS[values.argmin()], 1e-8, 1))
+            else:
+                damping *= 1e4
+        if before - value <= tolerance * value + NEGLIGIBLE_MISFIT:
+            break
+    return model, value
+
+
+def _step(normal: Floats, gradient: Floats, damping: float, low: Floats, high: Floats) -> Floats:
+    """The damped Gauss-Newton step. Parameters that it would take past a wall stop there."""
+    damped = normal + (damping * normal.trace() / len(normal) + 1e-30) * np.eye(len(normal))
+    moving = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
+    step = np.zeros(len(gradient))
+    while moving.any():
+        step[moving] = 0
+        step[moving] = -np.linalg.solve(
+            damped[moving][:, moving], (gradient + damped @ step)[moving]
+        )
+        if not (beyond := (step < low) | (step > high)).any():
+            break
+        step, moving = np.clip(step, low, high), moving & ~beyond
+    return step
+
+
+def _turn_idle_angles(model: Floats, space: AnisoSpace, rng: np.random.Generator) -> None:
+    """With no anisotropy, any axis fits as well. Keeping one would make it look well known."""
+    anywhere = rng.uniform(space.lower, space.upper)
+    for amount, angles in ((STRENGTH, slice(TREND, PLUNGE + 1)), (DIP, slice(STRIKE, DIP))):
+        idle = np.abs(model[:, amount]) < 1e-9
+        model[idle, angles] = anywhere[idle, angles]

@@ -1,0 +1,247 @@
+"""The misfit of anisotropic models to radial and transverse stacks by back-azimuth.
+
+Traces are stacked without moveout. Each stack has its own synthetic, at the mean back-azimuth and
+slowness of its traces, and a bin whose slownesses differ widely has several stacks.
+
+With R and the weighted T joined into one vector, o observed and s synthetic, a stack's misfit is
+
+    correlation   1 - o·s / |o||s|,  which is half of |o/|o| - s/|s||²
+    l2            |o - s|² over the mean |o|² of all stacks
+
+So both are sums of squares. Bins are weighted by the square root of their number of traces.
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from rfdb.earth.axes import azimuth_within
+from rfdb.forward.anisotropic_propagator import propagate_p
+from rfdb.forward.plane_waves import media_of
+from rfdb.forward.rays import MAX_LOST, trace_rays
+from rfdb.inversion.aniso.space import PARAMETERS, layer_arrays
+from rfdb.inversion.rf_data import mean_pulse_spectrum, nearest_groups, slowness_groups
+from rfdb.numerics import Floats, Ints, regular_axis
+from rfdb.parameters import Parameters
+from rfdb.receiver.back_azimuths import bin_numbers
+from rfdb.receiver.traces import ReceiverFunction
+
+Pair = tuple[ReceiverFunction, ReceiverFunction]
+"""One record's radial and transverse."""
+
+# This scatter of slowness moves a crust's multiples by a tenth of a second.
+_SLOWNESS_SCATTER_S_KM = 0.004
+# Frequencies reach where the Gaussian is 1e-3, and what wraps around is damped to e⁻⁶.
+_COMPUTED_OMEGA_PER_A, _DAMPING = 5.3, 6.0
+_CHUNK = 64
+
+
+class MisfitSettings(Parameters):
+    misfit: Literal["correlation", "l2"] = "correlation"
+    """One minus the mean correlation of the bins, or the squared difference over the signal."""
+    transverse_weight: float = Field(2.0, gt=0, le=10)
+    """T's amplitudes count this many times as much as R's."""
+    shared_weight: float = Field(1.0, gt=0, le=1)
+    """Weight of the residual that all bins share. Below 1, isotropic misfit biases axes less."""
+    bin_width_deg: float = Field(10.0, ge=1, le=30)
+    """Width of the back-azimuth bins, which start at north."""
+    max_slowness_groups: int = Field(3, ge=1, le=12)
+    """A bin is split into up to this many stacks, if its slownesses differ widely."""
+    multiples: bool = True
+    """With dipping interfaces: whether the rays include first-order multiples."""
+
+
+@dataclass(frozen=True)
+class Stacks:
+    """Arrays have a row for each stack."""
+
+    bins: Ints
+    """Counted from 0, without the empty ones."""
+    back_azimuth_deg: Floats
+    slowness_s_km: Floats
+    n_traces: Ints
+    weights: Floats
+    members: list[list[Pair]]
+
+    @classmethod
+    def of(cls, pairs: Sequence[Pair], settings: MisfitSettings) -> "Stacks":
+        angle_deg, slowness = np.array([(r.back_azimuth_deg, r.slowness_s_km) for r, _ in pairs]).T
+        bins = np.unique(bin_numbers(angle_deg, settings.bin_width_deg), return_inverse=True)[1]
+        groups = []
+        for number in range(bins.max() + 1):
+            own = np.flatnonzero(bins == number)
+            most = settings.max_slowness_groups
+            centres = slowness_groups(slowness[own], _SLOWNESS_SCATTER_S_KM, most)
+            nearest = nearest_groups(slowness[own], centres)
+            groups += [own[nearest == centre] for centre in np.unique(nearest)]
+        headings = [np.exp(1j * np.radians(angle_deg[group])).mean() for group in groups]
+        of_bin, sizes = bins[[group[0] for group in groups]], np.array(list(map(len, groups)))
+        weights = sizes / np.sqrt(np.bincount(bins))[of_bin]
+        return cls(
+            of_bin,
+            azimuth_within(np.angle(headings, deg=True)),
+            np.array([slowness[group].mean() for group in groups]),
+            sizes,
+            weights / weights.sum(),
+            [[pairs[i] for i in group] for group in groups],
+        )
+
+    @property
+    def n_bins(self) -> int:
+        return int(self.bins.max()) + 1
+
+    @cached_property
+    def shared(self) -> Floats:
+        """The matrix that keeps what is the same in all stacks, or changes only with slowness."""
+        columns: list[Floats] = [np.ones(len(self.weights))]
+        root = np.sqrt(self.weights)
+        if np.ptp(self.slowness_s_km) > 1e-4 and self.n_bins > 4:
+            columns.append(self.slowness_s_km)
+        basis, _ = np.linalg.qr(np.transpose(columns * root))
+        return np.asarray(basis @ basis.T * root / root[:, None], np.float32)
+
+
+class AnisoMisfit:
+    """A batched objective: 0 for a perfect fit, and 1 for a model that explains nothing.
+
+    Models are (model, layer, parameter), or flattened. The traces must cover the window.
+    `last_ray_s` asks for ray theory, and is the time by which its arrivals have all come.
+    `stretch` lengthens the transform. Each layer's density follows its Vp unless it is given.
+    """
+
+    def __init__(
+        self,
+        stacks: Stacks,
+        gauss_a: float,
+        window_s: tuple[float, float],
+        settings: MisfitSettings,
+        last_ray_s: float | None = None,
+        stretch: float = 1.0,
+        rho_g_cm3: Floats | float = np.nan,
+    ) -> None:
+        self.stacks, self._settings, self._by_rays = stacks, settings, last_ray_s is not None
+        self._rho_g_cm3 = rho_g_cm3
+        self.dt_s = 0.5 / gauss_a
+        self.time_s = regular_axis(*window_s, self.dt_s)
+        axis = (window_s[0], self.dt_s, len(self.time_s))
+        self.observed = np.array(
+            [
+                np.mean([[rf.resampled(*axis) for rf in pair] for pair in own], axis=0)
+                for own in stacks.members
+            ]
+        )
+        self._gains = np.array([[1], [settings.transverse_weight]], np.float32)
+        joined = (self.observed * self._gains).reshape(len(self.observed), -1)
+        self._size = np.sqrt(stacks.weights @ np.sum(joined**2, axis=1)).astype(np.float32)
+        self.target = self._scaled(self.observed.astype(np.float32))
+        self._shared_weight = settings.shared_weight
+        self._fits_gain = settings.misfit == "correlation" and settings.shared_weight < 1
+
+        # Damping allows a short transform, but only for what is causal. Rays past a critical angle
+        # are not, nor is the pulse of a water-level deconvolution.
+        pulses = [[radial.pulse for radial, _ in own] for own in stacks.members]
+        is_damped = not (self._by_rays or any(map(any, pulses)))
+        span_s = window_s[1] - window_s[0]
+        period_s = 1.2 * span_s if is_damped else 2 * span_s + max(last_ray_s or 0, span_s)
+        period_s, top = stretch * (period_s + 5 / gauss_a), _COMPUTED_OMEGA_PER_A * gauss_a
+        n_frequencies = 16 * int(np.ceil(top * period_s / (2 * np.pi) / 16))
+        self._omega = omega = np.arange(n_frequencies) * top / n_frequencies
+        self._damping = damping = _DAMPING * omega[1] / (2 * np.pi) if is_damped else 0.0
+        filters = [mean_pulse_spectrum(own, gauss_a, omega) for own in pulses]
+        self._filters = np.array(filters, np.float32)[:, None, None]
+        weight = np.exp(damping * (damping + 2j * omega) / (4 * gauss_a**2)) * omega[1] / np.pi
+        weight[0] /= 2
+        waves = weight[:, None] * np.exp(np.outer(damping + 1j * omega, self.time_s))
+        self._synthesis = np.vstack([waves.real, -waves.imag]).astype(np.float32)
+
+    def __call__(self, models: Floats) -> Floats:
+        return self.by_stack(models) @ self.stacks.weights
+
+    def by_stack(self, models: Floats) -> Floats:
+        chunks = (self.residuals(models[i : i + _CHUNK]) for i in range(0, len(models), _CHUNK))
+        return np.concatenate([np.einsum("msk,msk->ms", r, r) for r in chunks]).astype(float)
+
+    def residuals(self, models: Floats) -> Floats:
+        """(model, stack, sample), whose squares sum to each stack's misfit."""
+        synthetic = self._scaled(self.predicted(models))
+        if self._fits_gain:
+            overlap, power = (
+                np.einsum("...k,...k", t, synthetic) for t in (self.target, synthetic)
+            )
+            synthetic *= (overlap / power)[..., None]
+        residuals = self.target - synthetic
+        if self._shared_weight != 1:
+            residuals -= (1 - self._shared_weight) * self.stacks.shared @ residuals
+        return residuals
+
+    def with_error(self, error: Floats) -> Self:
+        other = copy(self)
+        other.target = (self.target + error).astype(np.float32)
+        return other
+
+    def of_shapes(self, shared_weight: float = 1.0) -> Self:
+        """With each synthetic scaled to its stack, as is needed to take residuals apart.
+
+        Noise shrinks a stack's signal, in deconvolution and on division by |o|. That leaves a copy
+        of the synthetic in the residual, whose varying part would look like anisotropy.
+        """
+        other = copy(self)
+        other._fits_gain, other._shared_weight = True, shared_weight
+        return other
+
+    def shared_error(self, model: Floats) -> Floats:
+        """The residual that all bins share, less the power that their own errors leave in it."""
+        stacks, (residuals,) = self.stacks, self.of_shapes().residuals(model[None])
+        shared = stacks.shared @ residuals
+        power, rest, share = (
+            stacks.weights @ np.sum(part**2, axis=1)
+            for part in (shared, residuals - shared, stacks.shared)
+        )
+        by_chance = rest * share / max(1 - share, 1e-6)
+        return np.asarray(shared * np.sqrt(max(1 - by_chance / max(power, 1e-30), 0)))
+
+    def predicted(self, models: Floats) -> Floats:
+        """(model, stack, R or T, time); NaN for a model that P cannot cross."""
+        layered = models.reshape(len(models), -1, len(PARAMETERS))
+        media = media_of(*layer_arrays(layered, self._rho_g_cm3))
+        rays = self.stacks.slowness_s_km, self.stacks.back_azimuth_deg
+        frequencies = float(self._omega[1]), len(self._omega)
+        if self._by_rays:
+            spectra = np.array(
+                [[self._of_rays(own, *ray) for ray in zip(*rays, strict=True)] for own in media],
+                np.float32,
+            )
+        else:
+            spectra = propagate_p(
+                media, *rays, *frequencies, ratios=True, damping_per_s=self._damping
+            )
+        spectra *= self._filters
+        traces = spectra.reshape(-1, len(self._synthesis)) @ self._synthesis
+        return np.asarray(traces.reshape(len(models), *self.observed.shape))
+
+    def correlations(self, predicted: Floats) -> Floats:
+        """Of each stack with its synthetic, R and weighted T together."""
+        first, second = self.observed * self._gains, predicted * self._gains
+        power = np.sum(first**2, axis=(1, 2)) * np.sum(second**2, axis=(1, 2))
+        return np.asarray(np.sum(first * second, axis=(1, 2)) / np.sqrt(power))
+
+    def _scaled(self, traces: Floats) -> Floats:
+        joined = (traces * self._gains).reshape(*traces.shape[:-2], -1)
+        if self._settings.misfit == "l2":
+            joined /= self._size
+        else:
+            joined /= np.sqrt(2 * np.einsum("...k,...k", joined, joined))[..., None]
+        return np.asarray(joined)
+
+    def _of_rays(self, media: Floats, slowness_s_km: float, back_azimuth_deg: float) -> Floats:
+        request = (True, self._settings.multiples, float(self._omega[1]), len(self._omega))
+        motion, lost = trace_rays(media, slowness_s_km, back_azimuth_deg, *request)
+        if not (lost <= MAX_LOST and np.abs(motion[0]).min() > 0):
+            return np.full((2, 2, len(self._omega)), np.nan)
+        ratios = motion[1:] / motion[0]
+        return np.stack([ratios.real, ratios.imag], axis=1)

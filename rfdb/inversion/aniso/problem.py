@@ -1,0 +1,320 @@
+"""Inverting a station's radial and transverse receiver functions for layered anisotropy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rfdb.earth.axes import angle_between_deg
+from rfdb.errors import Rejected
+from rfdb.inversion.aniso.bootstrap import bootstrap
+from rfdb.inversion.aniso.descent import NEGLIGIBLE_MISFIT, descend
+from rfdb.inversion.aniso.misfit import AnisoMisfit, Pair, Stacks
+from rfdb.inversion.aniso.rival_dip import rival_dip
+from rfdb.inversion.aniso.settings import AnisoSettings
+from rfdb.inversion.aniso.significance import Test, against_isotropy, azimuthal_fit_percent
+from rfdb.inversion.aniso.space import STRENGTH, STRIKE, THICKNESS, VP_VS, VS, AnisoSpace
+from rfdb.inversion.aniso.start import layers_around
+from rfdb.inversion.aniso.summary import (
+    axes_of,
+    axis_summary,
+    depth_means,
+    dip_summary,
+    spread_about_deg,
+    tops_km,
+)
+from rfdb.inversion.aniso.warnings import doubts_about_fit, doubts_about_model
+from rfdb.inversion.rf_data import covered_window_s
+from rfdb.inversion.sampling.neighbourhood import Ensemble, search
+from rfdb.inversion.sampling.space import evaluate
+from rfdb.numerics import Floats
+from rfdb.receiver.back_azimuths import largest_gap_deg
+from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
+
+_USUAL_WINDOW_S = (-2.0, 30.0)
+_SHORTEST_END_S = 8.0
+# Descents start from the best model of each search, and from the best at these shares of it.
+_STAGES = (1 / 64, 1 / 16, 1 / 4, 1)
+_MAX_RESTARTS = 4
+# Where the shared part has this weight, a resolved layer keeps its strength within this factor.
+_SHARED_WEIGHT, _STEADY_FACTOR = 0.1, 1.5
+_RIVAL_SHARE = 0.5
+_FEW_BINS = 10
+
+
+@dataclass(frozen=True)
+class AnisoResult:
+    """Models are (layer, parameter). Spreads are those of the bootstrap draws."""
+
+    best_model: Floats
+    best_misfit: float
+    draws: Floats
+    predicted: Floats
+    """(stack, R or T, time)"""
+    correlation: float
+    azimuthal_fit_percent: float
+    """How much the model explains of the data's variation with back-azimuth."""
+    overall: Test | None
+    """Of all anisotropy against none."""
+    significant: bool
+    anisotropy: dict[int, dict[str, float]]
+    """By the index of each layer that may be anisotropic: the columns of the view `layers`."""
+    dips: dict[int, dict[str, float]]
+    depth_means: list[dict[str, float]]
+    warnings: tuple[str, ...]
+
+
+def check_coverage(pairs: Sequence[Pair], max_gap_deg: float) -> float:
+    """The largest gap in back-azimuth, if that is small enough."""
+    gap_deg = largest_gap_deg(np.array([radial.back_azimuth_deg for radial, _ in pairs]))
+    if gap_deg > max_gap_deg + 1e-3:
+        reason = (
+            f"its {len(pairs)} records leave a back-azimuth gap of {gap_deg:.0f}°, over "
+            f"{max_gap_deg:g}°, so anisotropy cannot be told from isotropic structure"
+        )
+        raise Rejected("coverage", reason, "max_gap_deg")
+    return gap_deg
+
+
+class AnisoProblem:
+    """One station's data and search space. `run` it with each seed, then `pool` the ensembles."""
+
+    def __init__(
+        self,
+        pairs: Sequence[Pair],
+        gauss_a: float,
+        settings: AnisoSettings,
+        start: tuple[Floats, int] | None = None,
+    ) -> None:
+        """`start` stands in for the settings' layers: a model of `vs`, and its mantle layer."""
+        traces = [rf for pair in pairs for rf in pair]
+        check_without_moveout(traces, "the inversion")
+        self.settings, self.gauss_a = settings, gauss_a
+        if settings.layers:
+            layers, self.mantle_layer = [*settings.layers], settings.mantle_layer or 0
+        elif start:
+            layers, self.mantle_layer = layers_around(*start, settings)
+        else:
+            raise ValueError("the inversion needs layers, or an isotropic model to start from")
+        self.space, self.mantle_layer = AnisoSpace.of(layers), self.mantle_layer or len(layers)
+        self._rho_g_cm3 = np.array([layer.rho_g_cm3 for layer in layers], float)
+
+        self.window_s = start_s, end_s = settings.window_s or self._default_window_s(traces)
+        usable = [
+            (r, t)
+            for r, t in pairs
+            if max(r.start_s, t.start_s) < start_s + 1e-5
+            and min(r.end_s, t.end_s) > end_s - 1e-5
+            and np.nanmax(np.abs(r.at(np.linspace(start_s, end_s, 200)))) > 0
+        ]
+        if not usable:
+            reason = f"no receiver function covers {start_s:g} to {end_s:g} s"
+            raise Rejected("short input", reason, "window_s")
+        self._n_left_out = len(pairs) - len(usable)
+        self.gap_deg = check_coverage(usable, settings.max_gap_deg)
+        if settings.half:
+            ordered = sorted(usable, key=lambda pair: pair[0].back_azimuth_deg % 360)
+            if not (usable := ordered[settings.half - 1 :: 2]):
+                raise Rejected("no input", "one record has no second half", "half")
+            self.gap_deg = check_coverage(usable, 360)
+        self.stacks = Stacks.of(usable, settings)
+        self.misfit = self._misfit_until(end_s)
+        probes = np.random.default_rng(0).random((16, self.space.free.sum()))
+        if np.isfinite(self.misfit(self.space.box.from_unit(probes))).mean() < 0.2:
+            reason = "P cannot cross most models of the search space, or they are no stable solids"
+            raise Rejected("search space", reason, "layers")
+
+    def _times_s(self) -> tuple[Floats, float]:
+        """Ps from the base of each layer and the last multiple, roughly, in the middle model."""
+        model = self.space.plainest
+        s_times = np.cumsum(model[:, THICKNESS] / model[:, VS])
+        p_times = np.cumsum(model[:, THICKNESS] / model[:, VS] / model[:, VP_VS])
+        return 1.06 * (s_times - p_times), 2 * float(s_times[-1])
+
+    def _default_window_s(self, traces: Sequence[ReceiverFunction]) -> tuple[float, float]:
+        conversions_s, last_s = self._times_s()
+        end_s = min(last_s + 2, _USUAL_WINDOW_S[1])
+        if self.space.dipping and not self.settings.multiples:
+            end_s = 0
+        end_s = np.ceil(max(end_s, 1.3 * conversions_s[-1] + 2, _SHORTEST_END_S))
+        start_s, end_s = covered_window_s(traces, (_USUAL_WINDOW_S[0], end_s), _SHORTEST_END_S)
+        return min(start_s, 0), end_s
+
+    def _misfit_until(self, end_s: float, stretch: float = 1.0) -> AnisoMisfit:
+        last_ray_s = self._times_s()[1] if self.space.dipping else None
+        window_s = (self.window_s[0], min(end_s, self.window_s[1]))
+        return AnisoMisfit(
+            self.stacks, self.gauss_a, window_s, self.settings, last_ray_s, stretch, self._rho_g_cm3
+        )
+
+    def run(self, seed: int = 0) -> Ensemble:
+        if self.settings.strategy == "stripping":
+            return self._strip(seed)
+        return search(self.misfit, self.space.box, self.settings, seed)
+
+    def _strip(self, seed: int) -> Ensemble:
+        """Each search ends at the Ps of one layer's base, and so also frees the layer under it."""
+        space, parts, settled = self.space, list[Ensemble](), 0
+        model, (conversions_s, _) = space.plainest, self._times_s()
+        sought = np.flatnonzero(space.free[:, STRENGTH:].any(axis=1)).tolist()
+        for layer in [*sought[:-1], len(model)]:
+            stage = space.only(slice(settled, layer + 2), model)
+            end_s = conversions_s[layer] + 2 / self.gauss_a if layer < len(model) else np.inf
+            parts.append(search(self._misfit_until(end_s), stage.box, self.settings, seed))
+            model[settled : layer + 1] = (
+                parts[-1].models[parts[-1].misfits.argmin()].reshape(model.shape)
+            )[settled : layer + 1]
+            settled = layer + 1
+        # Misfits of different windows cannot be compared, so all get that of the whole.
+        misfits = [evaluate(self.misfit, part.models) for part in parts[:-1]] + [parts[-1].misfits]
+        models, n = np.concatenate([part.models for part in parts]), self.settings.n_models
+        parents = [np.where(p.parents < 0, -1, p.parents + i * n) for i, p in enumerate(parts)]
+        iterations = np.arange(len(models)) // self.settings.n_samples
+        return Ensemble(
+            space.box, models, np.concatenate(misfits), iterations, np.concatenate(parents)
+        )
+
+    def pool(self, ensembles: Sequence[Ensemble], seed: int = 0) -> AnisoResult:
+        misfit, space, settings = self.misfit, self.space, self.settings
+        rng = np.random.default_rng(seed)
+        minima, tests = self._minima(ensembles, rng)
+        best, best_misfit = minima[0]
+        overall = next(iter(tests.values()), None)
+        if len(tests) > 1:
+            overall = against_isotropy(misfit, space, best, space.anisotropic, rng)
+        models = np.array([model for model, _ in minima])
+        draws = bootstrap(misfit, space, models, settings.bootstrap_draws, rng)
+        azimuthal, _ = descend(misfit.of_shapes(_SHARED_WEIGHT), space, best, rng)
+        significant = overall is not None and overall.p_value <= settings.significance_level
+        anisotropy = {
+            i: self._verdict(i, test, overall or test, minima[0], draws, azimuthal)
+            for i, test in tests.items()
+        }
+        about_dip = self._doubts_about_dip(overall.without, best) if overall and significant else []
+        for verdict in anisotropy.values():
+            verdict["resolved"] = verdict["resolved"] and not about_dip
+        (predicted,) = self._misfit_until(np.inf, stretch=4).predicted(best[None])
+        correlation = float(misfit.correlations(predicted) @ self.stacks.weights)
+        explained = azimuthal_fit_percent(misfit, best)
+        warnings = [
+            *about_dip,
+            *self._doubts_about_data(),
+            *doubts_about_fit(correlation, explained if significant else None),
+            *doubts_about_model(misfit, space, best, predicted),
+        ]
+        edges_km, max_spread_deg = settings.depth_edges_km, settings.max_axis_spread_deg
+        return AnisoResult(
+            best,
+            best_misfit,
+            draws,
+            predicted,
+            correlation,
+            explained,
+            overall,
+            significant,
+            anisotropy,
+            {i: dip_summary(best[i], draws[:, i]) for i in space.dipping},
+            depth_means(best, draws, anisotropy, edges_km, max_spread_deg),
+            tuple(warnings),
+        )
+
+    def _verdict(
+        self,
+        i: int,
+        test: Test,
+        overall: Test,
+        minimum: tuple[Floats, float],
+        draws: Floats,
+        azimuthal: Floats,
+    ) -> dict[str, float]:
+        """`azimuthal` is the fit that trusts little but the variation with back-azimuth."""
+        best, best_misfit = minimum
+        summary, percent = axis_summary(best[i], draws[:, i]), best[i, STRENGTH]
+        turn_deg = float(angle_between_deg(axes_of(best[i]), axes_of(azimuthal[i])))
+        spread_deg = spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
+        # Without the test of all layers together, each would add its own chance of a false alarm.
+        p_value = max(test.p_value, overall.p_value)
+        is_better = percent != 0 and best_misfit < test.misfit_without
+        significant = is_better and p_value <= self.settings.significance_level
+        resolved = (
+            significant
+            and max(spread_deg, turn_deg) <= self.settings.max_axis_spread_deg
+            and abs(percent) > 2 * summary["aniso_std_percent"]
+            and 1 / _STEADY_FACTOR <= azimuthal[i, STRENGTH] / percent <= _STEADY_FACTOR
+            and not any(self.space.at_wall(m)[i, STRENGTH:STRIKE].any() for m in (best, azimuthal))
+        )
+        return summary | {
+            "azimuthal_percent": azimuthal[i, STRENGTH],
+            "azimuthal_turn_deg": turn_deg,
+            "p_value": p_value,
+            "misfit_without": test.misfit_without,
+            "significant": bool(significant),
+            "resolved": bool(resolved),
+        }
+
+    def moho_km(self, models: Floats) -> Floats:
+        return tops_km(models)[..., self.mantle_layer - 1]
+
+    def _minima(
+        self, ensembles: Sequence[Ensemble], rng: np.random.Generator
+    ) -> tuple[list[tuple[Floats, float]], dict[int, Test]]:
+        """Local minima with their misfits, and each anisotropic layer's test at the first and best.
+
+        A test that comes upon a better axis starts another descent, and then all are redone.
+        """
+        misfit, space, starts = self.misfit, self.space, [self.space.plainest]
+        for ensemble in ensembles:
+            ends = (int(np.ceil(share * len(ensemble.misfits))) for share in _STAGES)
+            rows = sorted({int(ensemble.misfits[:end].argmin()) for end in ends})
+            starts += list(ensemble.models[rows].reshape(-1, *space.lower.shape))
+        minima = [descend(misfit, space, start, rng) for start in starts]
+        for round_ in range(_MAX_RESTARTS + 1):
+            minima.sort(key=lambda minimum: minimum[1])
+            best, value = minima[0]
+            if np.isinf(value):
+                raise Rejected("search space", "every model of the search failed", "layers")
+            tests = {i: against_isotropy(misfit, space, best, [i], rng) for i in space.anisotropic}
+            if round_ == _MAX_RESTARTS:
+                break
+            rivals = [descend(misfit, space, test.rival, rng) for test in tests.values()]
+            minima += rivals
+            if not any(found < 0.998 * value - 100 * NEGLIGIBLE_MISFIT for _, found in rivals):
+                break
+        return minima, tests
+
+    def _doubts_about_dip(self, isotropic: Floats, best: Floats) -> list[str]:
+        if self.space.dipping or not self.settings.check_dip:
+            return []
+        direct, multiples = (
+            AnisoMisfit(
+                self.stacks,
+                self.gauss_a,
+                self.window_s,
+                self.settings.model_copy(update={"multiples": wanted}),
+                self._times_s()[1],
+                rho_g_cm3=self._rho_g_cm3,
+            )
+            for wanted in (False, True)
+        )
+        dip = rival_dip(self.misfit, direct, multiples, isotropic, best)
+        if dip.share < _RIVAL_SHARE:
+            return []
+        return [
+            f"a dip of the top of layer {dip.layer} (near strike {dip.strike_deg}°, dip "
+            f"{dip.dip_deg}°) explains {dip.share:.1f} times as much as the anisotropy, so nothing "
+            "is resolved; give that layer a range of top_dip_deg"
+        ]
+
+    def _doubts_about_data(self) -> list[str]:
+        doubts, n_bins = [], self.stacks.n_bins
+        if self._n_left_out:
+            doubts.append(f"{self._n_left_out} records that do not cover the window were left out")
+        if self.settings.half:
+            doubts.append(f"this is half of the records, with a gap of {self.gap_deg:.0f}°")
+        if n_bins < _FEW_BINS:
+            doubts.append(
+                f"{n_bins} bins are too few to show significance or to give sound spreads"
+            )
+        if self.window_s[1] < self._times_s()[0][-1]:
+            doubts.append(f"the window ends at {self.window_s[1]:g} s, before the deepest Ps")
+        return doubts

@@ -1,0 +1,59 @@
+"""Whether a dipping interface could explain what flat layers explain by anisotropy.
+
+A Moho that dips by 5° is enough to give flat layers a steep axis, significant and well constrained.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rfdb.inversion.aniso.misfit import AnisoMisfit
+from rfdb.inversion.aniso.significance import varying_part
+from rfdb.inversion.aniso.space import DIP, STRIKE
+from rfdb.numerics import Floats
+
+_STRIKES_DEG, _DIPS_DEG = range(0, 360, 15), (2, 5, 9, 14, 20)
+
+
+@dataclass(frozen=True)
+class RivalDip:
+    layer: int
+    """Whose top dips, counted from 1."""
+    strike_deg: float
+    dip_deg: float
+    share: float
+    """What it explains of the variation with back-azimuth, over what the anisotropy does."""
+
+
+def rival_dip(
+    flat: AnisoMisfit, direct: AnisoMisfit, multiples: AnisoMisfit, isotropic: Floats, best: Floats
+) -> RivalDip:
+    """Tilt each interface of the best isotropic model in turn.
+
+    The `direct` rays, which cost little, choose its strike, and those with `multiples` its dip.
+    """
+    stacks = flat.stacks
+    left, left_by_best = varying_part(
+        stacks, flat.of_shapes().residuals(np.array([isotropic, best]))
+    )
+    explained = max(float(np.sum(left**2) - np.sum(left_by_best**2)), 1e-12)
+
+    def best_of(
+        by_rays: AnisoMisfit, layer: int, planes_deg: list[tuple[float, float]]
+    ) -> RivalDip:
+        models = np.repeat(isotropic[None], 1 + len(planes_deg), axis=0)
+        models[1:, layer, STRIKE : DIP + 1] = planes_deg
+        residuals = by_rays.of_shapes().residuals(models)
+        signals = varying_part(stacks, np.nan_to_num(residuals[0] - residuals[1:]))
+        overlap, power = np.sum(signals * left, axis=(1, 2)), np.sum(signals**2, axis=(1, 2))
+        # Scaling stands for the dips between the grid's, and for a contrast that is a little off.
+        scale = np.clip(overlap / np.maximum(power, 1e-12), 0, 2)
+        shares = scale * (2 * overlap - scale * power) / explained
+        strike_deg, dip_deg = planes_deg[int(shares.argmax())]
+        return RivalDip(layer + 1, strike_deg, dip_deg, float(shares.max()))
+
+    rivals = [RivalDip(1, 0, 0, 0)]
+    for layer in range(1, len(best)):
+        first = best_of(direct, layer, [(strike, _DIPS_DEG[2]) for strike in _STRIKES_DEG])
+        rivals.append(best_of(multiples, layer, [(first.strike_deg, dip) for dip in _DIPS_DEG]))
+    return max(rivals, key=lambda rival: rival.share)

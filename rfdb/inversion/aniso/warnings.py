@@ -1,0 +1,51 @@
+"""Reasons to doubt an anisotropic inversion's best model."""
+
+import numpy as np
+
+from rfdb.inversion.aniso.misfit import AnisoMisfit
+from rfdb.inversion.aniso.space import PARAMETERS, AnisoSpace
+from rfdb.numerics import Floats
+
+_POOR_CORRELATION, _POOR_AZIMUTHAL_FIT_PERCENT = 0.6, 25.0
+_TURNED_SENSOR_DEG = 7.0
+_WRAP_AROUND = 0.03
+
+
+def doubts_about_fit(correlation: float, azimuthal_fit_percent: float | None) -> list[str]:
+    """The second is None if no anisotropy is claimed."""
+    doubts = []
+    if not correlation >= _POOR_CORRELATION:
+        doubts.append(f"the best model fits badly: correlation {correlation:.2f}")
+    if azimuthal_fit_percent is not None and azimuthal_fit_percent < _POOR_AZIMUTHAL_FIT_PERCENT:
+        doubts.append(
+            f"the model explains only {azimuthal_fit_percent:.0f} % of the variation with "
+            "back-azimuth, so unless the rest is noise, dip or scattering may pass for anisotropy"
+        )
+    return doubts
+
+
+def doubts_about_model(
+    misfit: AnisoMisfit, space: AnisoSpace, best: Floats, predicted: Floats
+) -> list[str]:
+    """`predicted` is its synthetic from a longer transform than the search's."""
+    doubts = []
+    if bounded := [
+        f"{name} (layer {', '.join(map(str, np.flatnonzero(layers) + 1))})"
+        for name, layers in zip(PARAMETERS, space.at_wall(best).T, strict=True)
+        if layers.any()
+    ]:
+        doubts.append(f"the best model is at a bound of {', '.join(bounded)}")
+    wrapped = np.abs(misfit.predicted(best[None]) - predicted).max()
+    if not wrapped <= _WRAP_AROUND * np.abs(predicted).max():
+        doubts.append(
+            "the best model rings for longer than the search can model; lengthen window_s"
+        )
+    # A turned sensor puts a copy of the radial on the transverse, from every direction.
+    radial, left = misfit.observed[:, 0], (misfit.observed - predicted)[:, 1]
+    products = np.sum([radial * left, radial**2], axis=2) @ misfit.stacks.weights
+    if abs(turn_deg := np.degrees(np.arctan2(*products))) > _TURNED_SENSOR_DEG:
+        doubts.append(
+            f"T holds a copy of R, as if the sensor were turned by {abs(turn_deg):.0f}°; "
+            "check its azimuths"
+        )
+    return doubts

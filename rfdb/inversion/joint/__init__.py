@@ -1,0 +1,1 @@
+"""Inverting P and S receiver functions together with dispersion."""

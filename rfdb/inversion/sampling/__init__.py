@@ -1,0 +1,1 @@
+"""Searching and sampling a box of parameters, for any misfit."""

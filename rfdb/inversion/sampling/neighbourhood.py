@@ -1,0 +1,93 @@
+"""The Neighbourhood Algorithm's search (Sambridge 1999, part I), for any objective."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rfdb.inversion.sampling.space import Objective, Space, evaluate
+from rfdb.inversion.sampling.voronoi import Cell
+from rfdb.numerics import Floats, Ints
+from rfdb.parameters import Parameters
+
+MAX_MODELS = 2_000_000
+_CELL_MEMORY_BYTES = 400e6
+
+
+class SearchSettings(Parameters):
+    n_samples: int = Field(100, ge=1)
+    """ns: the models drawn at first, and in each iteration."""
+    n_cells: int = Field(20, ge=1)
+    """nr: how many of the best models have their Voronoi cells sampled. More explores more."""
+    n_iterations: int = Field(500, ge=0)
+    """Iterations after the first draw."""
+
+    @property
+    def n_models(self) -> int:
+        return self.n_samples * (self.n_iterations + 1)
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.n_cells > self.n_samples:
+            raise ValueError("n_cells must not exceed n_samples")
+        if self.n_models > MAX_MODELS:
+            raise ValueError(f"a search may have {MAX_MODELS:,} models; pool several seeds instead")
+        return self
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Every model of a search, in the order in which they were drawn."""
+
+    space: Space
+    models: Floats
+    misfits: Floats
+    """Infinite where the objective failed."""
+    iterations: Ints
+    parents: Ints
+    """The model in whose cell each was drawn; -1 in the first draw."""
+
+    @property
+    def n_failed(self) -> int:
+        return int(np.isinf(self.misfits).sum())
+
+    def best(self, count: int) -> Ints:
+        """Indices of the best models that did not fail, best first."""
+        order = np.argsort(self.misfits, kind="stable")[:count]
+        return order[np.isfinite(self.misfits[order])]
+
+
+def search(
+    objective: Objective, space: Space, settings: SearchSettings | None = None, seed: int = 0
+) -> Ensemble:
+    """Minimise a batched objective. Only the ranking of its values matters, and NaN ranks last."""
+    settings = settings or SearchSettings()
+    rng, periodic = np.random.default_rng(seed), space.periodic[space.free]
+    batch, total = settings.n_samples, settings.n_models
+    points, misfits = np.empty((total, len(periodic))), np.empty(total)
+    axes, parents = np.empty((len(periodic), total)), np.full(total, -1)
+    n_kept = int(_CELL_MEMORY_BYTES / (total * (4 * len(periodic) + 20)))
+    spare = [Cell(points, axes, periodic) for _ in range(min(n_kept, settings.n_cells) + 1)]
+    kept: dict[int, Cell] = {}
+    # The best cells take what does not divide evenly.
+    shares = batch // settings.n_cells + (np.arange(settings.n_cells) < batch % settings.n_cells)
+
+    points[:batch] = rng.random((batch, len(periodic)))
+    cells = np.empty(0, int)
+    for n in range(0, total, batch):
+        filled = n
+        spare += [kept.pop(cell) for cell in kept.keys() - set(cells.tolist())]
+        for cell, share in zip(cells.tolist(), shares, strict=False):
+            if cell not in kept and len(spare) > 1:
+                kept[cell] = spare.pop()
+            new = slice(filled, filled + share)
+            kept.get(cell, spare[0]).walk(cell, n, rng, points[new])
+            parents[new], filled = cell, new.stop
+        new = slice(n, n + batch)
+        axes[:, new] = points[new].T
+        misfits[new] = evaluate(objective, space.from_unit(points[new]))
+        # Newer models come first, so that a search on a plateau moves on.
+        rivals = np.concatenate([np.arange(n, n + batch), cells])
+        cells = rivals[np.argsort(misfits[rivals], kind="stable")[: settings.n_cells]]
+    return Ensemble(space, space.from_unit(points), misfits, np.arange(total) // batch, parents)

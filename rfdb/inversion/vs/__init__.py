@@ -1,0 +1,1 @@
+"""Inverting P receiver functions for Vs against depth."""

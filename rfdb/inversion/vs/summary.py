@@ -1,0 +1,80 @@
+"""What `vs` and `joint` report of their searches and appraisals: profiles, fits and doubts."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from rfdb.errors import Rejected
+from rfdb.forward.gradients import vs_at
+from rfdb.inversion.sampling.neighbourhood import Ensemble
+from rfdb.inversion.sampling.posterior import Posterior
+from rfdb.inversion.vs.rf_misfit import Fit
+from rfdb.numerics import Floats, regular_axis
+from rfdb.receiver.stacking import correlation
+
+POOR_CORRELATION = 0.8
+_DEPTH_STEP_KM = 0.5
+_UNSETTLED_R_HAT = 1.5
+
+
+def best_searched(ensembles: Sequence[Ensemble], count: int) -> Floats:
+    """The best models of all the searches together, best first."""
+    misfits = np.concatenate([ensemble.misfits for ensemble in ensembles])
+    ranked = np.argsort(misfits, kind="stable")[:count]
+    if not len(ranked := ranked[np.isfinite(misfits[ranked])]):
+        raise Rejected("search space", "every model of the search failed")
+    return np.asarray(np.concatenate([ensemble.models for ensemble in ensembles])[ranked])
+
+
+def profile_columns(
+    bottom_km: float, samples: Floats, best: Floats, winner: Floats
+) -> dict[str, Floats]:
+    """From gradient models: the posterior's samples, the search's best, and the best of all."""
+    depth_km = regular_axis(0, bottom_km, _DEPTH_STEP_KM)
+    likely, fittest = (
+        vs_at(m.reshape(len(m), -1, 4), depth_km).astype(float) for m in (samples, best)
+    )
+    low, high = np.quantile(likely, [0.05, 0.95], axis=0)
+    return {
+        "depth_km": depth_km,
+        "vs_mean_km_s": likely.mean(axis=0),
+        "vs_std_km_s": likely.std(axis=0),
+        "vs_low_km_s": low,
+        "vs_high_km_s": high,
+        "vs_best_km_s": vs_at(winner.reshape(1, -1, 4), depth_km)[0].astype(float),
+        "vs_mean_of_best_km_s": fittest.mean(axis=0),
+        "vs_spread_of_best_km_s": fittest.std(axis=0),
+    }
+
+
+def correlations_of(fits: list[Fit]) -> dict[float, float]:
+    """Over all slowness groups of each Gaussian, each weighted by its number of traces."""
+    pairs = defaultdict(list)
+    for fit in fits:
+        pairs[fit.gauss_a].append(
+            np.sqrt(fit.n_traces) * np.array([fit.observed.samples, fit.predicted])
+        )
+    return {gauss_a: correlation(*np.hstack(own)) for gauss_a, own in pairs.items()}
+
+
+def doubts_about_bounds(posterior: Posterior, names: Sequence[str]) -> list[str]:
+    """Parameters whose name is empty are not judged."""
+    space = posterior.space
+    free_names = np.array(names)[space.free]
+    middle = np.median(space.to_unit(posterior.samples), axis=0)
+    # A layer of no thickness is simply absent.
+    leaning = (middle > 0.93) | ((middle < 0.07) & (space.lower[space.free] > 0))
+    leaning &= free_names != ""
+    sides = np.where(middle > 0.5, "upper", "lower")
+    listed = [f"{n} ({s})" for n, s in zip(free_names[leaning], sides[leaning], strict=True)]
+    return [f"the answer leans on a bound: {', '.join(listed)}"] if listed else []
+
+
+def doubts_about_chains(settled: float, interface: str) -> list[str]:
+    if settled <= _UNSETTLED_R_HAT:
+        return []
+    return [
+        f"the appraisal's chains disagree on the {interface} (R-hat {settled:.1f}); "
+        "raise n_appraisal_steps or pool more seeds"
+    ]
