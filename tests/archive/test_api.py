@@ -1,6 +1,8 @@
 import numpy as np
 import obspy
+import pandas as pd
 import pytest
+from PIL import Image
 
 from rfdb.api import Session
 from rfdb.errors import RfdbError
@@ -61,3 +63,59 @@ def test_stale_results_come_with_a_warning(db, module_lab, recwarn):
         db.table("crust", "x")
     db.run("prf", "x", detach=True, gauss_a=2)
     module_lab.update()
+
+
+def test_a_figure_is_returned_and_keeps_its_warning_when_saved(db, tmp_path):
+    figure = db.plot("hk", "x", stations="AAA")
+    assert "NT.AAA: 4 traces, a = 2, Vp = 6.4 km/s" in figure.get_suptitle()
+    assert any(text.get_text().startswith("Warning") for text in figure.texts)
+    figure.savefig(tmp_path / "hk.png", dpi=100)
+    assert Image.open(tmp_path / "hk.png").height > 100 * figure.get_figheight()
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert db.plot("prf", "x", stations="AAA", window_s=(-1, 9)).axes[0].get_xlim() == (-1, 9)
+    with pytest.warns(UserWarning, match="several stations, so this shows their Moho map"):
+        db.plot("hk", "x")
+    with pytest.raises(RfdbError, match="latitude and longitude"):
+        db.plot("hk", "x", line=((100, 0), (0, 0)))
+
+
+def test_exports_and_the_report_are_written(db, tmp_path):
+    (path,) = db.export("hk", "x", tmp_path / "crust.csv", stations="BBB")
+    assert (
+        pd.read_csv(path).moho_km.tolist() == db.table("hk", "x", stations="BBB").moho_km.tolist()
+    )
+    paths = db.export("prf", "x", tmp_path / "rfs", dialect="cps", component="T")
+    assert len(paths) == 8
+    written = db.report("x", tmp_path / "site")
+    assert (written.n_figures, written.problems) == (6, [])
+    assert "<th>Moho (km)</th>" in written.index.read_text()
+
+
+def test_results_are_traced_to_their_files(db):
+    found = db.why("hk", "x", stations="AAA")
+    assert [job.kind for job in found.jobs] == ["hk", "prf"]
+    assert found.jobs[0].parameters["vp_km_s"] == 6.4
+    assert len(found.files) == 6
+    assert db.why(job_id=db.table("hk", "x", stations="AAA").job_id[0]).files == found.files
+    assert len(db.why(rf_id=db.table("prf", "x").rf_id[0]).files) == 3
+    with pytest.raises(RfdbError, match="with its experiment"):
+        db.why("hk")
+
+
+@pytest.mark.filterwarnings("ignore:Not up to date")
+def test_verdicts_are_recorded_and_withdrawn(db):
+    def n_accepted():
+        return db.table("prf", "x", component="R").accepted.sum()
+
+    first = db.table("prf", "x", stations="AAA", component="R").rf_id[:1]
+    ids = db.review("reject", "rf", "x", rf_ids=first, note="ringing")
+    ids += db.review("reject", "span", "x", stations="BBB", end="2020-01-03")
+    assert n_accepted() == 8 - 1 - 2
+    assert db.table("reviews", "x").note[0] == "ringing"
+    db.undo_reviews(ids)
+    assert n_accepted() == 8
+    for wrong in ({}, {"rf_ids": first, "stations": "AAA"}):
+        with pytest.raises(RfdbError, match="name no rf"):
+            db.review("reject", "rf", "x", **wrong)
+    with pytest.raises(RfdbError, match="is no time"):
+        db.review("reject", "span", "x", stations="AAA", end="yesterday")

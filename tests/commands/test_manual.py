@@ -10,7 +10,7 @@ from rfdb.cli.main import _shared_options_first, app
 from tests.helpers import ROOT
 from tests.recordings import Site, write_array
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*/README.md")]
 SITES = [Site("QB07"), Site("QB08", 45.05, 10.3)]
 
 
