@@ -25,17 +25,17 @@ _FEW_TRACES = 15
 
 class HarmonicsParameters(UsesPrfs):
     moveout_slowness_s_km: MoveoutSlowness | None = REFERENCE_SLOWNESS_S_KM
-    """Ps times are moved to this slowness; `none` takes the traces as they are."""
+    """The reference slowness of the moveout correction; `none` applies no correction."""
     model: VelocityModel = "ak135"
-    """For the moveout: ak135, iasp91, or a CSV file of layers."""
+    """The velocity model for the moveout: ak135, iasp91, or a CSV file of layers."""
     bin_width_deg: float = Field(10.0, ge=1, le=60)
     """Each back-azimuth bin of this width has the same weight, however many traces it holds."""
     min_coverage: float = Field(0.01, ge=1e-4, le=1)
-    """Decline a station whose coverage, from 0 to 1 for even, is less."""
+    """Reject a station whose back-azimuth coverage is below this. Even coverage is 1."""
     bootstrap_draws: Annotated[BootstrapDraws, Formerly("n_bootstrap")] = 200
-    """Resamplings for the errors; 0 for none."""
+    """The number of bootstrap resamplings for the errors; 0 for none."""
     seed: Seed = 0
-    """Of the bootstrap."""
+    """The random seed of the bootstrap."""
 
 
 class Harmonics(FromRfs[HarmonicsParameters]):

@@ -44,7 +44,8 @@ _POOR_START = 0.8
 
 class InvertAnisoParameters(Seeds, UsesPrfs, AnisoSettings):
     gauss_a: Positive | None = None
-    """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
+    """The Gaussian width a of the receiver functions to use. Default: the width nearest 2.5, among
+    those that have at least a quarter as many traces as the most common width."""
     invert_vs_label: str | None = None
     """Without layers: the invert-vs order to start from. Default: this label, or `default`."""
 
@@ -131,7 +132,7 @@ class _Search:
 
 
 def _problem(parameters: InvertAnisoParameters, inputs: Inputs) -> tuple[AnisoProblem, list[str]]:
-    """And warnings about its inputs."""
+    """Return the inverse problem and warnings about its inputs."""
     if not inputs.rfs:
         raise Rejected("no input", "there is no accepted receiver function")
     if not any(row.component == "R" for row in inputs.rfs):
@@ -148,7 +149,7 @@ def _problem(parameters: InvertAnisoParameters, inputs: Inputs) -> tuple[AnisoPr
     warnings = moveout_warnings(rows)
     if n_single := len(rows) - 2 * len(pairs):
         warnings.append(f"{n_single} traces without their R or T were left out")
-    # Before the start is looked at: poor coverage is the reason that no other order can mend.
+    # Coverage is checked before the starting model, since running invert-vs cannot improve it.
     check_coverage(pairs, parameters.max_gap_deg)
     if parameters.layers:
         return AnisoProblem(pairs, gauss_a, parameters), warnings
@@ -162,7 +163,7 @@ def _problem(parameters: InvertAnisoParameters, inputs: Inputs) -> tuple[AnisoPr
 
 
 def _paired(rows: list[RfRow]) -> list[Pair]:
-    """By their ray, since imports need not name their earthquakes."""
+    """Pair R and T by back-azimuth and slowness, since imports need not name their earthquakes."""
     rays: dict[tuple[float, float], dict[str, list[ReceiverFunction]]] = defaultdict(
         lambda: {"R": [], "T": []}
     )

@@ -43,7 +43,7 @@ class StoredAnisotropy:
     ensembles: list[Ensemble]
 
     def best_models(self, count: int) -> Floats:
-        """Of the searches, best first."""
+        """Return the best models of all the searches, best first."""
         models = np.concatenate([ensemble.models for ensemble in self.ensembles])
         order = np.argsort(np.concatenate([ensemble.misfits for ensemble in self.ensembles]))
         return models[order[:count]].reshape(-1, *self.draws.shape[1:])

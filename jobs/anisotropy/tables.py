@@ -1,4 +1,4 @@
-"""Back-azimuth harmonics, and what anisotropic inversions add to the others."""
+"""Tables of back-azimuth harmonics, and those that only anisotropic inversions use."""
 
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -42,7 +42,7 @@ class AnisoInversion(Base):
 
 
 class AnisoLayer(Base):
-    """Only of layers that were allowed anisotropy."""
+    """The anisotropy of a layer. Layers that were held isotropic have no row."""
 
     __tablename__ = "aniso_layer"
 
@@ -64,7 +64,7 @@ class AnisoLayer(Base):
 
 
 class DippingLayer(Base):
-    """Only of layers whose top was allowed to dip."""
+    """The dip of a layer's top. Layers whose top was held flat have no row."""
 
     __tablename__ = "dipping_layer"
 

@@ -26,7 +26,7 @@ def model(request: ExportRequest) -> list[Path]:
 
 
 def tomography_dataset(stored: StoredTomography) -> xr.Dataset:
-    """Nodes that no ray comes near are left as they are, so read the counts beside them."""
+    """Return the model with its ray counts, which show the unsampled nodes. None is masked."""
     variables = {
         name: Variable(field.values, *_TOMOGRAPHY[name]) for name, field in stored.fields.items()
     }

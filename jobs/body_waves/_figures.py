@@ -72,7 +72,7 @@ def _quantity(request: Request, stored: StoredTomography) -> tuple[str, Volume]:
 def _depths_km(
     request: Request, stored: StoredTomography, volume: Volume, most: int
 ) -> list[float]:
-    """Spread over the levels that have a good share of the sampled nodes."""
+    """Return the requested depths, or else depths spread over the well-sampled levels."""
     if request.options.depths_km:
         return list(request.options.depths_km)
     filled = (volume.n_rays >= WELL_SAMPLED_RAYS).sum(axis=(1, 2))[1:-1]

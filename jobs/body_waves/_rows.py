@@ -151,7 +151,7 @@ class TradeoffRow(Row):
 
 @dataclass(frozen=True, slots=True)
 class TimeRow(Row):
-    """A residual, pick or shot time with both its ends."""
+    """A residual, pick or shot time, with the positions of its source and station."""
 
     relation = "core.placed_time"
 

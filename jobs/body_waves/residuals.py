@@ -46,11 +46,12 @@ _UNDER_ANY_MOHO_KM = 100.0
 
 class ResidualParameters(RecordParameters, DelaySettings):
     phases: OneOrMore[Phase] = Field(("P",), max_length=6)
-    """Those that arrive as P are measured on the vertical, and as S on the transverse."""
+    """The phases to measure. One that arrives as P is measured on the vertical, and one that
+    arrives as S on the transverse."""
     correct_elevation: bool = True
-    """Take off the time above sea level, at the travel-time model's surface velocity."""
+    """Subtract the travel time above sea level, at the travel-time model's surface velocity."""
     correct_crust: bool = False
-    """Take off what each station's H-κ crust adds to the travel-time model's."""
+    """Subtract the delay of each station's H-κ crust relative to the travel-time model's crust."""
     hk_label: str | None = None
     """The hk order to use. Default: the one with this order's label, or else `default`."""
 
@@ -60,7 +61,7 @@ class Earthquake:
     columns: dict[str, Any]
     stations: list[PlacedStation]
     records: dict[str, list[Record | Rejected]]
-    """By phase, for each station."""
+    """For each phase, one entry per station."""
     crusts: dict[int, TrustedCrust]
 
 
@@ -249,7 +250,7 @@ def _measure(
 
 
 def _trace(record: Record, cut: Cut, parameters: ResidualParameters) -> Trace:
-    """Upward motion, or else transverse."""
+    """Return the vertical trace (positive up) for a P wave, or the transverse for an S wave."""
     components, _ = record.read(cut, parameters)
     first = components[0]
     if not cut.vertical_only:
@@ -263,7 +264,8 @@ def _trace(record: Record, cut: Cut, parameters: ResidualParameters) -> Trace:
 
 
 def _response_phase_rad(record: Record) -> Floats | None:
-    """To velocity, of the vertical, which a sensor's other channels are taken to share."""
+    """Return the phase of the vertical's velocity response. The other channels are assumed equal.
+    """
     channel = record.channels[0]
     response = (
         channel.response if channel.derivative is None else derivative_response(channel.derivative)
@@ -283,7 +285,7 @@ def _corrections_s(
     parameters: ResidualParameters,
     crusts: dict[int, TrustedCrust],
 ) -> tuple[float, float]:
-    """For elevation, and for what the crust adds beyond that."""
+    """Return the elevation correction, and the crustal correction that comes on top of it."""
     profile, slowness_s_km = (
         reference_profile(parameters.travel_time_model),
         record.arrival.slowness_s_km,

@@ -30,7 +30,7 @@ class StoredTomography:
     details: ModelDetails
     grid: Grid
     fields: dict[str, Volume]
-    """vp, vs, dvp, dvs, vpvs and poisson, as far as the data give them."""
+    """Those of vp, vs, dvp, dvs, vpvs and poisson that the data constrain."""
     stations: Floats
     earthquakes: Floats
     """Rows of latitude, longitude and, for the relocated earthquakes, depth."""

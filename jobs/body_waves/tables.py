@@ -17,12 +17,12 @@ class TomographyGrid(Base):
     interface_codes: Mapped[list[str]]
     interfaces_km: Mapped[list[float]]
     unknowns: Mapped[list[float]]
-    """The solver's own, from which resolution tests go on."""
+    """The solver's vector of unknowns, from which the resolution tests start."""
     warning: Mapped[str | None]
 
 
 class Tomography(Base):
-    """One wave's part of a model."""
+    """The P or the S part of a model."""
 
     __tablename__ = "tomography"
 

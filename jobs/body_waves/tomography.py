@@ -32,12 +32,12 @@ _LEAST_NODES_OF_A_MEAN, _FAR_FROM_START_PERCENT = 20, 10.0
 
 class TomographyParameters(TomographySettings):
     model: VelocityModel = "ak135"
-    """The 1-D start: ak135, iasp91, or a CSV file of layers."""
+    """The 1-D starting model: ak135, iasp91, or a CSV file of layers."""
     types: Annotated[
         OneOrMore[Literal["residual", "pick", "shot"]],
         AfterValidator(lambda v: tuple(sorted({*v}))),
     ] = ("pick", "residual", "shot")
-    """The times to use."""
+    """The types of travel time to use."""
     residuals_label: str | None = None
     """The residuals order to use. Default: the one with this order's label, or else `default`."""
 
@@ -213,7 +213,10 @@ def _warnings(
 
 
 def _unsuitable_start(last: State) -> list[str]:
-    """Damping holds a model near its start, so a wrong one shows as layers that alternate."""
+    """Warn if the mean anomaly at some depth is large.
+
+    Damping keeps a model near its starting model, so a wrong one causes alternating layers.
+    """
     means = [
         (float(percent[is_sampled].mean()), wave, depth_km)
         for wave, counts in zip(WAVES, last.traced.counts, strict=True)

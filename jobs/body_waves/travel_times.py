@@ -1,4 +1,4 @@
-"""The times that a tomography uses, from rows to arrays."""
+"""Loading the travel times of a tomography from the archive into arrays."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -29,7 +29,7 @@ _ROWS = """
       AND (%(has_all_stations)s OR station_id = ANY(%(station_ids)s))
       AND (file_id IS NOT NULL OR (order_id = %(residuals_order_id)s AND reason IS NULL))"""
 _content_of = attrgetter(*_CONTENT.replace(",", " ").split())
-# Picks from further away than this are of waves that come up through the mantle.
+# Picks at greater distances are teleseismic: their waves enter the model from below.
 _TELESEISMIC_DEG = 25.0
 
 
@@ -54,7 +54,7 @@ class LoadedTimes:
 
 
 def load_times(connection: sa.Connection, scope: Scope[Any]) -> LoadedTimes:
-    """Sorted by content, so that the order of ingest has no effect."""
+    """Load the times, sorted by content so that the order of ingest has no effect."""
     rows = fetch_as(
         TimeRow,
         connection,
@@ -89,7 +89,7 @@ def _numbered(keys: Sequence[Hashable]) -> Ints:
 
 
 def _arrays(rows: list[TimeRow], settings: TomographySettings) -> TravelTimes:
-    # What has been corrected for elevation or crust is as if recorded at sea level.
+    # A time that is corrected for elevation or crust counts as recorded at sea level.
     heights_km = [0 if r.elevation_s is not None else (r.elevation_m or 0) / 1000 for r in rows]
     stds_s, weights = floats(row.std_s for row in rows), floats(row.weight for row in rows)
     sources = [(row.source_latitude, row.source_longitude, row.source_depth_km) for row in rows]

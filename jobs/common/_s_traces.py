@@ -21,5 +21,5 @@ def screened_rows(rows: Sequence[_Row], max_rmse_ratio: float | None) -> list[_R
 
 
 def recorded_srf(row: TraceRow) -> SReceiverFunction:
-    """Its trace, with any moveout correction undone."""
+    """Return the row's trace, with any moveout correction undone."""
     return without_moveout(s_trace_of(row), reference_profile("iasp91"))

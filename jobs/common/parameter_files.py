@@ -12,7 +12,7 @@ from rfdb.parameters import OneOrMore
 
 
 def named_file(name: str, info: ValidationInfo) -> Path | None:
-    """Beside the recipe or configuration that names it, or else in the current folder."""
+    """Find a file beside the recipe or configuration that names it, or in the current folder."""
     places = [folder / name for folder in (info.context or {}).get("folders", [])] + [Path(name)]
     return next((place for place in places if place.is_file()), None)
 

@@ -4,7 +4,7 @@
 LATEST_ONSET_S = 1800
 LONGEST_RECORD_S = 9000
 
-# Of the position and all the metadata of a station `s`.
+# A digest of the position and all the metadata of a station `s`.
 _STATION_DIGEST = """md5(concat_ws('|', s.latitude, s.longitude,
     (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg, sensitivity,
                         hash_array(response))::text, '' ORDER BY location, channel, start_time)
@@ -17,7 +17,7 @@ EVENT_INPUT_NAMES = ("event origin", "waveforms", "station metadata", "review ve
 
 
 def span_verdicts_sql(station_ids: str) -> str:
-    """The verdicts on spans at some stations that the waves of an event `e` may fall in."""
+    """SQL for the reviews of time spans at these stations that may overlap an event `e`."""
     return f"""(
         SELECT array_agg(v.id ORDER BY v.id) FROM core.review v
         WHERE v.experiment_id = ANY(%(experiment_ids)s) AND v.subject = 'span'
@@ -27,9 +27,9 @@ def span_verdicts_sql(station_ids: str) -> str:
 
 
 def records_sql(window_s: tuple[float, float]) -> str:
-    """Each station and event that has data near it, or should have, with all it could depend on.
+    """SQL for each station and event that has or should have data, with a digest of its inputs.
 
-    SQL cannot know the onset, so every waveform in the half hour after the origin is counted.
+    SQL cannot compute the onset, so every waveform in the half hour after the origin is counted.
     """
     return f"""
     WITH site AS (
@@ -76,7 +76,7 @@ def records_sql(window_s: tuple[float, float]) -> str:
 
 
 def event_inputs_sql() -> str:
-    """The `id` of each event that has data after it, with all that its result could depend on."""
+    """SQL for the `id` of each event that has data after it, with a digest of its inputs."""
     return f"""
         WITH station AS MATERIALIZED (
             SELECT s.network, s.code, m.experiment_id, {_STATION_DIGEST} AS digest

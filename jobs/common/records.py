@@ -32,7 +32,7 @@ from rfdb.receiver.preprocessing import Component
 from ._rows import EventWithFile, WaveformWithHeader
 from .record_plans import LATEST_ONSET_S
 
-# Events this close may be one earthquake that two sets of headers disagree about.
+# Events this close in time may be one earthquake, with different origins in two sets of headers.
 _TWIN_EVENTS_S = 60
 _LONGEST_CUT_RECORD_S = 1800
 _NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
@@ -61,13 +61,13 @@ class Channel:
     dip_deg: float
     sensitivity: float | None
     assumed: bool
-    """Its azimuth is taken from the last letter of its code."""
+    """Whether the azimuth is assumed from the last letter of the channel code."""
     response: Floats | None
     derivative: int | None
     file_ids: list[int]
-    """Of its samples and its metadata."""
+    """The files that its samples and its metadata come from."""
     samples_key: list[int]
-    """Changes with the samples that are used."""
+    """Digests that change whenever the samples that are used change."""
 
     @property
     def id(self) -> ChannelId:
@@ -95,7 +95,10 @@ def read_events(connection: sa.Connection, event_ids: Sequence[int | None]) -> l
 
 
 def sources_of(channels: Sequence[Channel], event: EventWithFile) -> dict[str, list[int]]:
-    """Files are named too, because a waveform's row goes when its file grows or is forgotten."""
+    """Return the ids of the waveforms and files that a result depends on.
+
+    Files are listed because a waveform's row is deleted when its file grows or is forgotten.
+    """
     file_ids = {event.file_id, *(i for channel in channels for i in channel.file_ids)}
     waveform_ids = [i for channel in channels for i in channel.waveform_ids]
     return {"waveform": waveform_ids, "file": sorted(i for i in file_ids if i)}
@@ -154,7 +157,7 @@ class StationData:
         return bool(self._places) and _in_force(self._places, time_s) is None
 
     def check_review(self, start_s: float, end_s: float) -> None:
-        """Raise `Rejected` if any moment of a span is."""
+        """Raise `Rejected` if a review rejects any part of this time span."""
         edges_s = [s for row in self._spans for s in span_s(row.start_time, row.end_time)]
         for time_s in [start_s] + [edge_s for edge_s in edges_s if start_s < edge_s < end_s]:
             if (verdict := _in_force(self._spans, time_s)) and not verdict.accepted:
@@ -162,7 +165,7 @@ class StationData:
                 raise Rejected("review", f"this time is rejected in review {verdict.id}{note}")
 
     def picked_onset_s(self, event_id: int) -> float | None:
-        """The P pick in the headers of the event's own files, the vertical's if it has one."""
+        """Return the P pick in the headers of the event's files, preferring the vertical's."""
         rows = [w for w in self._waveforms if w.event_id == event_id and w.p_pick_time]
         rows.sort(key=lambda row: not row.channel.endswith("Z"))
         return to_seconds(rows[0].p_pick_time) if rows else None
@@ -205,10 +208,10 @@ class StationData:
         needs_azimuth: bool = True,
         read_s: tuple[float, float] | None = None,
     ) -> Channel:
-        """The best run of one channel's waveforms, oriented as it was at the onset.
+        """Return the best gap-free run of one channel, with its orientation at the onset.
 
-        An unknown azimuth that is not needed is NaN. `read_s` is what will be read, if that is
-        more than `wanted_s`.
+        An unknown azimuth is NaN if it is not needed. `read_s` is the span that will be read, if
+        that is longer than `wanted_s`.
         """
         by_segment = {stored_segment(self._store, row): row for row in rows}
         run = best_run(list(by_segment), onset_s, wanted_s, read_s)
@@ -280,7 +283,10 @@ class StationData:
 
 
 def _samples_key(run: list[StoredSegment], span_s: tuple[float, float]) -> list[int]:
-    """Continuous data count only within the span, so that a file may grow without effect."""
+    """Return digests of the samples.
+
+    For continuous data they cover only the span, so that a growing file does not change them.
+    """
     first, last = run[0].segment, run[-1].segment
     is_continuous = last.end_s - first.start_s > _LONGEST_CUT_RECORD_S or len(run) > 1
     if not (is_continuous and first.start_s < span_s[1] and span_s[0] < last.end_s):
@@ -302,7 +308,7 @@ def _preference(code: str, globs: Sequence[str]) -> int | None:
 
 
 def _belongs_to_twin(waveform: WaveformWithHeader, event: StoredEvent) -> bool:
-    """Whether a SAC file was cut for another event that may be this one again."""
+    """Whether a SAC file was cut for another event that may be a duplicate of this one."""
     if waveform.event_id in (None, event.id):
         return False
     if waveform.header_origin_time is None or event.origin_time is None:

@@ -17,7 +17,8 @@ from .records import Channel
 
 _EPOCHS = """core.result r JOIN core.orientation o ON o.result_id = r.id
                 WHERE r.order_id = %(orient_order_id)s AND r.superseded_at IS NULL"""
-# By station, of all that `reoriented` reads. The last onset matters only between two open epochs.
+# A digest for each station of everything that `reoriented` reads. The last onset matters only
+# between two open epochs.
 DIGESTS_SQL = f"""
     SELECT station_id, md5(string_agg(
         (location, channel1, channel2, metadata_azimuth1_deg, metadata_azimuth2_deg, start_time,
@@ -40,7 +41,7 @@ def read_epochs(connection: sa.Connection, scope: Scope[Any]) -> list[StoredOrie
 def reoriented(
     channels: list[Channel], epochs: list[StoredOrientation], onset_s: float
 ) -> list[Channel]:
-    """Metadata stand where `orient` agrees with them, or has nothing to say of them."""
+    """Apply the azimuths from `orient`. Metadata are kept where it agrees or has no result."""
     vertical, first, second = channels
     described = [channel.described_azimuth_deg for channel in (first, second)]
     sensor = (first.id.location, first.id.channel, second.id.channel)
@@ -61,7 +62,7 @@ def reoriented(
     epoch = min(holding, key=lambda epoch: _distance_s(epoch, onset_s))
     if epoch.finding == AGREES:
         return channels
-    # In whole degrees, so that most new earthquakes leave the station's results as they are.
+    # Azimuths are rounded, so that most new earthquakes do not make the station's results stale.
     return [vertical] + [
         replace(channel, azimuth_deg=float(round(azimuth_deg)), assumed=False)
         for channel, azimuth_deg in ((first, epoch.azimuth1_deg), (second, epoch.azimuth2_deg))

@@ -54,7 +54,7 @@ class UsesSrfs(Parameters):
 
 class ScreensSrfs(UsesSrfs):
     max_rmse_ratio: Annotated[float, Field(ge=1)] | None = 2.0
-    """S: leave out traces whose RMSE from their station's mean is so many times the median."""
+    """S: leave out traces whose RMSE from the station mean exceeds this multiple of the median."""
 
 
 class EitherPhase(UsesPrfs, UsesSrfs):
@@ -62,7 +62,7 @@ class EitherPhase(UsesPrfs, UsesSrfs):
 
     @property
     def upstream_kinds(self) -> tuple[str, ...]:
-        """S receiver functions are not computed unasked, though any that there are may be used."""
+        """S receiver functions are computed only on request, but existing ones may be used."""
         if self.phase is None:
             return ("prf", "srf") if self.srf_label else ("prf",)
         return ("prf",) if self.phase == "P" else ("srf",)
@@ -72,7 +72,10 @@ P = TypeVar("P", bound=Parameters)
 
 
 def order_sql(kind: str) -> str:
-    """The id of the upstream order, or of one that stands beside ours though we did not ask."""
+    """SQL for the id of the upstream order of this kind.
+
+    If none was requested, it is an existing order with the same label, or else with `default`.
+    """
     return f"""coalesce(%({kind.replace("-", "_")}_order_id)s::bigint, (
         SELECT o.id FROM core.standing_order o JOIN core.standing_order own USING (experiment_id)
         WHERE own.id = %(order_id)s AND o.kind = '{kind}' AND o.label IN (own.label, 'default')
@@ -87,7 +90,7 @@ def usable_sql(components: Sequence[str]) -> str:
 
 
 def station_inputs_sql(components: Sequence[str]) -> str:
-    """A unit for each station, which depends on its usable receiver functions."""
+    """SQL for one unit of work per station, with a digest of its usable receiver functions."""
     return f"""
         SELECT wanted.id AS station_id, NULL AS event_id,
                concat_ws('|', count(f.digest), sum(f.digest)) AS inputs
@@ -123,7 +126,7 @@ def as_recorded(row: RfRow) -> ReceiverFunction:
 def radial_rfs(
     rows: Sequence[RfRow], gaussians: Sequence[float] | None
 ) -> tuple[dict[float, list[ReceiverFunction]], float | None]:
-    """What synthetics can be fitted to, by Gaussian, and their deconvolutions' mean fit."""
+    """Return the radial traces by Gaussian width, and the mean fit of their deconvolutions."""
     if not (rows := [row for row in rows if row.component == "R"]):
         raise Rejected("no input", "the synthetics are radial, and there are only Q components")
     if not (rows := [row for row in rows if row.gauss_a]):
@@ -144,7 +147,7 @@ def screened_srfs(rows: Sequence[RfRow], parameters: ScreensSrfs) -> list[SRecei
 
 
 def shared_moveout_s_km(rfs: Sequence[ReceiverFunction]) -> float | None:
-    """Imports that all have one moveout keep it, and are not stretched a second time."""
+    """Return the moveout slowness that all traces share, if any, to avoid a second correction."""
     own = {rf.moveout_slowness_s_km for rf in rfs}
     return own.pop() if len(own) == 1 else None
 

@@ -31,7 +31,7 @@ class SensorParameters(Parameters):
     distance_deg: Interval = (30.0, 90.0)
     """Range of epicentral distance."""
     travel_time_model: ReferenceModel = "ak135"
-    """Gives the onset and the slowness."""
+    """The model that predicts the onset and the slowness."""
     channels: OneOrMore[str] = ("BH?", "HH?", "*")
     """Channel patterns in order of preference. The first sensor that covers a record is used."""
     locations: OneOrMore[str] = ("*",)
@@ -44,7 +44,7 @@ class RecordParameters(SensorParameters):
     assume_north_east: bool = False
     """Where metadata give no azimuth, trust channel codes that end in N and E."""
     use_orient: bool = False
-    """Take azimuths from kind `orient` where metadata give none, or one that it refutes."""
+    """Take azimuths from kind `orient` where the metadata give none or disagree with it."""
     orient_label: str | None = None
     """The orient order to use. Default: the one with this order's label, or else `default`."""
 
@@ -58,21 +58,25 @@ class Cut:
 
     phase: str
     read_s: tuple[float, float]
-    """What is read, as far as the record reaches."""
+    """The span that is read, as far as the record covers it."""
     used_s: tuple[float, float]
-    """Of several runs of samples, the one with most of this span is taken."""
+    """If there are several gap-free runs, the one that covers most of this span is used."""
     required_s: tuple[float, float]
     check_coverage: Callable[[str, float, float], None]
     """Given a channel's name, start and end, raises `Rejected` if that is too short."""
     skips_rejected_spans: bool = False
-    """For results that, unlike receiver functions, cannot be marked with a verdict later."""
+    """Whether to reject records in a span that a review rejects. This is for results that, unlike
+    receiver functions, cannot be marked as rejected later."""
     vertical_only: bool = False
 
 
 def check_span(
     required_s: tuple[float, float], parameter: str, name: str, start_s: float, end_s: float
 ) -> None:
-    """A `Cut.check_coverage`, once the span and the parameter that sets it are filled in."""
+    """Reject a channel that does not cover `required_s`.
+
+    With its first two arguments bound, it serves as a `Cut.check_coverage`.
+    """
     if start_s > required_s[0] or end_s < required_s[1]:
         reason = f"{name} covers only {start_s:.1f} to {end_s:.1f} s around the onset"
         raise Rejected("short record", reason, parameter)
@@ -85,10 +89,10 @@ class Record:
     arrival: Arrival
     back_azimuth_deg: float
     columns: dict[str, Any]
-    """What each of its receiver functions is stored with."""
+    """The column values that are stored with each of its receiver functions."""
 
     def read(self, cut: Cut, parameters: SensorParameters) -> tuple[list[Component], list[str]]:
-        """Its three channels, with the onset as time zero, and warnings."""
+        """Return the channels, with the onset as time zero, and any warnings."""
         gains = [channel.sensitivity or 0.0 for channel in self.channels]
         warnings = []
         if parameters.apply_sensitivity and any(gains) and not all(gains):

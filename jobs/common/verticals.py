@@ -42,7 +42,7 @@ class Vertical:
     window_s: tuple[float, float]
     channel: Channel | Rejected
     response: Floats | None
-    """What is divided out to give displacement; None if that is not known."""
+    """The response that is removed to give displacement, or None if it is unknown."""
 
     def exact_inputs(self) -> str:
         place = (
@@ -68,7 +68,7 @@ class Vertical:
         channel, name = self.channel, self.station.code
         if isinstance(channel, Rejected):
             return Rejected(channel.step, f"at {name}, {channel.reason}", channel.parameter)
-        # A whole response has its own sign.
+        # A full response already includes the sign of the sensitivity.
         flipped = (channel.dip_deg > 0) != (
             self.response is None and (channel.sensitivity or 1) < 0
         )
@@ -83,11 +83,11 @@ class Vertical:
 
 
 def response_warning(first: Vertical, second: Vertical) -> str | None:
-    """Rejects a pair whose phases cannot be compared."""
+    """Warn if a response is unknown. Raise `Rejected` if the two phases cannot be compared."""
     known = [vertical for vertical in (first, second) if vertical.response is not None]
     if len(known) == 2:
         return None
-    # A record that its header calls displacement has been left as it is, like the unknown one.
+    # A record whose header says displacement is not corrected, just like the unknown one.
     if known and np.any(known[0].response):
         unknown = second if known[0] is first else first
         raise Rejected(
@@ -122,7 +122,7 @@ def recording_stations(
 def load_verticals(
     connection: sa.Connection, store: FileStore, scope: Scope[Any], event: StoredEvent
 ) -> list[Vertical]:
-    """One for each station in range that has a waveform then, usable or not."""
+    """Return a `Vertical` for each station in range that has a waveform, even an unusable one."""
     assert event.origin_time, "only events with an origin time are planned"
     parameters, origin_s = scope.parameters, event.origin_time.timestamp()
     stations = recording_stations(connection, scope, event)

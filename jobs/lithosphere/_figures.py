@@ -25,7 +25,7 @@ def s_gather(request: Request) -> Figures:
 
 
 def grid_search(request: Request) -> Figures:
-    """It shows the chosen event, or else each station's record with the least noise."""
+    """Draw the grid of the chosen event, or else of each station's least noisy record."""
     rows = [row for row in request.rows(SReceiverFunctionRow) if row.job_id is not None]
     if not (rows := [row for row in rows if request.options.event_id in (None, row.event_id)]):
         raise UsageError(

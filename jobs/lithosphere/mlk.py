@@ -16,7 +16,8 @@ from . import tables
 
 class MlkParameters(ScreensSrfs, MlkSettings):
     gauss_a: Positive | None = None
-    """The receiver functions to use, if they differ. Default: the well-filled one nearest 2.5."""
+    """The Gaussian width a of the receiver functions to use. Default: the width nearest 2.5, among
+    those that have at least a quarter as many traces as the most common width."""
 
 
 class MlKappa(FromRfs[MlkParameters]):

@@ -1,4 +1,4 @@
-"""What S receiver functions and ML-κ stacks store besides the tables that they share with P."""
+"""Tables that only S receiver functions and ML-κ stacks use. They share others with P."""
 
 from sqlalchemy.orm import Mapped
 
@@ -21,7 +21,7 @@ class SrfSearch(Base):
 
 
 class LidSurface(Base):
-    """ML-κ's second search; the first is an `HkSurface`."""
+    """The second grid search of ML-κ, for the LAB. The first is stored as an `HkSurface`."""
 
     __tablename__ = "lid_surface"
 

@@ -82,7 +82,7 @@ def export_sac(
 
 
 def _read_rows(connection: sa.Connection, view: str, selection: Selection) -> Sequence[_TraceRow]:
-    """An import is left out if the same record has also been computed."""
+    """Read the rows to export. An import is left out if the same record was also computed."""
     if view == "stacks":
         return required_rows(connection, StackRow, selection)
     selection = replace(selection, equal=[*selection.equal, ("accepted", "true")])
@@ -130,7 +130,7 @@ def _write_station(folder: Path, files: list[_File], is_stack: bool) -> list[Pat
 
 
 def _on_one_axis(files: list[_File]) -> list[_File]:
-    """Over the span that all have, since seispy takes the first file's times for every file."""
+    """Resample all traces to their common span, since seispy uses the first file's times."""
     traces = [file.rf.trace for file in files]
     if len({(trace.start_s, trace.dt_s, len(trace.samples)) for trace in traces}) == 1:
         return files
@@ -216,7 +216,7 @@ def _onset_s(row: ReceiverFunctionRow, event: StoredEvent | None) -> float | Non
 
 
 def _list_line(stem: str, rf: ImportedRf, origin: Origin | None) -> str:
-    """seispy takes slownesses from its station's list, and not from the headers."""
+    """Return a line of the station's list file, from which seispy reads the slownesses."""
     numbers = (
         *((*origin.epicentre.point, origin.depth_km) if origin else (None,) * 3),
         rf.distance_deg,

@@ -47,7 +47,7 @@ def stacked_rfs(connection: sa.Connection, crust: CrustRow) -> list[RfRow]:
     (result,) = fetch(connection, _RESULT_OF_JOB, job=crust.job_id)
     stacked_ids = result.stacked_ids
     if stacked_ids is None:
-        # Results of schema 0003 do not list them, so the kind repeats its own choice.
+        # Results of schema 0003 do not list the traces, so the stack is recomputed to find them.
         values = job_parameters(connection, crust.job_id) | {"bootstrap_draws": 0}
         inputs = _read_all(connection, crust, result.input_ids)
         outcome = load_kind(crust.method).compute(check_parameters(crust.method, values), inputs)

@@ -24,11 +24,13 @@ from . import tables
 
 class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
     phase: Literal["P", "S"] | None = None
-    """Default: P, or S where there are only S receiver functions."""
+    """The incident phase. Default: P, or S if there are only S receiver functions."""
     model: VelocityModel = "iasp91"
-    """Turns time into depth: iasp91, ak135, or a CSV file of layers from sea level down."""
+    """The model for time-to-depth conversion: iasp91, ak135, or a CSV file of layers from sea level
+    down."""
     gauss_a: Positive | None = None
-    """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
+    """The Gaussian width a of the receiver functions to use. Default: the width nearest 2.5, among
+    those that have at least a quarter as many traces as the most common width."""
 
 
 class CommonConversionPoint(FromRfs[CcpParameters]):

@@ -11,7 +11,7 @@ from rfdb.receiver.phase_grid import Maximum
 from ..common.rf_inputs import FromRfs, RfRow, UsesPrfs, as_recorded, moveout_warnings
 from . import tables
 
-# The results that other kinds may build on.
+# Other kinds build only on H-κ results that have no warning.
 TRUSTED_HK = """
     SELECT r.station_id, r.id, r.fingerprint, c.moho_km, c.vp_vs, c.vp_km_s
     FROM core.result r JOIN core.crust c ON c.result_id = r.id
@@ -21,7 +21,8 @@ TRUSTED_HK = """
 
 class HkParameters(UsesPrfs, HkSettings):
     gauss_a: Positive | None = None
-    """The receiver functions to use. Default: the well-filled Gaussian nearest 2.5."""
+    """The Gaussian width a of the receiver functions to use. Default: the width nearest 2.5, among
+    those that have at least a quarter as many traces as the most common width."""
 
 
 class HKappa(FromRfs[HkParameters]):

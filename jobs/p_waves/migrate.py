@@ -33,7 +33,7 @@ class MigrateParameters(Parameters):
 
 @dataclass(frozen=True)
 class Inputs:
-    """The section is stacked again, since the errors need each of its resamplings migrated."""
+    """The inputs of the CCP stack. It is recomputed, since each bootstrap draw is migrated too."""
 
     stacking: CcpParameters
     rfs: list[RfRow]

@@ -78,7 +78,7 @@ class Orient(Kind[OrientParameters, Record | list[StoredPolarisation]]):
         by_sensor = defaultdict(list)
         for row in inputs:
             by_sensor[row.location, row.channel1, row.channel2].append(row)
-        # Where the metadata change, the sensor may have been touched.
+        # A change of metadata starts a new epoch, since the sensor may have been moved.
         epochs = [
             epoch
             for rows in by_sensor.values()
@@ -138,7 +138,10 @@ def _described_deg(row: StoredPolarisation) -> tuple[float | None, float | None]
 
 
 def _epochs(parameters: OrientParameters, rows: list[StoredPolarisation]) -> list[dict[str, Any]]:
-    """Of one sensor with one set of metadata. An end stays open unless a record disagrees there."""
+    """Return the epochs of one sensor with one set of metadata.
+
+    An epoch has no start or end time unless earlier or later records disagree with it.
+    """
     described_deg = _described_deg(rows[0])
     epochs = orientation.find_epochs(
         np.array([row.back_azimuth_deg for row in rows]),

@@ -58,6 +58,6 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
                 ("T", prf.transverse, prf.transverse_fit_percent),
             )
         ]
-        # A record is rejected only if no Gaussian passes, and the best fit says by how much.
+        # A record is rejected only if no Gaussian passes. The reason then quotes the best fit.
         best = max(prfs, key=lambda prf: prf.radial_fit_percent)
         return Outcome({measurements.ReceiverFunction: rows}, best.rejection)

@@ -28,28 +28,29 @@ _WRONG_CRUST_KM = 15.0
 
 class _PStackParameters(EitherPhase):
     phase: Literal["P", "S"] | None = None
-    """Default: P, and also S where srf has been run or its results imported."""
+    """The incident phase. Default: P, and also S if srf has been run or its results imported."""
     moveout_slowness_s_km: MoveoutSlowness | None = REFERENCE_SLOWNESS_S_KM
-    """P: Ps times are moved to this slowness; `none` stacks the traces as they are."""
+    """P: the reference slowness of the moveout correction; `none` applies no correction."""
     model: VelocityModel = "ak135"
-    """P: for the moveout; ak135, iasp91, or a CSV file of layers."""
+    """P: the velocity model for the moveout; ak135, iasp91, or a CSV file of layers."""
     bin_width_deg: float = Field(10.0, ge=1, le=360)
     """Width of the back-azimuth bins, which start at north."""
     min_bin_correlation: float = Field(0.3, ge=-1, le=1)
-    """P: a bin that correlates less with the others is not in the station stack; -1 keeps all."""
+    """P: a bin whose correlation with the others is below this is left out of the station stack; -1
+    keeps all bins."""
     equal_bins: bool = True
     """P: average the bins, so that no source region dominates; false averages the traces."""
 
 
 class _SStackParameters(PickSettings):
     s_moveout_slowness_s_km: MoveoutSlowness = S_REFERENCE_SLOWNESS_S_KM
-    """S: Sp times are moved to this slowness, by default 6.4 s/°."""
+    """S: the reference slowness of the moveout correction. The default is 6.4 s/°."""
     best_fraction: float = Field(BEST_FRACTION, gt=0, le=1)
-    """S: the share of the traces that is stacked, in order of RMSE from the mean of all."""
+    """S: the fraction of the traces that is stacked, taking those of lowest RMSE from the mean."""
     rmse_window_s: Interval = RMSE_WINDOW_S
-    """S: the times that the RMSE covers."""
+    """S: the time window in which the RMSE is measured."""
     s_model: VelocityModel = "iasp91"
-    """S: for the moveout and the picks' depths; iasp91, ak135, or a CSV file of layers."""
+    """S: the velocity model for moveout and pick depths; iasp91, ak135, or a CSV file of layers."""
 
 
 class StackParameters(_SStackParameters, _PStackParameters):
@@ -88,7 +89,7 @@ class Stack(FromRfs[StackParameters]):
 def _stack_rows(
     stacks: Mapping[float | None, stacking.Stack | None], unlike: set[float], **columns: Any
 ) -> list[dict[str, Any]]:
-    """`stacks` are by the centres of their bins, with None for the station's."""
+    """`stacks` are keyed by the centres of their bins. The key None is the station stack."""
     return [
         {
             **columns,
@@ -116,7 +117,7 @@ def _p_stacks(parameters: StackParameters, inputs: list[RfRow]) -> list[dict[str
         gather = stacking.Gather.of(
             rfs, parameters.bin_width_deg, moveout_s_km, profile_of(parameters.model)
         )
-        # T changes sign with back-azimuth by nature, so it follows the radial's verdict.
+        # T changes sign with back-azimuth, so it drops the same bins as the radial does.
         if component != "T":
             dropped[gauss_a] = gather.unlike_bins(parameters.min_bin_correlation)
         unlike = dropped.get(gauss_a, set())

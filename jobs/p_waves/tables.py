@@ -151,7 +151,7 @@ class SrfRank(Base):
 
 
 class StackPicks(Base):
-    """What a station's S stack shows."""
+    """The discontinuities that were picked in a station's S stack."""
 
     __tablename__ = "stack_picks"
 

@@ -42,7 +42,7 @@ def curve_at_point(request: ExportRequest) -> list[Path]:
 
 
 def write_maps_netcdf(maps: list[StoredMap], path: Path) -> None:
-    """(period, latitude, longitude), or without the first for a single map, as GMT reads best."""
+    """Write maps as (period, latitude, longitude). A single map is 2-D, which GMT reads best."""
     grid, details = maps[0].grid, maps[0].details
     if any(
         (m.details.grid_latitude, m.details.grid_longitude)
@@ -87,7 +87,7 @@ def write_maps_netcdf(maps: list[StoredMap], path: Path) -> None:
 
 
 def local_curve(maps: list[StoredMap], point: tuple[float, float]) -> Table:
-    """The periods at which a point's velocity is resolved."""
+    """Return the dispersion curve at a point, for the periods at which it is resolved."""
     rows = []
     for stored in maps:
         values = sample_map(stored.grid, stored.nodes, np.array(point[:1]), np.array(point[1:]))

@@ -59,7 +59,7 @@ class DispersionParameters(AcrossExperiments, TwoStationSettings):
     max_separation_km: Positive = 3000.0
     """Largest distance between the stations."""
     channels: OneOrMore[str] = ("LH?", "BH?", "HH?", "*")
-    """Channel patterns in order of preference. The first vertical that has the waves is used."""
+    """Channel patterns in order of preference. The first vertical that covers the waves is used."""
     locations: OneOrMore[str] = ("*",)
     """Location-code patterns in order of preference."""
     remove_response: bool = True

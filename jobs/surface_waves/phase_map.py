@@ -20,8 +20,8 @@ from rfdb.surface.phase_map import MapSettings, invert_paths
 from .tables import PhaseMap, PhaseMapNode
 
 _STATIONS = "FROM core.station WHERE id = ANY(%(station_ids)s)"
-# Imports, and what the upstream order and other experiments' orders of its label have measured.
-# Those may also serve wider maps, so only paths between this one's stations count.
+# The paths are imports, and measurements of the upstream order or of other experiments' orders with
+# its label. Those orders may cover more stations, so only paths between this map's stations count.
 _ROWS = f"""
     FROM core.accepted_path_velocity p LEFT JOIN core.result r ON r.id = p.result_id
     WHERE p.experiment_id = ANY(%(experiment_ids)s) AND r.superseded_at IS NULL
@@ -67,7 +67,7 @@ class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
         periods = (
             f"SELECT unnest(ARRAY{list(given)}::float8[])" if given else "SELECT period_s FROM data"
         )
-        # The grid follows the stations of all periods, so each depends on every path's ends.
+        # The grid covers the stations of all periods, so each map depends on the ends of all paths.
         return f"""
             WITH data AS MATERIALIZED (
                 SELECT p.period_s, sum(hashtextextended(

@@ -50,7 +50,7 @@ class StoredMap:
 
     @property
     def paths(self) -> Paths:
-        """With the errors that were used, which are infinite for outliers."""
+        """The paths, with the errors that were used. These are infinite for outliers."""
         return Paths(*self.details.paths.reshape(-1, 6).astype(float).T)
 
 
@@ -88,7 +88,7 @@ def at_period(rows: list[_AtPeriod], period_s: float | None) -> list[_AtPeriod]:
 def read_maps(
     connection: sa.Connection, selection: Selection, period_s: float | None = None
 ) -> list[StoredMap]:
-    """In order of period."""
+    """Read the selected maps, in order of period."""
     rows = at_period(results.required_rows(connection, MapFitRow, selection), period_s)
     query = "SELECT id FROM core.result WHERE job_id = %(job)s"
     rows.sort(key=lambda row: row.period_s)

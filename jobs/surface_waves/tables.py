@@ -8,7 +8,7 @@ from rfdb.archive.schema.base import Base, Id, refers_to
 
 
 class PairMeasurement(Base):
-    """One earthquake at two stations, at the periods that its ridge was followed through."""
+    """The measurement of one earthquake at two stations, at each period of the traced ridge."""
 
     __tablename__ = "pair_measurement"
 
@@ -22,9 +22,9 @@ class PairMeasurement(Base):
     velocity_km_s: Mapped[list[float]]
     std_km_s: Mapped[list[float]]
     reasons: Mapped[list[str]]
-    """Empty where a period is accepted."""
+    """The reason for rejecting each period, or an empty string if it is accepted."""
     warning: Mapped[str | None]
-    # Set if no ordered period is accepted.
+    # These three are set if none of the requested periods is accepted.
     step: Mapped[str | None]
     reason: Mapped[str | None]
     parameter: Mapped[str | None]
@@ -51,7 +51,7 @@ class PhaseMap(Base):
     rms_before_km_s: Mapped[float]
     rms_after_km_s: Mapped[float]
     paths: Mapped[list[float]]
-    """For each: lat1, lon1, lat2, lon2, velocity, and the error used (infinite for an outlier)."""
+    """For each path: lat1, lon1, lat2, lon2, velocity and error (infinite for an outlier)."""
 
 
 class PhaseMapNode(Base):

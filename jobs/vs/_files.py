@@ -21,7 +21,7 @@ from ._rows import InversionRow
 from ._sections import StoredVsModel, StoredVsSection
 from .stored import StoredInversion, read_inversion
 
-# Computer Programs in Seismology takes 200 layers.
+# Computer Programs in Seismology accepts at most 200 layers.
 _MOST_LAYERS = 190
 _MISFITS = {"invert-joint": "weighted sum of the terms, with emulated dispersion"}
 
@@ -54,7 +54,7 @@ def write_mean_model(stored: StoredInversion, path: Path) -> None:
 
 
 def write_best_model(stored: StoredInversion, path: Path) -> None:
-    """With its gradients in the steps that the inversion used."""
+    """Write the best model, with its gradients split into the steps that the inversion used."""
     # In model96, a thickness of zero marks the half-space.
     *above, last = stored.best_model
     model = np.array([*(layer for layer in above if layer[0] >= 1e-3), last])

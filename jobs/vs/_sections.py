@@ -1,4 +1,4 @@
-"""An experiment's inversions as a 3-D model, or as a section with what else is on its line."""
+"""Reading an experiment's inversions as a 3-D model, or as a section with its CCP image."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ from .stored import read_profile
 class StoredVsSection:
     section: VsSection
     inversions: list[PlacedInversion]
-    """They are in the order of the section's stations."""
+    """The inversions, in the order of the section's stations."""
     ccp: StoredSection | None
 
 

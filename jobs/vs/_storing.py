@@ -46,7 +46,11 @@ def inversion_rows(
     warnings: Sequence[str],
     **columns: Any,
 ) -> dict[type[Base], list[dict[str, Any]]]:
-    """`best` and the posterior's `samples` are gradient layers; `columns` complete `Inversion`."""
+    """Return the rows that Vs inversions and joint inversions have in common.
+
+    `best` and the posterior's `samples` are gradient models. `columns` are the remaining columns of
+    the table `Inversion`.
+    """
     moho_km = layer_top_km(samples.reshape(len(samples), -1), columns["mantle_layer"])
     low_km, median_km, high_km = np.quantile(moho_km, [0.05, 0.5, 0.95])
     inversion = {
@@ -138,7 +142,7 @@ def joint_rows(
         models.value(samples, "lab_drop_percent"), "lab_drop_percent", "lab_drop_std_percent"
     )
     joint["lab_low_km"], joint["lab_high_km"] = np.quantile(lab_km, [0.05, 0.95])
-    # Over the whole crust with its sediment, as H-κ has it.
+    # Vp and Vp/Vs are means over the whole crust including sediment, as in H-κ stacking.
     thickness_km, *vs, vp_vs = np.moveaxis(layered[:, : models.mantle_layer - 1], -1, 0)
     s_times_s = thickness_km / np.mean(vs, axis=0)
     moho_km, p_time_s = thickness_km.sum(axis=1), (s_times_s / vp_vs).sum(axis=1)

@@ -70,21 +70,24 @@ class _ImportedPoint(Row):
 
 class InvertJointParameters(Seeds, UsesPrfs, ScreensSrfs, JointSettings):
     data: Annotated[OneOrMore[Data], AfterValidator(distinct)] = ("group", "phase", "prf", "srf")
-    """What is fitted, as far as a station has it. Each phase brings its conversion time."""
+    """The data to fit, where a station has them. prf also supplies the Moho's Ps time, and srf the
+    LAB's Sp time."""
     dispersion: Literal["auto", "imported", "maps"] = "auto"
-    """Where curves come from. auto: imports, and any phase maps if those lack Rayleigh phase."""
+    """The source of dispersion curves. auto uses imported curves, and adds existing phase maps if
+    no Rayleigh phase velocity was imported."""
     phase_map_label: str | None = None
     """The phase-map order to use. Default: the one with this order's label, or else `default`."""
     gauss_a: OneOrMore[Positive] | None = None
-    """The Gaussians of P to fit together. Default: all that there are."""
+    """The Gaussian widths of the P receiver functions to fit together. Default: all."""
     reference_model: VelocityModel = "ak135"
-    """ak135, iasp91 or a CSV file of layers. It also gives the Earth below bottom_km."""
+    """The reference model, also used below bottom_km: ak135, iasp91 or a CSV file of layers."""
     moho_time_s: Annotated[float, Field(gt=0, lt=30)] | None = None
-    """Of the Moho's Ps at 0.0618 s/km. Default: from H-κ, if that has no warning."""
+    """The Moho's Ps time at 0.0618 s/km. Default: from H-κ, if that has no warning."""
     moho_time_std_s: Positive = 0.3
     """Its error."""
     lab_time_s: Annotated[float, Field(gt=0, lt=70)] | None = None
-    """Of the LAB's Sp at 6.4 s/°. Default: picked in the mean of the S traces, with no warning."""
+    """The LAB's Sp time at 6.4 s/°. Default: the pick in the mean of the S traces, if that pick has
+    no warning."""
     lab_time_std_s: Positive = 0.7
     """Its error."""
 
@@ -122,7 +125,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
     parameters = InvertJointParameters
 
     def needed(self, parameters: InvertJointParameters) -> tuple[str, ...]:
-        """Maps are not computed unasked, though any that there are may be used."""
+        """Phase maps are computed only on request, but existing ones may be used."""
         asked = parameters.dispersion == "maps" or parameters.phase_map_label is not None
         times_moho = parameters.moho_time_weight > 0 and parameters.moho_time_s is None
         wanted = {
@@ -213,7 +216,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
 
 
 def _from_maps(connection: sa.Connection, scope: Scope[Any]) -> tuple[list[int], list[_CurvePoint]]:
-    """The maps' ids, and period, velocity and error wherever they have data at the station."""
+    """Return the maps' ids, and a curve point from each map that has data at the station."""
     query = "SELECT latitude, longitude FROM core.station WHERE id = ANY(%(station_ids)s)"
     place = np.array(fetch(connection, query, **scope.values), float).T
     query = f"SELECT r.id {_MAPS} ORDER BY m.period_s"
@@ -222,7 +225,7 @@ def _from_maps(connection: sa.Connection, scope: Scope[Any]) -> tuple[list[int],
         local = sample_map(stored.grid, stored.nodes, *place)
         nodes = stored.nodes
         nearest = arc_and_azimuth(nodes["latitude"], nodes["longitude"], *place)[0].argmin()
-        # Where all paths agree, the prior is so tight that they remove little of it.
+        # If all paths agree, the prior is so tight that resolution is low despite good coverage.
         crossed = nodes["n_paths"].flat[nearest] > 0 and np.isfinite(local["velocity_km_s"][0])
         if crossed or is_resolved(local["velocity_resolution"])[0]:
             velocity = local["velocity_km_s"][0], local["velocity_std_km_s"][0]

@@ -27,13 +27,13 @@ from ._storing import inversion_rows
 from .seeded import AT_STATION, Searches, Seeded, Seeds, search_outcome
 
 _COMPONENTS = ("R", "Q")
-# H-κ assumes a Vp, so the Moho is sought well to either side of its answer.
+# H-κ stacking assumes a Vp, so the Moho is searched in a wide range around its result.
 _HK_REACH_SHARE, _HK_REACH_KM = 0.2, 7.0
 
 
 class InvertVsParameters(Seeds, UsesPrfs, VsSettings):
     gauss_a: OneOrMore[Positive] | None = None
-    """The Gaussians to fit together. Default: all that there are."""
+    """The Gaussian widths of the receiver functions to fit together. Default: all."""
     use_hk: bool = True
     """Centre the default search space on the station's H-κ Moho, if that has no warning."""
 

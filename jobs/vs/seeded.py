@@ -24,7 +24,7 @@ AT_STATION = " AND station_id = ANY(%(station_ids)s)"
 
 class Seeds(Parameters):
     seed: Annotated[OneOrMore[Seed], Field(max_length=64), AfterValidator(distinct)] = (0,)
-    """One seed or several. Each is a job of its own, and their results are pooled."""
+    """One or several random seeds. Each is a separate job, and their results are pooled."""
 
 
 P = TypeVar("P", bound=Seeds)

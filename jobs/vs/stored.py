@@ -80,7 +80,7 @@ class StoredInversion:
 
     @property
     def models(self) -> Floats:
-        """Every model of every seed, one a row."""
+        """Every model of every seed, one per row."""
         return np.concatenate([run.ensemble.models for run in self.runs.values()])
 
     @cached_property
@@ -89,7 +89,7 @@ class StoredInversion:
 
     @property
     def best_model(self) -> Floats:
-        """Of the search and the appraisal together, as (layer, parameter)."""
+        """The best model of the search and the appraisal together, as (layer, parameter)."""
         return np.array([[getattr(row, name) for name in PARAMETERS] for row in self.layers])
 
     @cached_property

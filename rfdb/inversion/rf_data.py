@@ -1,4 +1,4 @@
-"""Receiver functions as an inversion's data: their window, groups of slowness and pulses."""
+"""Preparing receiver functions for an inversion: time window, slowness groups and pulses."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +14,7 @@ LAST_MULTIPLE_S_KM = 0.56
 
 
 def p_window_s(moho_km: float) -> tuple[float, float]:
-    """The usual window, or one long enough for the multiples of so deep a Moho."""
+    """Return the default window, lengthened if needed to hold the multiples of this Moho."""
     last_s = float(np.ceil(LAST_MULTIPLE_S_KM * moho_km + 2))
     return _USUAL_WINDOW_S[0], max(_USUAL_WINDOW_S[1], last_s)
 
@@ -22,7 +22,7 @@ def p_window_s(moho_km: float) -> tuple[float, float]:
 def covered_window_s(
     traces: Sequence[ReceiverFunction], wanted_s: tuple[float, float], shortest_end_s: float = 10.0
 ) -> tuple[float, float]:
-    """The window shrunk to what nine traces in ten cover."""
+    """Return the wanted window, shortened to the times that 90 % of the traces cover."""
     first_s = float(np.quantile([rf.start_s for rf in traces], 0.9, method="nearest"))
     last_s = float(np.quantile([rf.end_s for rf in traces], 0.1, method="nearest"))
     return max(wanted_s[0], first_s), min(wanted_s[1], max(last_s, shortest_end_s))
@@ -43,12 +43,12 @@ def covering_traces(
 
 
 def amplitude_error(fit_percent: float | None) -> float:
-    """Twice the share that deconvolutions of this mean fit left unexplained."""
+    """Return twice the fraction of the signal that the deconvolutions left unexplained."""
     return 0.03 if fit_percent is None else float(np.clip(2 - fit_percent / 50, 0, 0.5))
 
 
 def slowness_groups(slowness_s_km: Floats, tolerance_s_km: float, most: int) -> Floats:
-    """The fewest centres that leave the slownesses scattered by less than the tolerance."""
+    """Return the fewest group centres about which the RMS scatter is within the tolerance."""
     for count in range(1, most + 1):
         centres = np.linspace(slowness_s_km.min(), slowness_s_km.max(), 2 * count + 1)[1::2]
         for _ in range(20):
@@ -67,14 +67,14 @@ def nearest_groups(slowness_s_km: Floats, centres_s_km: Floats) -> Ints:
 def mean_pulse_spectrum(
     pulses: Sequence[Trace | None], gauss_a: float, omega_rad_s: Floats
 ) -> Floats | Complexes:
-    """What a stack does to a unit spike. A trace with no pulse of its own has the Gaussian."""
+    """Return the spectrum of a stack's pulse. A trace without its own pulse has the Gaussian."""
     gaussian = gaussian_response(omega_rad_s, gauss_a, dt_s=1.0)
     spectra = [gaussian if own is None else _pulse_spectrum(own, omega_rad_s) for own in pulses]
     return np.asarray(np.mean(spectra, axis=0))
 
 
 def _pulse_spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats | Complexes:
-    """A pulse that is given from time zero on is even."""
+    """Return a pulse's spectrum. A pulse that starts at time zero is half of a symmetric one."""
     if pulse.start_s < 0:
         turns = np.exp(-1j * np.outer(omega_rad_s, pulse.time_s))
         return np.asarray(turns @ pulse.samples * pulse.dt_s)

@@ -30,7 +30,7 @@ _UNRESOLVED, _INSIGNIFICANT = "0.45", "0.88"
 
 
 def _bars(axes: Axes, x: Floats, y: Floats, right_in: Floats, up_in: Floats, colour: str) -> None:
-    """Centred on their points, and measured on the page."""
+    """Draw bars that are centred on their points, with lengths in inches on the page."""
     axes.quiver(
         x,
         y,
@@ -56,7 +56,7 @@ def _colour(scale: ScalarMappable, value: float) -> ColorType:
 
 
 def fast_axes_map(title: str, rows: Sequence[FastAxisRow]) -> Figure:
-    """A panel for each range of depth."""
+    """Map the mean fast axes, with one panel for each depth range."""
     frame = MapFrame(*positions_of(rows))
     tops_km = sorted({row.top_km for row in rows})
     n_columns = min(len(tops_km), 2 if frame.height_over_width < 0.8 or len(tops_km) == 4 else 3)
@@ -116,7 +116,7 @@ def fast_axes_map(title: str, rows: Sequence[FastAxisRow]) -> Figure:
 def section_figure(
     title: str, stations: Sequence[Sequence[LayerRow]], line: Line, half_width_km: float
 ) -> Figure:
-    """Each station's layers as a column: their strength and axis, and their fast direction."""
+    """Draw each station's layers as a column: strength and axis above, fast direction below."""
     tops = [layers[0] for layers in stations]
     along_km, _ = line.project(unit_vector(*positions_of(tops)))
     gaps_km = np.diff(np.sort(along_km))
@@ -124,7 +124,7 @@ def section_figure(
     width_km = float(np.clip(width_km, line.length_km / 150, line.length_km / 14))
     heading_deg = arc_and_azimuth(*line.points_at(along_km), *line.points_at(along_km + 1))[1]
     shown = [row for layers in stations for row in layers if row.significant]
-    # Short of the colours that are too dark to show an axis.
+    # The scale is widened to avoid the darkest colours, on which an axis would not be visible.
     largest = 1.3 * max([abs(row.aniso_percent) for row in shown] + [1.0])
     is_signed = any(row.aniso_percent < 0 for row in shown)
     strengths = ScalarMappable(

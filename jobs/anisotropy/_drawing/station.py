@@ -46,7 +46,7 @@ def _subject(title: str, stored: StoredAnisotropy) -> str:
 def harmonics_figure(
     title: str, rows: Sequence[HarmonicRow], window_s: tuple[float, float]
 ) -> Figure:
-    """All at one scale, but for the constant of the radial, which is far the largest."""
+    """Draw all terms at one scale, except the radial constant, which is much larger."""
     components, first = components_of(rows), rows[0]
     figure = new_figure(
         f"{title}, {gaussian_label(first.gauss_a)}: {first.n_traces} traces, coverage "
@@ -94,7 +94,7 @@ def fit_figure(title: str, stored: StoredAnisotropy, window_s: tuple[float, floa
     time_s = np.linspace(*shown_s, 600)
     for pair, component, rise_deg in ((panels[:2], "R", 24), (panels[2:], "T", 10)):
         angle_deg, observed, predicted = _by_direction(stored, component, time_s)
-        # A transverse of next to nothing is not blown up to look like signal.
+        # The lower limit keeps a negligible transverse from being magnified to look like signal.
         peak = max(float(np.median(np.abs(observed).max(axis=1))), 0.01)
         for axes, traces, name in zip(
             pair, (observed, predicted), ("observed", "synthetic"), strict=True
@@ -111,7 +111,10 @@ def fit_figure(title: str, stored: StoredAnisotropy, window_s: tuple[float, floa
 
 
 def _by_direction(stored: StoredAnisotropy, component: str, time_s: Floats) -> tuple[Floats, ...]:
-    """Stacks that would be drawn over each other, such as a bin's slownesses, are averaged."""
+    """Return back-azimuths with observed and synthetic traces, averaged in 10° bins.
+
+    Stacks of one bin, such as its slowness groups, would otherwise be drawn over each other.
+    """
     fits = [fit for fit in stored.fits if fit.component == component]
     angle_deg, counts = (
         floats(row.back_azimuth_deg for row in fits),
@@ -128,7 +131,7 @@ def _by_direction(stored: StoredAnisotropy, component: str, time_s: Floats) -> t
 
 
 def profile_figure(title: str, stored: StoredAnisotropy) -> Figure:
-    """The best model over the bootstrap's, with each layer in the colour of its verdict."""
+    """Draw the best model over the bootstrap models. Colour shows if a layer is resolved."""
     layers, draws = stored.layers, stored.draws[:300]
     figure = new_figure(_subject(title, stored), 4.3)
     vs, strength, trend, plunge = panels = figure.subplots(1, 4, sharey=True)
@@ -227,7 +230,7 @@ def stereonets_figure(title: str, stored: StoredAnisotropy) -> Figure:
 
 
 def _equal_area(vectors: Floats) -> tuple[Floats, Floats]:
-    """East and north on a net of radius 1, for axes that point down."""
+    """Project axes that point down to east and north on an equal-area net of radius 1."""
     scale = 1 / np.sqrt(1 + vectors[..., 2])
     return vectors[..., 1] * scale, vectors[..., 0] * scale
 

@@ -68,7 +68,7 @@ def sections_figure(
     deepest_km = min(1.1 * sampled_km.max(initial=1), grid.depth_km[-1], 1.2 * line.length_km)
     depth_km = np.linspace(grid.depth_km[0], deepest_km, 240)
     images = [volume.at(latitude, longitude, depth_km[:, None]) for _, volume, _ in panels]
-    # True to scale, unless that would make it a mere strip.
+    # The section is true to scale, unless that would make it too thin to read.
     stretch = max(round(0.2 * line.length_km / deepest_km), 1)
     panel_in = min(6.0 * stretch * deepest_km / line.length_km, 8 / len(panels), 4.5)
     figure = new_figure(f"{title}, {line_name(line)}", 0.7 + len(panels) * (panel_in + 0.35))
@@ -149,7 +149,7 @@ def tradeoff_figure(
 
 
 def sampled_places(stored: StoredTomography) -> tuple[Floats, Floats]:
-    """The fine nodes that rays cross."""
+    """Return the latitudes and longitudes of the nodes in the fine grid that rays sample."""
     grid, counts = stored.grid, next(iter(stored.fields.values())).n_rays.max(axis=0)
     latitude, longitude, _ = (values[0] for values in grid.nodes)
     is_fine = [np.gradient(a) < 2.6 * np.diff(a).min() for a in (grid.latitude, grid.longitude)]
@@ -173,7 +173,7 @@ def _colours(quantity: str, images: Sequence[Floats]) -> dict[str, Any]:
 
 
 def _mark(axes: Axes, stored: StoredTomography, line: Line, near_km: float, top_km: float) -> None:
-    """The stations and earthquakes near the line."""
+    """Mark the stations and earthquakes near the line."""
     for places in (stored.stations, stored.earthquakes):
         along_km, across_km = line.project(unit_vector(*places[:, :2].T))
         near = (np.abs(across_km) <= near_km) & (along_km >= 0) & (along_km <= line.length_km)

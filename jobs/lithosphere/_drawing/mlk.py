@@ -22,7 +22,7 @@ def mlk_figure(
     vs_km_s: tuple[float, float],
     rfs: Sequence[SReceiverFunction],
 ) -> Figure:
-    """`surfaces` and `vs_km_s` are the crust's and the lid's."""
+    """`surfaces` and `vs_km_s` each hold the crust's value and then the mantle lid's."""
     figure = new_figure(
         f"{title}: {crust.n_traces} traces, Vs = {vs_km_s[0]:g} and {vs_km_s[1]:g} km/s", 6.0
     )

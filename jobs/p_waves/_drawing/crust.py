@@ -16,7 +16,7 @@ from .._rows import CrustRow
 
 
 def crust_map(title: str, rows: Sequence[CrustRow]) -> Figure:
-    """Moho depth and Vp/Vs. Results with a warning are drawn small and set no colour limits."""
+    """Map Moho depth and Vp/Vs. Results with a warning are small, and set no colour limits."""
     latitude, longitude = positions_of(rows)
     frame = MapFrame(latitude, longitude)
     if frame.height_over_width < 0.8:

@@ -1,4 +1,4 @@
-"""A sensor's azimuth through time: what each P wave gives, the epochs, and the metadata."""
+"""A sensor's azimuth through time: single P-wave estimates, the epochs, and the metadata."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -25,18 +25,18 @@ _MIN_HITS = 3
 _PICKS = {"moho": ("o", 3.0), "mld": ("^", 8.0), "lab": ("s", 8.0)}
 
 
-# Above this, direct P and sediment phases would use up the colour scale.
+# Above this depth, direct P and sediment phases would dominate the colour scale.
 _SCALE_FROM_KM = 20.0
 
 
 def well_hit(section: Section) -> Floats:
-    """The amplitudes, without those of too few traces."""
+    """Return the amplitudes, with NaN in bins that have too few traces."""
     enough = section.n_hits >= min(_MIN_HITS, section.n_hits.max())
     return np.where(enough, section.amplitude, np.nan)
 
 
 def ccp_limit(section: Section) -> float:
-    """The size of the strong conversions."""
+    """Return the limit of the colour scale, which is the amplitude of the strong conversions."""
     below = section.depth_km >= min(_SCALE_FROM_KM, section.depth_km[-1] / 2)
     deep = np.abs(well_hit(section)[:, below])
     return float(np.nanpercentile(deep, 99.5)) if np.isfinite(deep).any() else 1.0

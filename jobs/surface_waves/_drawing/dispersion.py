@@ -28,7 +28,7 @@ def image_figure(title: str, pair: PairRow, settings: TwoStationSettings) -> Fig
     axes = figure.subplots()
     periods_s, reference = pair.period_s.astype(float), settings.reference_km_s(pair.period_s)
     velocity_km_s = np.linspace(0.8 * reference.min(), 1.17 * reference.max(), 500)
-    # Between periods the lag is known only relative to a ridge, so that is what is interpolated.
+    # The phase lag is ambiguous by whole cycles, so its difference from the ridge is interpolated.
     guide_km_s = reference * np.interp(periods_s, *_ridge_over_reference(pair, reference))
     excess_rad = np.unwrap(pair.phase_lag_rad - 2 * np.pi * pair.path_km / (periods_s * guide_km_s))
     fine_s = np.linspace(periods_s[0], periods_s[-1], 600)

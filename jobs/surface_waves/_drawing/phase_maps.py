@@ -65,7 +65,7 @@ def _bars(
     shown: Bools,
     key_percent: float,
 ) -> None:
-    """Fast axes whose lengths go with strength, and a key to them."""
+    """Draw fast axes with lengths proportional to strength, and a key."""
     grid = stored.grid
     stride = -(-max(grid.shape) // _BARS_ACROSS)
     thinned = np.zeros(grid.shape, bool)
@@ -105,7 +105,7 @@ def _bars(
 
 
 def _shown(stored: StoredMap, family: str = "velocity") -> Bools:
-    """Resolved, and among the paths: beyond the last of them a map only extrapolates."""
+    """Mask of the resolved nodes within the path coverage. Outside it, a map only extrapolates."""
     crossed = np.pad(stored.nodes["n_paths"] > 0, 3)
     among = ndimage.binary_fill_holes(ndimage.binary_closing(crossed, iterations=2))[3:-3, 3:-3]
     return np.asarray(among & is_resolved(stored.nodes[f"{family}_resolution"]))

@@ -161,7 +161,7 @@ def convergence_figure(title: str, stored: StoredInversion) -> Figure:
 
 
 def marginals_figure(title: str, stored: StoredInversion) -> Figure:
-    """Each parameter over its range, and the Moho's trade-offs."""
+    """Draw each parameter's marginal over its range, and the trade-offs with Moho depth."""
     posterior, n_layers = stored.posterior, len(stored.layers)
     space, best = posterior.space, stored.best_model.ravel()
     figure = new_figure(

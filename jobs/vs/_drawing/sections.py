@@ -20,14 +20,14 @@ from rfdb.receiver.ccp import Section
 from ...p_waves._drawing.sections import ccp_limit, well_hit
 from .._sections import StoredVsModel, StoredVsSection
 
-# A CCP bin further than this from the line shows some other place.
+# A CCP bin further than this from the line is not drawn.
 _CCP_REACH_KM = 25.0
 
 
 def vs_section_figure(
     title: str, stored: StoredVsSection, events: Sequence[EventRow], half_width_km: float
 ) -> tuple[Figure, bool]:
-    """The figure, and whether it has a CCP image."""
+    """Return the figure, and whether it has a CCP image."""
     section = stored.section
     near = np.isfinite(section.station_distance_km)
     rows = [row for row, is_near in zip(stored.inversions, near, strict=True) if is_near]
@@ -92,7 +92,7 @@ def vs_section_figure(
 
 
 def vs_model_figure(title: str, stored: StoredVsModel, depths_km: Sequence[float]) -> Figure:
-    """Each depth is shown about its own mean, so that one scale serves crust and mantle."""
+    """Draw each depth relative to its own mean, so that one scale serves crust and mantle."""
     model, rows, slices = stored.model, stored.inversions, []
     for depth_km in depths_km:
         level = np.abs(model.depth_km - depth_km).argmin()
@@ -122,7 +122,7 @@ def _draw_ccp(axes: Axes, line: Line, ccp: Section) -> bool:
     shown = np.flatnonzero(
         (np.abs(across_km) <= _CCP_REACH_KM) & (along_km >= -1e-6) & (along_km <= line.length_km)
     )
-    # Of a section that only crosses the line, all bins would fall on one place.
+    # If the CCP section only crosses the line, all its bins would be drawn at one place.
     if len(shown) < 2 or np.ptp(along_km[shown]) < 0.7 * np.ptp(ccp.distance_km[shown]):
         return False
     spacing_km = np.ptp(along_km[shown]) / (len(shown) - 1)

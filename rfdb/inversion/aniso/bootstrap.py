@@ -1,8 +1,9 @@
-"""The spread of anisotropic models, from fitting the data anew under other errors.
+"""Bootstrap errors of anisotropic models.
 
-Resampling the bins covers the errors that differ between them. It cannot see what they all share,
-which is mostly isotropic structure that the layers lack, and which a steep axis can imitate. So
-each draw also gets a copy of the shared residual, moved a little in time and turned in phase.
+Resampling the back-azimuth bins covers the errors that differ between bins. It misses the error
+that all bins share. That is mostly isotropic structure which the layers lack, and which a steep
+axis can imitate. So each draw also adds a copy of the shared residual to the data, with a small
+random time shift and a random phase rotation.
 """
 
 import numpy as np
@@ -13,14 +14,17 @@ from rfdb.inversion.aniso.misfit import AnisoMisfit
 from rfdb.inversion.aniso.space import AnisoSpace
 from rfdb.numerics import Floats, bootstrap_counts
 
-# In samples, which are 1/2a apart: a few widths of a pulse.
+# The unit is samples, which are 1/(2a) s apart, so this is a few pulse widths.
 _LARGEST_SHIFT = 8
 
 
 def bootstrap(
     misfit: AnisoMisfit, space: AnisoSpace, minima: Floats, n_draws: int, rng: np.random.Generator
 ) -> Floats:
-    """Each draw descends from the one of `minima` that suits it. The best of them comes first."""
+    """Refit the data for each draw, starting from the one of `minima` that fits it best.
+
+    The first of `minima` must be the best model.
+    """
     stacks, draws = misfit.stacks, []
     spectra = fft.rfft(misfit.shared_error(minima[0]).reshape(misfit.observed.shape))
     turns = 2 * np.pi * fft.rfftfreq(len(misfit.time_s))

@@ -1,7 +1,7 @@
-"""From a model of the search down to the nearest minimum, by Levenberg and Marquardt's method.
+"""Local optimisation of an anisotropic model by the Levenberg-Marquardt method.
 
-SciPy's solvers know boxes. Here an axis may pass through the horizontal and come up on the other
-side, and the models of each step are computed as one batch.
+SciPy's solvers support only box bounds. Here an axis may pass through the horizontal and continue
+with the opposite trend, and the trial models of each step are computed as one batch.
 """
 
 import numpy as np
@@ -11,12 +11,12 @@ from rfdb.inversion.aniso.space import DIP, PLUNGE, STRENGTH, STRIKE, TREND, Ani
 from rfdb.numerics import Floats
 
 _TRIED_DAMPINGS = np.array([0.03, 0.3, 3.0, 100.0])
-# Synthetics in single precision cannot tell misfits apart by less.
+# Single-precision synthetics cannot resolve a smaller difference in misfit.
 NEGLIGIBLE_MISFIT = 1e-9
 
 
 def linearised(misfit: AnisoMisfit, space: AnisoSpace, model: Floats) -> tuple[Floats, Floats]:
-    """The residuals, and their change over the range of each free parameter."""
+    """Return the residuals and their derivatives, scaled by each free parameter's range."""
     layers, columns = np.nonzero(space.free)
     steps, models = space.steps[space.free], np.repeat(model[None], len(layers) + 1, axis=0)
     models[np.arange(1, len(models)), layers, columns] += steps
@@ -35,7 +35,7 @@ def descend(
     n_steps: int = 40,
     tolerance: float = 1e-4,
 ) -> tuple[Floats, float]:
-    """The model and its misfit, under the stacks' own weights or others."""
+    """Return the local minimum and its misfit. `weights` replace the stacks' own weights."""
     weights = misfit.stacks.weights if weights is None else weights
     model, free = np.clip(start, space.lower, space.upper), space.free
     value, damping = float(misfit.by_stack(model[None])[0] @ weights), 1e-4
@@ -66,7 +66,7 @@ def descend(
 
 
 def _step(normal: Floats, gradient: Floats, damping: float, low: Floats, high: Floats) -> Floats:
-    """The damped Gauss-Newton step. Parameters that it would take past a wall stop there."""
+    """Return the damped Gauss-Newton step. A parameter that would cross a bound stops there."""
     damped = normal + (damping * normal.trace() / len(normal) + 1e-30) * np.eye(len(normal))
     moving = ~(((low >= 0) & (gradient > 0)) | ((high <= 0) & (gradient < 0)))
     step = np.zeros(len(gradient))
@@ -82,7 +82,10 @@ def _step(normal: Floats, gradient: Floats, damping: float, low: Floats, high: F
 
 
 def _turn_idle_angles(model: Floats, space: AnisoSpace, rng: np.random.Generator) -> None:
-    """With no anisotropy, any axis fits as well. Keeping one would make it look well known."""
+    """Randomise the axis of layers without anisotropy, and the strike of flat interfaces.
+
+    These angles do not affect the fit. If they kept their values, they would look well constrained.
+    """
     anywhere = rng.uniform(space.lower, space.upper)
     for amount, angles in ((STRENGTH, slice(TREND, PLUNGE + 1)), (DIP, slice(STRIKE, DIP))):
         idle = np.abs(model[:, amount]) < 1e-9

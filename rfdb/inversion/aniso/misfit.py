@@ -32,22 +32,24 @@ from rfdb.receiver.back_azimuths import bin_numbers
 from rfdb.receiver.traces import ReceiverFunction
 
 Pair = tuple[ReceiverFunction, ReceiverFunction]
-"""One record's radial and transverse."""
+"""The radial and transverse receiver functions of one record."""
 
 # This scatter of slowness moves a crust's multiples by a tenth of a second.
 _SLOWNESS_SCATTER_S_KM = 0.004
-# Frequencies reach where the Gaussian is 1e-3, and what wraps around is damped to e⁻⁶.
+# Spectra are computed until the Gaussian falls to 1e-3. Wrap-around is damped by e⁻⁶.
 _COMPUTED_OMEGA_PER_A, _DAMPING = 5.3, 6.0
 _CHUNK = 64
 
 
 class MisfitSettings(Parameters):
     misfit: Literal["correlation", "l2"] = "correlation"
-    """One minus the mean correlation of the bins, or the squared difference over the signal."""
+    """correlation: one minus the mean correlation of the bins. l2: the squared difference, divided
+    by the power of the signal."""
     transverse_weight: float = Field(2.0, gt=0, le=10)
-    """T's amplitudes count this many times as much as R's."""
+    """Weight of the transverse amplitudes, relative to the radial ones."""
     shared_weight: float = Field(1.0, gt=0, le=1)
-    """Weight of the residual that all bins share. Below 1, isotropic misfit biases axes less."""
+    """Weight of the residual that all bins share. A value below 1 reduces the bias that an error in
+    the isotropic structure causes in the axes."""
     bin_width_deg: float = Field(10.0, ge=1, le=30)
     """Width of the back-azimuth bins, which start at north."""
     max_slowness_groups: int = Field(3, ge=1, le=12)
@@ -58,10 +60,10 @@ class MisfitSettings(Parameters):
 
 @dataclass(frozen=True)
 class Stacks:
-    """Arrays have a row for each stack."""
+    """Records grouped by back-azimuth bin and slowness. Each array has one entry per stack."""
 
     bins: Ints
-    """Counted from 0, without the empty ones."""
+    """The bin of each stack. Bins are numbered from 0, and empty ones are skipped."""
     back_azimuth_deg: Floats
     slowness_s_km: Floats
     n_traces: Ints
@@ -97,7 +99,7 @@ class Stacks:
 
     @cached_property
     def shared(self) -> Floats:
-        """The matrix that keeps what is the same in all stacks, or changes only with slowness."""
+        """The projection onto the part that is the same in all stacks, or linear in slowness."""
         columns: list[Floats] = [np.ones(len(self.weights))]
         root = np.sqrt(self.weights)
         if np.ptp(self.slowness_s_km) > 1e-4 and self.n_bins > 4:
@@ -107,11 +109,11 @@ class Stacks:
 
 
 class AnisoMisfit:
-    """A batched objective: 0 for a perfect fit, and 1 for a model that explains nothing.
+    """The misfit of a batch of models: 0 for a perfect fit, and 1 if nothing is explained.
 
-    Models are (model, layer, parameter), or flattened. The traces must cover the window.
-    `last_ray_s` asks for ray theory, and is the time by which its arrivals have all come.
-    `stretch` lengthens the transform. Each layer's density follows its Vp unless it is given.
+    Models have the shape (model, layer, parameter), or are flattened. The traces must cover the
+    window. Giving `last_ray_s`, the time of the last arrival, selects ray theory. `stretch`
+    multiplies the length of the Fourier transform. Density follows from Vp where it is NaN.
     """
 
     def __init__(
@@ -142,8 +144,8 @@ class AnisoMisfit:
         self._shared_weight = settings.shared_weight
         self._fits_gain = settings.misfit == "correlation" and settings.shared_weight < 1
 
-        # Damping allows a short transform, but only for what is causal. Rays past a critical angle
-        # are not, nor is the pulse of a water-level deconvolution.
+        # Damping allows a short transform, but only for causal signals. Post-critical rays are not
+        # causal, and neither is the pulse of a water-level deconvolution.
         pulses = [[radial.pulse for radial, _ in own] for own in stacks.members]
         is_damped = not (self._by_rays or any(map(any, pulses)))
         span_s = window_s[1] - window_s[0]
@@ -167,7 +169,7 @@ class AnisoMisfit:
         return np.concatenate([np.einsum("msk,msk->ms", r, r) for r in chunks]).astype(float)
 
     def residuals(self, models: Floats) -> Floats:
-        """(model, stack, sample), whose squares sum to each stack's misfit."""
+        """Return residuals as (model, stack, sample). Their squares sum to a stack's misfit."""
         synthetic = self._scaled(self.predicted(models))
         if self._fits_gain:
             overlap, power = (
@@ -185,17 +187,18 @@ class AnisoMisfit:
         return other
 
     def of_shapes(self, shared_weight: float = 1.0) -> Self:
-        """With each synthetic scaled to its stack, as is needed to take residuals apart.
+        """Return a copy that scales each synthetic to fit its stack, for analysing residuals.
 
-        Noise shrinks a stack's signal, in deconvolution and on division by |o|. That leaves a copy
-        of the synthetic in the residual, whose varying part would look like anisotropy.
+        Noise reduces a stack's signal, both in the deconvolution and in the division by |o|.
+        Without scaling, the residual would hold a copy of the synthetic, and the part of it that
+        varies with back-azimuth would look like anisotropy.
         """
         other = copy(self)
         other._fits_gain, other._shared_weight = True, shared_weight
         return other
 
     def shared_error(self, model: Floats) -> Floats:
-        """The residual that all bins share, less the power that their own errors leave in it."""
+        """Return the residual that all bins share, less the power due to their random errors."""
         stacks, (residuals,) = self.stacks, self.of_shapes().residuals(model[None])
         shared = stacks.shared @ residuals
         power, rest, share = (
@@ -206,7 +209,7 @@ class AnisoMisfit:
         return np.asarray(shared * np.sqrt(max(1 - by_chance / max(power, 1e-30), 0)))
 
     def predicted(self, models: Floats) -> Floats:
-        """(model, stack, R or T, time); NaN for a model that P cannot cross."""
+        """Return synthetics as (model, stack, R or T, time), or NaN if P cannot cross a model."""
         layered = models.reshape(len(models), -1, len(PARAMETERS))
         media = media_of(*layer_arrays(layered, self._rho_g_cm3))
         rays = self.stacks.slowness_s_km, self.stacks.back_azimuth_deg
@@ -225,7 +228,7 @@ class AnisoMisfit:
         return np.asarray(traces.reshape(len(models), *self.observed.shape))
 
     def correlations(self, predicted: Floats) -> Floats:
-        """Of each stack with its synthetic, R and weighted T together."""
+        """Return each stack's correlation with its synthetic, over R and the weighted T."""
         first, second = self.observed * self._gains, predicted * self._gains
         power = np.sum(first**2, axis=(1, 2)) * np.sum(second**2, axis=(1, 2))
         return np.asarray(np.sum(first * second, axis=(1, 2)) / np.sqrt(power))

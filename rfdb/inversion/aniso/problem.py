@@ -33,10 +33,11 @@ from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 
 _USUAL_WINDOW_S = (-2.0, 30.0)
 _SHORTEST_END_S = 8.0
-# Descents start from the best model of each search, and from the best at these shares of it.
+# Local optimisation starts from the best model found within these fractions of each search.
 _STAGES = (1 / 64, 1 / 16, 1 / 4, 1)
 _MAX_RESTARTS = 4
-# Where the shared part has this weight, a resolved layer keeps its strength within this factor.
+# The azimuthal fit gives the shared residual this weight. In that fit, the strength of a resolved
+# layer must stay within this factor of the best model's.
 _SHARED_WEIGHT, _STEADY_FACTOR = 0.1, 1.5
 _RIVAL_SHARE = 0.5
 _FEW_BINS = 10
@@ -44,28 +45,28 @@ _FEW_BINS = 10
 
 @dataclass(frozen=True)
 class AnisoResult:
-    """Models are (layer, parameter). Spreads are those of the bootstrap draws."""
+    """The result of an inversion. Models are (layer, parameter); errors are from the bootstrap."""
 
     best_model: Floats
     best_misfit: float
     draws: Floats
     predicted: Floats
-    """(stack, R or T, time)"""
+    """The best model's synthetics, as (stack, R or T, time)."""
     correlation: float
     azimuthal_fit_percent: float
     """How much the model explains of the data's variation with back-azimuth."""
     overall: Test | None
-    """Of all anisotropy against none."""
+    """The test of the anisotropy of all layers together against an isotropic model."""
     significant: bool
     anisotropy: dict[int, dict[str, float]]
-    """By the index of each layer that may be anisotropic: the columns of the view `layers`."""
+    """The columns of the view `layers`, by the index of each layer that may be anisotropic."""
     dips: dict[int, dict[str, float]]
     depth_means: list[dict[str, float]]
     warnings: tuple[str, ...]
 
 
 def check_coverage(pairs: Sequence[Pair], max_gap_deg: float) -> float:
-    """The largest gap in back-azimuth, if that is small enough."""
+    """Return the largest gap in back-azimuth. Raise `Rejected` if it exceeds the limit."""
     gap_deg = largest_gap_deg(np.array([radial.back_azimuth_deg for radial, _ in pairs]))
     if gap_deg > max_gap_deg + 1e-3:
         reason = (
@@ -125,7 +126,7 @@ class AnisoProblem:
             raise Rejected("search space", reason, "layers")
 
     def _times_s(self) -> tuple[Floats, float]:
-        """Ps from the base of each layer and the last multiple, roughly, in the middle model."""
+        """Estimate each layer's Ps time and the time of the last multiple in the central model."""
         model = self.space.plainest
         s_times = np.cumsum(model[:, THICKNESS] / model[:, VS])
         p_times = np.cumsum(model[:, THICKNESS] / model[:, VS] / model[:, VP_VS])
@@ -153,7 +154,11 @@ class AnisoProblem:
         return search(self.misfit, self.space.box, self.settings, seed)
 
     def _strip(self, seed: int) -> Ensemble:
-        """Each search ends at the Ps of one layer's base, and so also frees the layer under it."""
+        """Search the anisotropic layers one after another from the top (layer stripping).
+
+        Each window ends just after the Ps from the base of one layer. That Ps also depends on the
+        layer below, so both are free.
+        """
         space, parts, settled = self.space, list[Ensemble](), 0
         model, (conversions_s, _) = space.plainest, self._times_s()
         sought = np.flatnonzero(space.free[:, STRENGTH:].any(axis=1)).tolist()
@@ -165,7 +170,7 @@ class AnisoProblem:
                 parts[-1].models[parts[-1].misfits.argmin()].reshape(model.shape)
             )[settled : layer + 1]
             settled = layer + 1
-        # Misfits of different windows cannot be compared, so all get that of the whole.
+        # Misfits of different windows are not comparable, so all are computed for the full one.
         misfits = [evaluate(self.misfit, part.models) for part in parts[:-1]] + [parts[-1].misfits]
         models, n = np.concatenate([part.models for part in parts]), self.settings.n_models
         parents = [np.where(p.parents < 0, -1, p.parents + i * n) for i, p in enumerate(parts)]
@@ -227,12 +232,15 @@ class AnisoProblem:
         draws: Floats,
         azimuthal: Floats,
     ) -> dict[str, float]:
-        """`azimuthal` is the fit that trusts little but the variation with back-azimuth."""
+        """Summarise layer `i`, and decide whether its anisotropy is significant and resolved.
+
+        `azimuthal` is the model that was fitted mainly to the variation with back-azimuth.
+        """
         best, best_misfit = minimum
         summary, percent = axis_summary(best[i], draws[:, i]), best[i, STRENGTH]
         turn_deg = float(angle_between_deg(axes_of(best[i]), axes_of(azimuthal[i])))
         spread_deg = spread_about_deg(axes_of(best[i]), axes_of(draws[:, i]))
-        # Without the test of all layers together, each would add its own chance of a false alarm.
+        # The test of all layers together keeps false alarms from growing with their number.
         p_value = max(test.p_value, overall.p_value)
         is_better = percent != 0 and best_misfit < test.misfit_without
         significant = is_better and p_value <= self.settings.significance_level
@@ -258,9 +266,10 @@ class AnisoProblem:
     def _minima(
         self, ensembles: Sequence[Ensemble], rng: np.random.Generator
     ) -> tuple[list[tuple[Floats, float]], dict[int, Test]]:
-        """Local minima with their misfits, and each anisotropic layer's test at the first and best.
+        """Return the local minima with their misfits, best first, and each layer's test.
 
-        A test that comes upon a better axis starts another descent, and then all are redone.
+        The significance tests apply to the best minimum. Each test also suggests an axis, from
+        which another descent starts. If that finds a better minimum, all tests are repeated.
         """
         misfit, space, starts = self.misfit, self.space, [self.space.plainest]
         for ensemble in ensembles:

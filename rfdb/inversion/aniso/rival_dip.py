@@ -1,6 +1,7 @@
-"""Whether a dipping interface could explain what flat layers explain by anisotropy.
+"""Checks whether a dipping interface can explain the data as well as anisotropy does.
 
-A Moho that dips by 5° is enough to give flat layers a steep axis, significant and well constrained.
+If the Moho dips by only 5°, an inversion with flat layers can find a steep axis that seems
+significant and well constrained.
 """
 
 from dataclasses import dataclass
@@ -18,19 +19,20 @@ _STRIKES_DEG, _DIPS_DEG = range(0, 360, 15), (2, 5, 9, 14, 20)
 @dataclass(frozen=True)
 class RivalDip:
     layer: int
-    """Whose top dips, counted from 1."""
+    """The layer whose top dips, counted from 1."""
     strike_deg: float
     dip_deg: float
     share: float
-    """What it explains of the variation with back-azimuth, over what the anisotropy does."""
+    """The back-azimuthal variation that the dip explains, relative to what anisotropy explains."""
 
 
 def rival_dip(
     flat: AnisoMisfit, direct: AnisoMisfit, multiples: AnisoMisfit, isotropic: Floats, best: Floats
 ) -> RivalDip:
-    """Tilt each interface of the best isotropic model in turn.
+    """Tilt each interface of the best isotropic model in turn, and return the best fit.
 
-    The `direct` rays, which cost little, choose its strike, and those with `multiples` its dip.
+    The strike is chosen with the `direct` rays, which are fast to compute. The dip is then chosen
+    with the rays that include `multiples`.
     """
     stacks = flat.stacks
     left, left_by_best = varying_part(
@@ -46,7 +48,7 @@ def rival_dip(
         residuals = by_rays.of_shapes().residuals(models)
         signals = varying_part(stacks, np.nan_to_num(residuals[0] - residuals[1:]))
         overlap, power = np.sum(signals * left, axis=(1, 2)), np.sum(signals**2, axis=(1, 2))
-        # Scaling stands for the dips between the grid's, and for a contrast that is a little off.
+        # The scale allows for dips between the grid's values, and for an inexact contrast.
         scale = np.clip(overlap / np.maximum(power, 1e-12), 0, 2)
         shares = scale * (2 * overlap - scale * power) / explained
         strike_deg, dip_deg = planes_deg[int(shares.argmax())]

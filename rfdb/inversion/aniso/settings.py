@@ -13,11 +13,11 @@ from rfdb.parameters import Formerly, Interval, OneOrMore, distinct
 
 class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
     n_samples: int = Field(150, ge=1)
-    """ns: the models drawn at first, and in each iteration."""
+    """The number of models in the initial sample and in each iteration (ns)."""
     n_cells: int = Field(150, ge=1)
-    """nr: how many of the best models have their Voronoi cells sampled. Default: n_samples."""
+    """The number of best models whose Voronoi cells are resampled (nr). Default: n_samples."""
     n_iterations: int = Field(150, ge=0)
-    """Iterations after the first draw."""
+    """The number of iterations after the initial sample."""
     layers: tuple[AnisoLayerRanges, ...] | None = Field(None, min_length=1, max_length=40)
     """The search space, as [[layers]] tables of thickness_km, vs_km_s, vp_vs and optionally
     aniso_percent, trend_deg, plunge_deg, top_strike_deg, top_dip_deg and a fixed rho_g_cm3. A pair
@@ -26,21 +26,23 @@ class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
     mantle_layer: int | None = Field(None, ge=1)
     """The layer whose top is the Moho, counted from 1. Default: the last."""
     strategy: Literal["together", "stripping"] = "together"
-    """Search all layers at once, or one after another from the top, in a growing window."""
+    """together: search all layers at once. stripping: search them one after another from the top,
+    in a growing time window."""
     window_s: Interval | None = None
-    """The times that are fitted. Default: from -2 s until the multiples have come, or 30 s."""
+    """The time window that is fitted. Default: from -2 s to the last multiple, or 30 s at most."""
     max_gap_deg: float = Field(120.0, gt=0, le=360)
-    """Decline a station that has a wider gap in back-azimuth."""
+    """Reject a station whose largest gap in back-azimuth is wider than this."""
     half: Literal[1, 2] | None = None
-    """Use only every other earthquake around the compass, to see whether two halves agree."""
+    """Use only every second record in order of back-azimuth, to compare the two halves."""
     bootstrap_draws: Annotated[int, Formerly("n_bootstrap")] = Field(100, ge=10, le=5000)
-    """Resamplings of the bins, each fitted anew. They give the spreads."""
+    """The number of bootstrap resamplings of the bins. Each is refitted to give the errors."""
     significance_level: float = Field(0.01, ge=0.001, lt=1)
-    """Anisotropy is significant if chance would fit as well less often than this."""
+    """Anisotropy is significant if its p-value is at most this."""
     max_axis_spread_deg: float = Field(20.0, gt=0, le=45)
-    """A significant layer is resolved if its axis is known as well as this."""
+    """A significant layer is resolved only if the uncertainty of its axis is at most this."""
     check_dip: bool = True
-    """With flat layers: call nothing resolved if one dipping interface would explain as much."""
+    """With flat layers: mark no layer as resolved if one dipping interface explains at least half
+    as much as the anisotropy does."""
     depth_edges_km: Annotated[
         OneOrMore[Annotated[float, Field(ge=0)]], AfterValidator(distinct)
     ] = (0.0, 20.0, 50.0)

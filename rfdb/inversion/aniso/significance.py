@@ -1,14 +1,14 @@
-"""Whether anisotropy fits better than none, by more than the scatter between bins can explain.
+"""Tests whether anisotropy improves the fit by more than the scatter between bins can explain.
 
-An F-test would need the number of independent samples, and would not allow for the axis having been
-sought. This is a score test with a randomised null. The residuals of the best model without the
-anisotropy are matched against the signal of each possible axis, and the best match is compared with
-the best matches after the signs of whole bins' residuals are flipped at random. That assumes only
-that the bins' errors are independent and symmetric; their size and spectrum may be anything.
+An F-test would need the number of independent samples, and would not allow for the search over
+axes. This is a score test with a randomised null distribution. The residuals of the best model
+without the anisotropy are correlated with the signal of each possible axis. The best score is
+compared with the best scores found after random sign flips of whole bins' residuals. This assumes
+only that the errors of the bins are independent and symmetric. They may have any size and spectrum.
 
-Only what varies with back-azimuth counts. The part that all bins share, or that follows slowness,
-could as well come from a wrong isotropic model or a turned sensor. So a vertical axis is never
-significant. Nor does anything count that the other free parameters could imitate.
+Only the variation with back-azimuth counts. The part that all bins share, or that follows slowness,
+could also come from a wrong isotropic model or a misoriented sensor. So a vertical axis is never
+significant. Signal that the other free parameters could imitate does not count either.
 """
 
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ from rfdb.numerics import Floats
 
 _N_FLIPS = 9999
 _TRIAL_PERCENT, _GRID_STEP_DEG = 3.0, 15.0
-# A match below this share of the traces' size is within the error of sampling and of synthetics.
+# A score below this fraction of the traces' size is within the error of sampling and synthetics.
 _FLOOR = 1e-3
-# Isotropic misfit is not quite linear in slowness, so some of it leaks into what varies.
+# Isotropic misfit is not exactly linear in slowness, so some of it leaks into the varying part.
 _LEAK = 0.1
 
 
@@ -36,11 +36,14 @@ class Test:
     """The best model that was found without this anisotropy."""
     misfit_without: float
     rival: Floats
-    """That model with the axis that matches its residuals best: a new start for a descent."""
+    """That model with the axis that best matches its residuals, as a start for another descent."""
 
 
 def varying_part(stacks: Stacks, traces: Floats) -> Floats:
-    """Of traces as (..., stack, sample), weighted so that squares can be summed."""
+    """Return the part of traces (..., stack, sample) that varies with back-azimuth.
+
+    It is weighted so that its squares can be summed directly.
+    """
     operator = np.sqrt(stacks.weights)[:, None] * (np.eye(len(stacks.weights)) - stacks.shared)
     return np.asarray(operator.astype(np.float32) @ traces)
 
@@ -83,7 +86,7 @@ def against_isotropy(
     membership = stacks.bins[:, None] == np.arange(stacks.n_bins)
     by_bin = np.concatenate(scores) @ membership
     matches = by_bin.sum(axis=1)
-    # Taking the shared part away also took some of each bin's own error.
+    # Removing the shared part also removed some of each bin's own error, so that is scaled back up.
     kept = 1 - stacks.shared.diagonal() @ membership
     by_bin /= np.sqrt(np.maximum(kept, 0.05))
     flips = rng.choice(np.array([-1, 1], np.float32), (_N_FLIPS, stacks.n_bins))
@@ -95,7 +98,7 @@ def against_isotropy(
 
 
 def _with_each_axis(model: Floats, space: AnisoSpace, layer: int) -> Floats:
-    """Copies of a model, with weak anisotropy in one layer on a grid of the allowed axes."""
+    """Return copies of a model with weak anisotropy in one layer, for a grid of allowed axes."""
     lower, upper = space.lower[layer], space.upper[layer]
     strengths = np.unique(
         np.clip([-_TRIAL_PERCENT, _TRIAL_PERCENT], lower[STRENGTH], upper[STRENGTH])

@@ -26,7 +26,7 @@ LIMITS = dict(
         strict=True,
     )
 )
-# Changes that single precision resolves, and over which synthetics are still linear.
+# Finite-difference steps: large enough for single precision, and small enough to be linear.
 _STEPS = (0.02, 0.002, 0.001, 0.05, 0.5, 0.5, 0.5, 0.05)
 
 
@@ -72,7 +72,7 @@ def parameter_names(n_layers: int) -> list[str]:
 
 
 def layer_arrays(models: Floats, rho_g_cm3: Floats | float = np.nan) -> tuple[Floats, ...]:
-    """Thickness, Vp, Vs, density and then `ORIENTED_COLUMNS`, of models as (..., layer, column)."""
+    """Split models (..., layer, column) into thickness, Vp, Vs, density and `ORIENTED_COLUMNS`."""
     thickness_km, vs_km_s, vp_vs, *orientations = np.moveaxis(models, -1, 0)
     vp_km_s = vs_km_s * vp_vs
     usual = density_from_vp(vp_km_s.ravel()).reshape(vp_km_s.shape)
@@ -87,7 +87,7 @@ def oriented_layers(model: Floats) -> OrientedLayers:
 
 @dataclass(frozen=True)
 class AnisoSpace:
-    """Bounds as (layer, parameter)."""
+    """The lower and upper search bounds, each with the shape (layer, parameter)."""
 
     lower: Floats
     upper: Floats
@@ -111,7 +111,7 @@ class AnisoSpace:
 
     @property
     def anisotropic(self) -> list[int]:
-        """Indices of the layers that may be."""
+        """Indices of the layers that may be anisotropic."""
         return np.flatnonzero(self._may_have(STRENGTH)).tolist()
 
     @property
@@ -123,12 +123,12 @@ class AnisoSpace:
 
     @property
     def steps(self) -> Floats:
-        """For finite differences."""
+        """The finite-difference step of each parameter."""
         return np.broadcast_to(np.array(_STEPS), self.lower.shape)
 
     @property
     def periodic(self) -> Bools:
-        """Azimuths that go all round. A horizontal axis does so in 180°."""
+        """Mask of the azimuths that span a full period, which is 180° for a horizontal axis."""
         span, periodic = self.upper - self.lower, np.zeros(self.lower.shape, bool)
         periodic[:, [TREND, STRIKE]] = span[:, [TREND, STRIKE]] == 360
         periodic[:, TREND] |= (span[:, TREND] == 180) & (self.upper[:, PLUNGE] == 0)
@@ -136,7 +136,7 @@ class AnisoSpace:
 
     @property
     def walls(self) -> tuple[Floats, Floats]:
-        """The bounds, made infinite where `folded` brings a model that passes them back."""
+        """The bounds, but infinite where a model may cross them because `folded` maps it back."""
         below, above = self.periodic, self.periodic
         for azimuth, tilt in ((TREND, PLUNGE), (STRIKE, DIP)):
             passable = self.periodic[:, azimuth] & self.free[:, tilt]
@@ -145,14 +145,18 @@ class AnisoSpace:
         return np.where(below, -np.inf, self.lower), np.where(above, np.inf, self.upper)
 
     def at_wall(self, model: Floats) -> Bools:
-        """Free parameters that a bound holds back. Nothing, or level, is an answer like another."""
+        """Mask of the free parameters that lie within 0.1 % of a search bound.
+
+        A bound of zero (no anisotropy, a horizontal axis) is a valid solution and is not flagged,
+        unless it limits an azimuth.
+        """
         reach = 1e-3 * (self.upper - self.lower)
         is_azimuth = np.isin(np.arange(len(PARAMETERS)), (TREND, STRIKE))
         low, high = ((np.abs(model - w) <= reach) & (is_azimuth | (w != 0)) for w in self.walls)
         return np.asarray(self.free & (low | high))
 
     def folded(self, models: Floats) -> Floats:
-        """The same axes and planes, described within the bounds."""
+        """Return the same axes and planes, with their angles mapped into the bounds."""
         models = np.clip(models, *self.walls)
         for azimuth, tilt in ((TREND, PLUNGE), (STRIKE, DIP)):
             signed = (models[..., tilt] + 90) % 180 - 90
@@ -165,7 +169,7 @@ class AnisoSpace:
 
     @property
     def box(self) -> Space:
-        """For the sampler, whose models are flat."""
+        """The same space for the sampler, whose models are flattened."""
         return Space(self.lower.ravel(), self.upper.ravel(), self.periodic.ravel())
 
     @property
@@ -181,7 +185,7 @@ class AnisoSpace:
         return AnisoSpace(lower, upper)
 
     def only(self, layers: slice, rest: Floats) -> "AnisoSpace":
-        """With the other layers fixed as they are in a model."""
+        """Return the space in which only `layers` are free. The others are fixed as in `rest`."""
         lower, upper = rest.copy(), rest.copy()
         lower[layers], upper[layers] = self.lower[layers], self.upper[layers]
         return AnisoSpace(lower, upper)

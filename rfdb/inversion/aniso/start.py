@@ -15,21 +15,22 @@ _VP_VS_REACH = 0.05
 
 class StartSettings(Parameters):
     aniso_percent: Range = (0.0, 20.0)
-    """Without layers: the range in the crust, peak to peak. Negative values are slow axes."""
+    """Without layers: the range of peak-to-peak anisotropy in the crust. Negative values mean a
+    slow axis."""
     vs_reach_percent: float = Field(5.0, ge=0, le=30)
-    """Without layers: Vs is sought this far to either side of the invert-vs model's."""
+    """Without layers: Vs is searched within this percentage of the invert-vs model's value."""
     thickness_reach_percent: float = Field(20.0, ge=0, le=90)
-    """Without layers: the same for each thickness."""
+    """Without layers: each thickness is searched within this percentage of that model's value."""
     vp_vs: Range | None = None
-    """Without layers: the range of Vp/Vs. Default: within 0.05 of that model's."""
+    """Without layers: the range of Vp/Vs. Default: within 0.05 of the invert-vs model's value."""
     min_aniso_thickness_km: float = Field(5.0, ge=0)
-    """Without layers: thinner layers of that model stay isotropic."""
+    """Without layers: layers of the invert-vs model that are thinner than this stay isotropic."""
 
 
 def layers_around(
     model: Floats, mantle_layer: int, settings: StartSettings
 ) -> tuple[list[AnisoLayerRanges], int]:
-    """Uniform layers for a model of gradient layers, and the new number of its mantle layer.
+    """Return ranges of uniform layers around a gradient model, and the mantle layer's number.
 
     The last layer becomes the half-space, and only the crust is anisotropic.
     """
@@ -43,7 +44,7 @@ def layers_around(
         is_last, is_crust = number == len(model), number < mantle_layer
         if thickness_km < _ABSENT_KM and not is_last:
             continue
-        # This mean keeps the time that S takes to cross the layer.
+        # The harmonic mean preserves the vertical S travel time through the layer.
         vs_km_s = top if is_last else float(1 / np.mean(1 / np.linspace(top, bottom, 41)[1::2]))
         is_free = is_crust and thickness_km >= settings.min_aniso_thickness_km
         ranges = {

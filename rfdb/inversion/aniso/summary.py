@@ -1,4 +1,4 @@
-"""What a best model and its bootstrap draws say of each layer, and of ranges of depth.
+"""Statistics of the best model and its bootstrap draws, by layer and by depth range.
 
 Values that do not exist, such as the axis of an isotropic layer, are NaN.
 """
@@ -19,7 +19,7 @@ from rfdb.earth.axes import (
 from rfdb.inversion.aniso.space import DIP, PLUNGE, STRENGTH, STRIKE, THICKNESS, TREND
 from rfdb.numerics import Floats
 
-# Resolved layers that fill less of a range of depth say nothing of it.
+# A depth range is resolved only if resolved layers fill at least this fraction of it.
 _LEAST_SHARE = 0.1
 
 
@@ -32,13 +32,13 @@ def axes_of(models: Floats) -> Floats:
 
 
 def spread_about_deg(centre: Floats, vectors: Floats) -> float:
-    """The angle whose sine is the RMS sine between an axis and others."""
+    """Return the angle whose sine is the RMS sine of the angles from `centre` to the axes."""
     sines = np.sin(np.radians(angle_between_deg(centre, vectors)))
     return float(np.degrees(np.arcsin(np.sqrt(np.mean(sines**2)))))
 
 
 def axis_summary(best: Floats, draws: Floats) -> dict[str, float]:
-    """Of one anisotropic layer's row in the best model and in each draw."""
+    """Summarise one layer's anisotropy, given its row in the best model and in each draw."""
     mean, spread_deg = mean_axis(axes_of(draws))
     mean_trend_deg, mean_plunge_deg = trend_and_plunge(mean)
     has_axis = best[STRENGTH] != 0
@@ -68,12 +68,13 @@ def depth_means(
     edges_km: Sequence[float],
     max_spread_deg: float,
 ) -> list[dict[str, float]]:
-    """The mean anisotropy between depths, and from the last down to the half-space.
+    """Return the mean anisotropy between the edges, and from the last edge to the half-space.
 
-    It is the mean over depth of strength × n nᵀ for the significant layers' axes n, so crossed
-    layers cancel as they do for a wave. Its horizontal part gives the fast direction, for slow axes
-    too. A range is resolved if that direction is steady, and comes mostly from resolved layers.
-    `verdicts` are by the index of each layer where anisotropy was sought; other depths get no row.
+    It is the depth average of strength × n nᵀ over the axes n of the significant layers, so layers
+    with crossed axes cancel as they do for a wave. Its horizontal part gives the fast direction,
+    also for slow axes. A range is resolved if that direction is stable in the bootstrap and comes
+    mostly from resolved layers. `verdicts` has an entry for the index of each layer that may be
+    anisotropic. A range without such a layer gets no row.
     """
     counted, resolved = (
         np.array([i in verdicts and verdicts[i][name] for i in range(len(best))], bool)
@@ -88,7 +89,7 @@ def depth_means(
         if not shares[0, list(verdicts)].any():
             continue
         percents = shares / (bottom_km - top_km) * models[..., STRENGTH] * counted
-        # As a complex number, a horizontal axis is its doubled azimuth.
+        # Squaring doubles the azimuth, so both ends of an axis give the same complex number.
         level = percents * (axes[..., 0] + 1j * axes[..., 1]) ** 2
         total = np.round(level.sum(axis=1), 10)
         strength, fast_deg = np.abs(total), np.angle(total, deg=True) / 2
@@ -96,7 +97,7 @@ def depth_means(
         main = 2 if sizes[2] - sizes[1] >= sizes[1] - sizes[0] else 0
         trend_deg, plunge_deg = trend_and_plunge(directions[:, main])
         fast = axis_vector(fast_deg, 0)
-        # A draw without any anisotropy here knows nothing of the direction.
+        # A draw without anisotropy here has no direction, so it counts as 45° from the best.
         fast[strength == 0] = axis_vector(fast_deg[0] + 45, 0)
         spread_deg = spread_about_deg(fast[0], fast[1:])
         angles = {

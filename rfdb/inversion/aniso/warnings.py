@@ -1,4 +1,4 @@
-"""Reasons to doubt an anisotropic inversion's best model."""
+"""Warnings about the best model of an anisotropic inversion."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _WRAP_AROUND = 0.03
 
 
 def doubts_about_fit(correlation: float, azimuthal_fit_percent: float | None) -> list[str]:
-    """The second is None if no anisotropy is claimed."""
+    """Warn of a poor fit. `azimuthal_fit_percent` is None if no anisotropy is significant."""
     doubts = []
     if not correlation >= _POOR_CORRELATION:
         doubts.append(f"the best model fits badly: correlation {correlation:.2f}")
@@ -27,7 +27,10 @@ def doubts_about_fit(correlation: float, azimuthal_fit_percent: float | None) ->
 def doubts_about_model(
     misfit: AnisoMisfit, space: AnisoSpace, best: Floats, predicted: Floats
 ) -> list[str]:
-    """`predicted` is its synthetic from a longer transform than the search's."""
+    """Warn of parameters at a bound, of wrap-around, and of a misoriented sensor.
+
+    `predicted` is the best model's synthetic, computed with a longer transform than in the search.
+    """
     doubts = []
     if bounded := [
         f"{name} (layer {', '.join(map(str, np.flatnonzero(layers) + 1))})"
@@ -40,7 +43,7 @@ def doubts_about_model(
         doubts.append(
             "the best model rings for longer than the search can model; lengthen window_s"
         )
-    # A turned sensor puts a copy of the radial on the transverse, from every direction.
+    # A misoriented sensor puts a copy of the radial on the transverse at every back-azimuth.
     radial, left = misfit.observed[:, 0], (misfit.observed - predicted)[:, 1]
     products = np.sum([radial * left, radial**2], axis=2) @ misfit.stacks.weights
     if abs(turn_deg := np.degrees(np.arctan2(*products))) > _TURNED_SENSOR_DEG:

@@ -1,4 +1,4 @@
-"""A station's dispersion curves as data, and what a model of a spherical Earth predicts."""
+"""A station's dispersion curves, and their prediction for a model of a spherical Earth."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,17 +9,17 @@ from rfdb.earth.models import Layers, VelocityProfile, density_from_vp
 from rfdb.forward.dispersion import Wave, dispersion, flattened
 from rfdb.numerics import Floats
 
-# Periods within this ratio see the same Earth, so they do not count as separate data.
+# Periods within this ratio sample the same structure, so they are not independent data.
 _PERIOD_RATIO = 1.12
 _DEEP_EDGES_KM = np.array([*range(110, 661, 50), *range(780, 2800, 150)], float)
 _MERGED_AT_KM = 660.0
-# A fundamental mode has all but died away at one wavelength.
+# The fundamental mode is negligible below a depth of one wavelength at this velocity.
 _REACH_KM_S = 5.0
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The fundamental mode at one place. An error that is not known is NaN."""
+    """The fundamental-mode dispersion curve at one place. An unknown error is NaN."""
 
     wave: Wave
     group: bool
@@ -28,7 +28,7 @@ class Curve:
     std_km_s: Floats
 
     def thinned(self, least_error: float, usual_error: float) -> "Curve":
-        """Weighted means over neighbouring periods. The two errors are shares of the velocity."""
+        """Average neighbouring periods with weights. Both errors are fractions of the velocity."""
         std = np.where(self.std_km_s > 0, self.std_km_s, usual_error * self.velocity_km_s)
         weights = np.maximum(std, least_error * self.velocity_km_s) ** -2.0
         bins, first_s = np.empty(len(std), int), 0.0
@@ -49,7 +49,7 @@ class Curve:
 def predicted_km_s(
     model: Floats, curves: Sequence[Curve], below: VelocityProfile, spherical: bool
 ) -> Floats:
-    """All curves, end to end, for a model of gradient layers that merges into `below`."""
+    """Predict all curves, concatenated, for gradient layers that merge into `below` at depth."""
     thickness_km, top, bottom, vp_vs = np.repeat(model[model[:, 0] > 0], 2, axis=0).T
     vs = top + (bottom - top) * np.resize([0.25, 0.75], len(top))
     end_km, reach_km = model[:, 0].sum(), _REACH_KM_S * max(c.period_s.max() for c in curves)

@@ -1,4 +1,4 @@
-"""A quadratic that stands in for a forward model too slow to be called a million times."""
+"""A quadratic approximation of a forward model that is too slow to call a million times."""
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +10,7 @@ _RIDGE = 1e-5
 
 class Emulator:
     def __init__(self, points: Floats, values: Floats, weights: Floats) -> None:
-        """Weighted least squares on points of the unit box. Rows with a NaN are left out."""
+        """Fit points in the unit cube by weighted least squares. Rows with a NaN are left out."""
         solved = np.isfinite(values).all(axis=1)
         points, values, weights = points[solved], values[solved], weights[solved, None]
         self._centre = np.average(points, axis=0, weights=weights[:, 0] ** 2)

@@ -1,7 +1,7 @@
 """Inverting receiver functions and dispersion together for the lithosphere under a station.
 
-The misfit is a weighted sum of eight terms. Each is minus the log of a probability, so with all
-weights 1 the sum is minus the log of the posterior, and no data need tuning against others.
+The misfit is a weighted sum of eight terms, each of which is a negative log probability. With all
+weights 1 the sum is the negative log posterior, so the data sets need no relative tuning.
 """
 
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ from rfdb.receiver.traces import ReceiverFunction, Rf, SReceiverFunction, check_
 TERMS = ("group", "phase", "prf", "srf", "moho_time", "lab_time", "reference", "roughness")
 _S_WINDOW_S = (-25.0, 30.0)
 _USUAL_DEEP_MOHO_KM = 60.0
-# The emulator learns the whole space roughly, and the posterior's surroundings well.
+# The emulator is fitted roughly over the whole space, and closely around the posterior.
 _PRIOR_WEIGHT, _WIDENING = 0.02, 1.3
 _N_CHECKS, _MOST_APPRAISALS, _TOLERATED_ERROR = 40, 3, 0.25
 _N_RIVALS = 60
@@ -51,43 +51,45 @@ _LOOSE_LAB_KM = 40.0
 
 class JointSettings(SplineSettings, SearchSettings):
     n_iterations: int = Field(300, ge=0)
-    """Iterations of the search after the first draw."""
+    """The number of iterations of the search after the initial sample."""
     n_best: int = Field(1000, ge=1)
     """How many of the search's best models are averaged."""
     n_appraisal_steps: int = Field(1500, ge=100, le=200_000)
-    """Length of the appraisal. Raise it if its chains disagree."""
+    """The number of steps of the appraisal. Raise it if the chains disagree."""
     group_weight: float = Field(1.0, ge=0)
-    """Of group velocity in the misfit. Errors are a posterior's only while every weight is 1."""
+    """Weight of group velocity in the misfit. The errors are those of a true posterior only if
+    every weight is 1."""
     phase_weight: float = Field(1.0, ge=0)
-    """Of phase velocity."""
+    """Weight of phase velocity in the misfit."""
     prf_weight: float = Field(1.0, ge=0)
-    """Of the P receiver functions."""
+    """Weight of the P receiver functions in the misfit."""
     srf_weight: float = Field(1.0, ge=0)
-    """Of the S receiver functions."""
+    """Weight of the S receiver functions in the misfit."""
     moho_time_weight: float = Field(1.0, ge=0)
-    """Of the time of the Moho's Ps."""
+    """Weight of the Moho's Ps time in the misfit."""
     lab_time_weight: float = Field(1.0, ge=0)
-    """Of the time of the LAB's Sp."""
+    """Weight of the LAB's Sp time in the misfit."""
     reference_weight: float = Field(1.0, ge=0)
-    """Of the distance from the reference model."""
+    """Weight of the distance from the reference model in the misfit."""
     roughness_weight: float = Field(1.0, ge=0)
-    """Of the splines' roughness."""
+    """Weight of the roughness of the splines in the misfit."""
     spherical: bool = True
-    """Compute dispersion for a spherical Earth. Turn off only for curves of a flat one."""
+    """Compute dispersion for a spherical Earth. Turn this off only for flat-Earth curves."""
     least_error_percent: Positive = 0.5
-    """No velocity of a curve is trusted more than this."""
+    """The smallest error that any velocity of a dispersion curve is given."""
     usual_error_percent: Positive = 1.0
-    """The error of a velocity that comes without one."""
+    """The error that is assumed for a velocity whose error is unknown."""
     p_window_s: Interval | None = None
-    """The times of P receiver functions that are fitted. Default: -5 to 36 s."""
+    """The time window of the P receiver functions that is fitted. Default: -5 to 36 s."""
     s_window_s: Interval | None = None
-    """Those of S receiver functions, with the multiples at negative times. Default: -25 to 30 s."""
+    """The time window of the S receiver functions that is fitted. The multiples are at negative
+    times. Default: -25 to 30 s."""
     max_slowness_groups: int = Field(3, ge=1, le=12)
     """Traces of each phase are stacked in up to this many groups, each with its own synthetic."""
     max_s_slowness_s_km: float = Field(0.115, gt=0, lt=0.13)
-    """S traces of greater slowness are left out: near 1/Vp of the mantle, Sp ceases to exist."""
+    """S traces of greater slowness are left out, since Sp vanishes near 1/Vp of the mantle."""
     s_amplitude_error: float = Field(0.15, ge=0, le=1)
-    """Relative error of the S receiver functions' overall size."""
+    """Relative error of the overall amplitude of the S receiver functions."""
 
     @model_validator(mode="after")
     def _check_windows(self) -> Self:
@@ -108,28 +110,28 @@ class ConversionTime(NamedTuple):
 
 @dataclass(frozen=True)
 class JointData:
-    """Any subset will do. Receiver functions have no moveout."""
+    """The data of one station. Any subset may be given. Traces have no moveout correction."""
 
     curves: Sequence[Curve] = ()
     prfs: Mapping[float, Sequence[ReceiverFunction]] = field(default_factory=dict)
-    """Radial, by Gaussian width."""
+    """The radial P receiver functions, by Gaussian width."""
     srfs: Sequence[SReceiverFunction] = ()
     moho_time: ConversionTime | None = None
     lab_time: ConversionTime | None = None
     fit_percent: float | None = None
-    """The mean of the P deconvolutions, which gives the error of their size."""
+    """The mean fit of the P deconvolutions, which sets the error of their amplitude."""
 
 
 @dataclass(frozen=True)
 class JointResult:
-    """Fits and terms are those of the best model."""
+    """The result of a joint inversion. The fits and misfit terms are those of the best model."""
 
     posterior: Posterior
     best_model: Floats
     terms: dict[str, float]
-    """Those that were used, before their weights."""
+    """The misfit terms that were used, without their weights."""
     trace_fits: dict[str, list[Fit]]
-    """By term, as are the correlations and the times."""
+    """The keys are the names of the terms, as in `correlations` and `time_fits`."""
     correlations: dict[str, float]
     curve_fits: list[tuple[Curve, Floats]]
     time_fits: dict[str, tuple[ConversionTime, float]]
@@ -176,20 +178,24 @@ class JointProblem:
             raise Rejected("no input", "there is no dispersion curve and no receiver function")
 
     def terms(self, models: Floats, velocities: Floats, slack_km_s: Floats) -> dict[str, Floats]:
-        """`velocities` are the models' curves, end to end, and `slack_km_s` their errors."""
+        """Return each unweighted misfit term for a batch of models.
+
+        `velocities` are the models' predicted curves, concatenated. `slack_km_s` is the error of
+        those predictions.
+        """
         layered = self.models.layered(models)
         terms: dict[str, Floats] = {}
         parts = (np.split(values, self._splits, axis=-1) for values in (velocities, slack_km_s))
         for curve, predicted, slack in zip(self.curves, *parts, strict=False):
             squares = (predicted - curve.velocity_km_s) ** 2 / (curve.std_km_s**2 + slack**2)
-            # Student's t for the whole curve, since its stated errors may all be too small.
+            # The whole curve gets a Student's t likelihood, as all its errors may be too small.
             own = len(slack) * np.log1p(squares.mean(axis=1))
             terms[_term_of(curve)] = terms.get(_term_of(curve), 0) + own
         for term, misfit in self.misfits.items():
             terms[term] = -misfit.log_likelihood(misfit(layered) / NOISE_FLOOR)
         for term, (time, layer) in self._times.items():
             late_s = conversion_time_s(layered, layer, time.slowness_s_km) - time.time_s
-            # A pick may be of some other arrival, so the tails are heavy.
+            # The pick may belong to another arrival, so the likelihood has heavy tails.
             terms[term] = 2.5 * np.log1p((late_s / time.std_s) ** 2 / 4)
         if self.settings.reference_weight:
             terms["reference"] = self.models.distance_from(self._reference, models)
@@ -198,7 +204,7 @@ class JointProblem:
         return terms
 
     def velocities_km_s(self, models: Floats) -> Floats:
-        """From the full forward model."""
+        """Compute the models' dispersion curves with the exact forward model."""
         if not self.curves:
             return np.empty((len(models), 0))
         setting = (self.curves, self._reference, self.settings.spherical)
@@ -231,7 +237,7 @@ class JointProblem:
         lab_km = np.quantile(models.value(samples, "lab_km"), [0.05, 0.95])
         lab_is_resolved = bool(np.ptp(lab_km) < _LOOSE_LAB_KM)
 
-        # One coefficient at its bound is common, and hardly limits the spline.
+        # A single spline coefficient at its bound is common and hardly limits the model.
         warnings = doubts_about_bounds(posterior, [n * (" " not in n) for n in models.names])
         warnings += doubts_about_chains(settled["moho_km"], "Moho")
         if not lab_is_resolved:
@@ -299,7 +305,7 @@ class JointProblem:
             raise Rejected("search space", str(error)) from None
 
     def _appraise_with_emulator(self, seed: int) -> tuple[Objective, Posterior]:
-        """Dispersion is emulated, ever better around the posterior, and checked there."""
+        """Appraise with emulated dispersion, which is refitted and checked near the posterior."""
         space, rng = self.space, np.random.default_rng([seed, 1])
         n_terms = Emulator.n_terms(int(space.free.sum()))
         std_km_s = np.concatenate([curve.std_km_s for curve in self.curves])

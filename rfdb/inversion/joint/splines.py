@@ -34,31 +34,32 @@ class SplineSettings(Parameters):
     """A pair is a range, and a number is fixed. Depths are below the station."""
 
     sediment_km: Range = (0.0, 4.0)
-    """Thickness of the uniform layer at the top. From 0, a fifth of the models have none."""
+    """Thickness of the uniform sediment layer. If the range starts at 0, a fifth of the prior
+    models have no sediment."""
     sediment_vs_km_s: Range = (1.0, 3.5)
-    """Its Vs."""
+    """Vs of the sediment."""
     sediment_vp_vs: Range = (1.65, 2.5)
-    """Its Vp/Vs."""
+    """Vp/Vs of the sediment."""
     moho_km: Range = ANY_CONTINENT_KM
     """Depth of the Moho."""
     lab_km: Range = (45.0, 250.0)
-    """Depth of the LAB, which lies 10 km under the Moho at least."""
+    """Depth of the LAB, which lies at least 10 km below the Moho."""
     lab_drop_percent: Range = (0.0, 15.0)
-    """By how much Vs falls at the LAB."""
+    """The decrease of Vs at the LAB."""
     crust_vp_vs: Range = (1.6, 1.95)
     """Vp/Vs of the crust under the sediment."""
     mantle_vp_vs: Range = (1.65, 1.95)
     """Vp/Vs of the mantle."""
     crust_vs_km_s: Range = (2.7, 4.15)
-    """Each spline coefficient of the crust. Vs stays within the range of its coefficients."""
+    """Range of each spline coefficient of the crust. Vs stays within the coefficients' range."""
     lid_vs_km_s: Range = (4.1, 4.9)
-    """Those of the mantle above the LAB."""
+    """Range of each spline coefficient of the mantle above the LAB."""
     asthenosphere_vs_km_s: Range = (3.8, 4.9)
-    """Those under the LAB, but for the first, which the drop gives."""
+    """Range of each spline coefficient below the LAB. The first follows from lab_drop_percent."""
     n_splines: tuple[int, int, int] = (5, 3, 3)
     """The number of B-splines in the crust, the lid and the asthenosphere: 2 to 12 each."""
     bottom_km: float = Field(300.0, le=660)
-    """Where the model ends. Below, it merges into the reference model."""
+    """Depth at which the model ends. Below it, the model merges into the reference model."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -75,13 +76,13 @@ class SplineSettings(Parameters):
 
 
 class SplineModels:
-    """The search space, and what its models mean. Each model is a row."""
+    """The search space, and the conversion of its models (one per row) into layers."""
 
     def __init__(self, settings: SplineSettings) -> None:
         self.bottom_km = settings.bottom_km
         self.names, ranges = list(_SCALARS), [getattr(settings, name) for name in _SCALARS]
         if settings.sediment_km[0] == 0:
-            # Negative values stand for bare rock, which a thin slow layer would otherwise mimic.
+            # Negative values mean no sediment, which a thin slow layer would otherwise imitate.
             ranges[0] = (-settings.sediment_km[1] / 4, settings.sediment_km[1])
         self._firsts, self._bases = [], []
         for unit, count in zip(UNITS, settings.n_splines, strict=True):
@@ -91,7 +92,7 @@ class SplineModels:
             ranges += [getattr(settings, f"{unit}_vs_km_s")] * len(numbers)
             degree = min(count - 1, 3)
             knots = np.pad(np.linspace(0, 1, count - degree + 1), degree, "edge")
-            # A spline is followed by straight pieces, which the forward models take.
+            # Each spline is approximated by linear gradients, which the forward models need.
             nodes = np.linspace(0, 1, count + 1 + (unit == UNITS[0]))
             self._bases.append(BSpline.design_matrix(nodes, knots, degree).toarray().T)
         self.space = Space.of(ranges)
@@ -105,7 +106,10 @@ class SplineModels:
         return self.value(models, "lab_km") >= self.value(models, "moho_km") + THINNEST_LID_KM
 
     def layered(self, models: Floats) -> Floats:
-        """As (model, layer, thickness, top Vs, bottom Vs or Vp/Vs): see `forward.gradients`."""
+        """Return the models as the gradient layers of `forward.gradients`.
+
+        The shape is (model, layer, 4). The columns are thickness, top Vs, bottom Vs and Vp/Vs.
+        """
         edges_km = self._edges_km(models)
         units = [models[:, None, [0, 1, 1, 2]].clip(0)]
         for i, (coefficients, basis) in enumerate(
@@ -125,9 +129,10 @@ class SplineModels:
         return np.asarray(((bends / _BENDING_KM_S) ** 2).sum(axis=1) / 2)
 
     def distance_from(self, reference: VelocityProfile, models: Floats) -> Floats:
-        """Half the sum of the coefficients' squared departures, in units of 0.3 km/s.
+        """Half the sum of the coefficients' squared deviations, in units of 0.3 km/s.
 
-        Crust is compared with crust and mantle with mantle, so the reference's Moho has no pull.
+        Crust is compared with crust and mantle with mantle, so the reference model does not bias
+        the Moho depth.
         """
         edges_km, moho_km, total = self._edges_km(models), moho_of(reference), np.zeros(len(models))
         for i, coefficients in enumerate(self._coefficients(models)):

@@ -18,7 +18,7 @@ class SrfMisfit(RfMisfit):
     """Each slowness group's synthetic has the mean angle and the mean pulse of its traces."""
 
     _BAND_EDGES_RAD_S = (0.7, 1.4, 2.1, 3.0)
-    # It is 30 for a crust's Sp, and 70 for the lid's Sp and the crust's SsPp.
+    # The true value is 30 for the Moho's Sp, and 70 for the LAB's Sp and the crustal SsPp.
     _MOVEOUT_KM2_S2 = 45.0
 
     def __init__(
@@ -28,7 +28,7 @@ class SrfMisfit(RfMisfit):
         max_groups: int = 4,
         amplitude_error: float = 0.0,
     ) -> None:
-        """`rfs` have pulses and angles but no moveout, and cover the window."""
+        """`rfs` must have pulses and incidence angles, have no moveout, and cover the window."""
         super().__init__({_gaussian_like(rfs): rfs}, window_s, max_groups, amplitude_error)
         slowness_s_km, angles_deg = np.array([(rf.slowness_s_km, rf.incidence_deg) for rf in rfs]).T
         group = nearest_groups(slowness_s_km, self.slowness_s_km)
@@ -41,7 +41,10 @@ class SrfMisfit(RfMisfit):
 
 
 def _gaussian_like(rfs: Sequence[SReceiverFunction]) -> float:
-    """The Gaussian that falls to a tenth where the pulses' spectra do, as is usual at ω = 3a."""
+    """Return the width a of the Gaussian that falls to a tenth where the pulses' spectra do.
+
+    A Gaussian falls to a tenth at about ω = 3a.
+    """
     edges_rad_s = []
     for pulse in (rf.pulse for rf in rfs if rf.pulse):
         spectrum = np.abs(fft.rfft(pulse.samples))

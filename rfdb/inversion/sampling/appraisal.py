@@ -1,8 +1,8 @@
-"""The Neighbourhood Algorithm's appraisal (Sambridge 1999, part II): no more forward modelling.
+"""The appraisal stage of the Neighbourhood Algorithm (Sambridge 1999, part II).
 
-The posterior is taken as constant in each model's Voronoi cell, and that approximation is
-resampled. It is good where the ensemble fills the posterior's bulk and its surroundings, which is
-feasible for a few parameters. For many, see `tempering`.
+The posterior is taken as constant in each model's Voronoi cell, and this approximation is resampled
+without further forward modelling. It is accurate if the ensemble samples the bulk of the posterior
+and its surroundings, which is feasible for a few parameters. For many parameters, see `tempering`.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ def appraise(
     space, rng = ensemble.space, np.random.default_rng(seed)
     points = space.to_unit(ensemble.models)
     axes, periodic = np.ascontiguousarray(points.T), space.periodic[space.free]
-    # The best model of each stage of the search, so that the walks start apart.
+    # Each walk starts from the best model at a different stage of the search, to keep them apart.
     stages = np.linspace(0, len(points), n_walks + 1)[1:].astype(int)
     starts = [int(log_density[: max(end, 1)].argmax()) for end in stages]
     n_dropped = int(_BURN_IN * n_sweeps)
@@ -48,7 +48,7 @@ def appraise(
 def _distances_after(
     values: Floats, distances: Floats, old: float, new: float, periodic: bool, out: Floats
 ) -> int:
-    """Squared distances once the point has moved along one axis. Returns the nearest model."""
+    """Update the squared distances after a move along one axis. Return the nearest model."""
     if periodic:
         for j in range(len(out)):
             out[j] = abs(
@@ -74,7 +74,7 @@ def _walk(
     n_sweeps: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """A Gibbs sampler by slices, which need only the cell that a point is in."""
+    """Run a Gibbs sampler with slice sampling, which needs only the cell that holds a point."""
     n = axes.shape[1]
     point, walk = axes[:, cell].copy(), np.empty((n_sweeps, len(axes)))
     room = np.empty((2, n))

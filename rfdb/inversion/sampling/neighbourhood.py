@@ -17,11 +17,12 @@ _CELL_MEMORY_BYTES = 400e6
 
 class SearchSettings(Parameters):
     n_samples: int = Field(100, ge=1)
-    """ns: the models drawn at first, and in each iteration."""
+    """The number of models in the initial sample and in each iteration (ns)."""
     n_cells: int = Field(20, ge=1)
-    """nr: how many of the best models have their Voronoi cells sampled. More explores more."""
+    """The number of best models whose Voronoi cells are resampled (nr). A larger number makes the
+    search more exploratory."""
     n_iterations: int = Field(500, ge=0)
-    """Iterations after the first draw."""
+    """The number of iterations after the initial sample."""
 
     @property
     def n_models(self) -> int:
@@ -43,10 +44,10 @@ class Ensemble:
     space: Space
     models: Floats
     misfits: Floats
-    """Infinite where the objective failed."""
+    """The misfit of each model. It is infinite where the objective failed."""
     iterations: Ints
     parents: Ints
-    """The model in whose cell each was drawn; -1 in the first draw."""
+    """The index of the model in whose cell each model was drawn, or -1 in the initial sample."""
 
     @property
     def n_failed(self) -> int:
@@ -70,7 +71,7 @@ def search(
     n_kept = int(_CELL_MEMORY_BYTES / (total * (4 * len(periodic) + 20)))
     spare = [Cell(points, axes, periodic) for _ in range(min(n_kept, settings.n_cells) + 1)]
     kept: dict[int, Cell] = {}
-    # The best cells take what does not divide evenly.
+    # If the samples do not divide evenly among the cells, the best cells get the remainder.
     shares = batch // settings.n_cells + (np.arange(settings.n_cells) < batch % settings.n_cells)
 
     points[:batch] = rng.random((batch, len(periodic)))
@@ -87,7 +88,7 @@ def search(
         new = slice(n, n + batch)
         axes[:, new] = points[new].T
         misfits[new] = evaluate(objective, space.from_unit(points[new]))
-        # Newer models come first, so that a search on a plateau moves on.
+        # Newer models win ties, so that the search keeps moving where the misfit is flat.
         rivals = np.concatenate([np.arange(n, n + batch), cells])
         cells = rivals[np.argsort(misfits[rivals], kind="stable")[: settings.n_cells]]
     return Ensemble(space, space.from_unit(points), misfits, np.arange(total) // batch, parents)

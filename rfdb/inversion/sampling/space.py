@@ -48,7 +48,7 @@ class Space:
         return self.lower < self.upper
 
     def to_unit(self, models: Floats) -> Floats:
-        """The free parameters, each scaled to run from 0 to 1."""
+        """Return the free parameters, each scaled to the range 0 to 1."""
         free = self.free
         return (models[..., free] - self.lower[free]) / (self.upper - self.lower)[free]
 
@@ -60,11 +60,11 @@ class Space:
 
 
 Objective = Callable[[Floats], Floats]
-"""Takes a batch of models, one a row, and gives a value for each."""
+"""A function that takes a batch of models, one per row, and returns one value for each."""
 
 
 def one_at_a_time(function: Callable[[Floats], Any]) -> Objective:
-    """An objective from a function of one model. A numerical failure costs only that model."""
+    """Make an objective from a function of one model. A numerical failure gives that model NaN."""
 
     def value(model: Floats) -> float:
         try:

@@ -1,9 +1,10 @@
 """Sampling a posterior with the true likelihood, by sequential Monte Carlo.
 
-Independent populations start from the uniform prior. The likelihood is turned on gradually, as a
-rising power: each rise reweights and resamples a population, and Metropolis steps along differences
-between its members (differential evolution) spread it out again. Each population also estimates
-the evidence, which says how much of the posterior it has found.
+Independent populations start from the uniform prior. The likelihood is raised to a power that grows
+from 0 to 1. Each increase reweights a population, which is resampled when its weights become
+uneven. Metropolis steps along the differences between its members (differential evolution) then
+spread it out again. Each population also estimates the evidence, which measures how much of the
+posterior mass it has found.
 """
 
 import numpy as np
@@ -17,8 +18,8 @@ _COOLING_SHARE = 0.8
 _N_SNAPSHOTS = 16
 _RESAMPLE_BELOW = 0.7
 _ACCEPTANCE = 0.17
-# In many dimensions a log evidence is uncertain by several units, and at face value one population
-# would stand for all. This root of it still silences those that are stuck at a poor mode.
+# In many dimensions the log evidence is uncertain by several units, so one population would get
+# nearly all the weight. This power of the evidence still suppresses populations in a poor mode.
 _EVIDENCE_POWER = 0.25
 
 
@@ -30,13 +31,13 @@ def temper(
     n_members: int = 48,
     seed: int = 0,
 ) -> Posterior:
-    """One chain for each population. A model whose likelihood is NaN is impossible."""
+    """Return one chain for each population. A NaN likelihood marks an impossible model."""
     if n_steps < 100 or n_populations < 2 or n_members < 8:
         raise ValueError("tempering needs 100 steps, 2 populations and 8 members at least")
     rng, periodic = np.random.default_rng(seed), space.periodic[space.free]
 
     def likelihoods(points: Floats) -> Floats:
-        """Minus infinity outside the prior."""
+        """Return the log-likelihoods, which are minus infinity outside the prior."""
         inside = ((points >= 0) & (points <= 1)).all(axis=-1)
         values = np.full(inside.shape, -np.inf)
         if inside.any():
@@ -50,7 +51,7 @@ def temper(
     if not np.isfinite(values).any(axis=1).all():
         raise ValueError("nearly every model of the search space fails")
     n_cooling = int(_COOLING_SHARE * n_steps)
-    # Slowly at first, since a small power already tells random models apart.
+    # The power rises slowly at first, since random models differ greatly in likelihood.
     powers = np.minimum(np.arange(1, n_steps + 1) / n_cooling, 1) ** 2.5
     snapshot_steps = np.linspace(n_cooling, n_steps - 1, _N_SNAPSHOTS + 1)[1:].astype(int)
 
@@ -66,7 +67,7 @@ def temper(
             survivors = systematic_resample(weights[i], rng)
             points[i], values[i], log_weights[i] = points[i, survivors], values[i, survivors], 0
 
-        # Half of a population moves along differences in the other, which keeps each step exact.
+        # Each half moves along differences within the other half, which keeps detailed balance.
         for moving in (0, 1):
             own, proposed = np.s_[:, moving::2], _propose(points, moving, scales, rng)
             proposed[..., periodic] %= 1.0
@@ -83,7 +84,7 @@ def temper(
 
 @compiled
 def _propose(points: Floats, moving: int, scales: Floats, rng: np.random.Generator) -> Floats:
-    """A symmetric step for every second member, in a few, many or all of the parameters."""
+    """Propose a symmetric step for every second member, in a few, many or all parameters."""
     proposed = points[:, moving::2].copy()
     n_axes, chosen = points.shape[2], np.empty(points.shape[2], np.bool_)
     for population in range(len(points)):
@@ -100,7 +101,7 @@ def _propose(points: Floats, moving: int, scales: Floats, rng: np.random.Generat
             )
             for i in range(n_axes):
                 if chosen[i]:
-                    # The jitter parts members that resampling has made identical.
+                    # The jitter separates members that resampling has made identical.
                     point[i] += size * (others[first, i] - others[second, i]) + 1e-6 * (
                         rng.random() - 0.5
                     )

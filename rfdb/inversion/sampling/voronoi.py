@@ -28,7 +28,7 @@ _TINY = np.float32(1e-30)
 
 @compiled
 def wrapped(offset: float) -> float:
-    """The shortest way round a periodic axis."""
+    """Return the shortest signed offset on a periodic axis of period 1."""
     return float(offset - np.rint(offset))
 
 
@@ -36,7 +36,10 @@ def wrapped(offset: float) -> float:
 def squared_distances(
     axes: Floats, start: int, end: int, periodic: Bools, point: Floats, out: Floats
 ) -> None:
-    """From a point to a range of the models. `axes` has one row for each axis."""
+    """Put the squared distances from a point to models `start` to `end` in `out`.
+
+    `axes` has one row for each axis.
+    """
     for first in range(start, end, _BLOCK):
         last = min(first + _BLOCK, end)
         sums = out[first:last]
@@ -53,13 +56,13 @@ def squared_distances(
 
 @compiled
 def _lead(u: float, w: float, period: float) -> float:
-    """What a periodic axis adds to a slack."""
+    """Return the contribution of a periodic axis to a slack."""
     return ((period * wrapped((u - w) / period)) ** 2 - u * u) / 2
 
 
 @compiled
 def _ends(offsets: Floats, slack: Floats, n: int, u: float, period: float) -> tuple[float, float]:
-    """Where the line through the point leaves the cell that the first n models bound."""
+    """Return where the line through the point leaves the cell bounded by the first n models."""
     if period == 0:
         # As integers, the largest rate is the signed maximum and the most negative the unsigned
         # one. The compiler vectorises those maxima, and not those of floats.
@@ -111,9 +114,9 @@ def _admit(
     slack: Floats,
     n_near: int,
 ) -> int:
-    """Append the models in a shell of squared distances to those carried. Returns their number.
+    """Add the models in a shell of squared distances to the neighbours. Return the new count.
 
-    The last row of `room` gets their slacks at the centre, and `slack` those at u.
+    The last row of `room` gets their slacks at the centre, and `slack` gets those at u.
     """
     chosen, count = np.empty(len(distances) + 1, np.uint32), 0
     for j in range(len(distances)):
@@ -153,7 +156,7 @@ def _walk(
     rng: np.random.Generator,
     out: Floats,
 ) -> tuple[int, float]:
-    """Fill `out` with a walk from the centre. Returns the number carried, and their reach."""
+    """Fill `out` with a walk from the centre. Return the neighbours' count and squared radius."""
     u, slack, moved = np.zeros(len(centre)), room[-2], room[-3]
     for j in range(n_near):
         slack[j] = room[-1, j]
@@ -167,7 +170,7 @@ def _walk(
                     low, high = max(low, -scale * centre[i]), min(high, scale * (1 - centre[i]))
                 drawn = low + (high - low) * rng.random()
                 inside = _move(along, slack, n_near, u[i], drawn, periods[i], moved)
-                # Between ends that all of them set, a negative slack is only rounding.
+                # If all neighbours set the limits, a negative slack is only rounding error.
                 inside |= n_bounding == n_near
                 new_radius = radius + (drawn**2 - u[i] ** 2) / scale**2
                 if inside and 4 * new_radius > reach:
@@ -188,7 +191,7 @@ def _walk(
 
 
 class Cell:
-    """One model's cell, and the models that it carries. The memory can pass to another cell."""
+    """One model's Voronoi cell and its neighbours. The arrays can be reused for another cell."""
 
     def __init__(self, points: Floats, axes: Floats, periodic: Bools) -> None:
         """`points` and its transpose `axes` are filled by the caller as models are drawn."""
@@ -201,7 +204,7 @@ class Cell:
 
     def walk(self, model: int, n_models: int, rng: np.random.Generator, out: Floats) -> None:
         """Fill `out` with a point of the model's cell after each sweep of the axes."""
-        # After many new models the nearest are others, and the cell is smaller.
+        # After many new models, the cell is smaller and has other nearest neighbours.
         anew = model != self._model or n_models > _REFRESH_GROWTH * self._n_sorted
         if anew:
             self._model, self._n_sorted, self._n_seen, self._n_near = model, n_models, 0, 0

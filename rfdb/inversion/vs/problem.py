@@ -52,19 +52,19 @@ class VsSettings(SearchSettings):
     mantle_layer: int | None = Field(None, ge=1)
     """The layer whose top is the Moho, counted from 1. Default: the last."""
     window_s: Interval | None = None
-    """The times that are fitted. Default: -5 to 30 s, or as late as the Moho's multiples."""
+    """The time window that is fitted. Default: -5 to 30 s, or later if the Moho's multiples are."""
     max_slowness_groups: int = Field(3, ge=1, le=12)
     """Traces are stacked in up to this many groups of slowness, each with its own synthetic."""
     amplitude_error: float | None = Field(None, ge=0, le=1)
-    """Relative error of the traces' overall size. Default: twice what their deconvolutions left
-    unexplained, or 0.03 where that is unknown. Absolute Vs rests on it."""
+    """Relative error of the traces' overall amplitude, on which absolute Vs depends. Default: twice
+    the fraction that their deconvolutions left unexplained, or 0.03 if that is unknown."""
     n_best: int = Field(1000, ge=1)
     """How many of the search's best models are averaged."""
     appraisal: Literal["tempering", "neighbourhood"] = "tempering"
-    """How the posterior is sampled: with more forward models, or from the search's Voronoi cells
-    alone (Sambridge 1999, part II), which resolves little beyond a few parameters."""
+    """How the posterior is sampled. tempering computes more forward models. neighbourhood uses only
+    the search's Voronoi cells (Sambridge 1999, part II), and suits only a few parameters."""
     n_appraisal_steps: int = Field(3000, ge=100, le=200_000)
-    """Length of the appraisal. Raise it if its chains disagree."""
+    """The number of steps of the appraisal. Raise it if the chains disagree."""
 
     @model_validator(mode="after")
     def _check_space(self) -> Self:
@@ -81,7 +81,7 @@ class VsSettings(SearchSettings):
 
 @dataclass(frozen=True)
 class Run:
-    """What one seed found."""
+    """The search and the appraisal of one seed."""
 
     ensemble: Ensemble
     posterior: Posterior
@@ -89,17 +89,20 @@ class Run:
 
 @dataclass(frozen=True)
 class VsResult:
-    """Means, spreads and 90 % intervals are the posterior's, unless their names say `best`."""
+    """The result of a Vs inversion. Statistics are of the posterior, unless named `best`.
+
+    Intervals are 90 % credible intervals.
+    """
 
     posterior: Posterior
     n_models: int
     n_failed: int
     best_model: Floats
-    """Of the search and the appraisal together, as (layer, parameter)."""
+    """The best model of the search and the appraisal together, as (layer, parameter)."""
     best_misfit: float
     fits: list[Fit]
     fit_correlations: dict[float, float]
-    """Of the best model, by Gaussian width."""
+    """The best model's correlation with the data, by Gaussian width."""
     moho_samples_km: Floats
     r_hat: float
     profile: dict[str, Floats]
@@ -116,8 +119,10 @@ class VsProblem:
         moho_km: tuple[float, float] = ANY_CONTINENT_KM,
         fit_percent: float | None = None,
     ) -> None:
-        """`rfs` are radial, by Gaussian width. `moho_km` guides the default search space,
-        and `fit_percent`, the mean of their deconvolutions, the default amplitude error.
+        """`rfs` are the radial receiver functions, by Gaussian width.
+
+        `moho_km` sets the default search space. `fit_percent` is the mean fit of the
+        deconvolutions, and sets the default amplitude error.
         """
         self.settings = settings = settings or VsSettings()
         layers = settings.layers or continental_layers(moho_km)
@@ -159,7 +164,7 @@ class VsProblem:
     def pool(self, runs: Sequence[Run]) -> VsResult:
         posterior = Posterior.pooled([run.posterior for run in runs])
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
-        # The appraisal often comes upon a better model than the search did.
+        # The appraisal often finds a better model than the search did.
         rivals = np.vstack([best[:1], *posterior.chains])
         rival_misfits = evaluate(self.misfit, rivals)
         winner = rivals[rival_misfits.argmin()]

@@ -29,19 +29,20 @@ from rfdb.inversion.rf_data import mean_pulse_spectrum, nearest_groups, slowness
 from rfdb.numerics import Floats, Ints, compiled
 from rfdb.receiver.traces import ReceiverFunction, Trace
 
-# In units of a: residuals count until the Gaussian is 0.1, and synthetics until it is 0.002.
+# Residuals are fitted up to ω = 3a, where the Gaussian is 0.1. Synthetics are computed up to ω =
+# 5a, where it is 0.002.
 _FITTED_OMEGA, _COMPUTED_OMEGA = 3.0, 5.0
 _MIN_BAND_SIZE = 10
-# No fit is believed to be better than this fraction of a band's signal.
+# The noise in a band is taken to be at least this fraction of its signal.
 NOISE_FLOOR = 0.02
-# The scatter of the latest times within a group, in units of 1/a, that needs no further group.
+# Slowness groups are added until the latest arrivals in each scatter by less than this over a.
 _MAX_SMEAR = 0.27
 _PERIOD_PER_WINDOW = 2.6
 
 
 @dataclass(frozen=True)
 class Fit:
-    """One stack beside its synthetic."""
+    """One stack and its synthetic."""
 
     gauss_a: float
     slowness_s_km: float
@@ -58,21 +59,21 @@ class _Stacks:
     groups: list[int]
     n_traces: Floats
     observed: Floats
-    """(group, time)"""
+    """The stacks, as (group, time)."""
     pulses: list[Sequence[Trace | None]]
     smear: Floats
     """Each group's scatter of arrival times, as a fraction of the time."""
 
 
 class RfMisfit:
-    """A batched objective: residual over signal, as a geometric mean over the bands.
+    """The misfit of a batch of models: residual over signal, as a geometric mean over the bands.
 
-    It runs from 1, for a model that explains nothing, down towards 0, and the log-likelihood is
-    -`n_independent` · log(misfit).
+    It is 1 for a model that explains nothing, and falls towards 0 as the fit improves. The
+    log-likelihood is -`n_independent` · log(misfit).
     """
 
     _BAND_EDGES_RAD_S: tuple[float, ...] = (1.5, 3.0, 5.0, 8.0, 13.0)
-    # Over p·Δp, the fraction by which a time changes: 25 for a crust's Ps and PpPs, 14 for PpSs.
+    # A time changes by the fraction p·Δp times this. It is 25 for Ps and PpPs, and 14 for PpSs.
     _MOVEOUT_KM2_S2 = 20.0
 
     def __init__(
@@ -82,7 +83,7 @@ class RfMisfit:
         max_groups: int = 3,
         amplitude_error: float = 0.0,
     ) -> None:
-        """`rfs` are by Gaussian width, have no moveout, and cover the window."""
+        """`rfs` are keyed by Gaussian width. They must have no moveout, and cover the window."""
         self._widest_a, self._amplitude_error = max(rfs), amplitude_error
         self._dt_s = 0.25 / self._widest_a
         first, end = np.ceil(window_s[0] / self._dt_s), window_s[1] / self._dt_s
@@ -115,7 +116,7 @@ class RfMisfit:
             band = _bands(omega[kept], self._BAND_EDGES_RAD_S) + 2 * number * len(omega)
             bands += [band] + [band + len(omega)] * (len(rotation) - 1)
             weights += [1 / sharing[kept]] * len(rotation)
-        # One matrix takes all groups' spectra to all weighted coefficients, sorted by band.
+        # One matrix maps the spectra of all groups to the weighted coefficients, sorted by band.
         order = np.argsort(np.concatenate(bands), kind="stable")
         weight = np.concatenate(weights)[order]
         self._operator = np.ascontiguousarray(
@@ -199,7 +200,7 @@ class RfMisfit:
         return float(self._MOVEOUT_KM2_S2 * centre_s_km * spread_s_km)
 
     def _synthesis(self, stacks: _Stacks, period_s: float) -> Floats:
-        """Turns a spectrum into a trace as its stack would show it: (group, spectrum, time)."""
+        """Return the matrices (group, spectrum, time) that turn a spectrum into a stacked trace."""
         omega = self._frequencies(period_s)
         phase = np.outer(omega, self._time_s)
         matrices = []
@@ -237,14 +238,14 @@ def _deviance(
 
 
 def _mean_and_differences(n_traces: Floats) -> Floats:
-    """Turns group means into their overall mean and its complements, all with the same noise."""
+    """Return the matrix that turns group means into their mean and contrasts, of equal noise."""
     scale = np.sqrt(n_traces / n_traces.sum())
     basis, _ = np.linalg.qr(np.column_stack([scale, np.eye(len(scale))[:, :-1]]))
     return np.asarray(basis.T * scale)
 
 
 def _bands(omega_rad_s: Floats, edges_rad_s: Sequence[float]) -> Floats:
-    """The band of each frequency. One too small to judge its own noise joins its neighbour."""
+    """Return each frequency's band. A band too small to estimate its noise joins a neighbour."""
     starts = [0]
     for start in np.searchsorted(omega_rad_s, edges_rad_s):
         if min(start - starts[-1], len(omega_rad_s) - start) >= _MIN_BAND_SIZE:

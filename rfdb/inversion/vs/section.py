@@ -26,7 +26,7 @@ _SAME_PLACE_KM = 0.2
 
 @dataclass(frozen=True)
 class StationProfile:
-    """Depths are below the station."""
+    """One station's Vs profile. Depths are below the station."""
 
     latitude: float
     longitude: float
@@ -48,7 +48,7 @@ class VsSection:
     vs_std_km_s: Floats
     """The stations' own standard deviations, averaged like their means."""
     station_distance_km: Floats
-    """NaN for a station that is too far from the line."""
+    """Each station's distance along the line, or NaN if it is too far from the line."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class VsModel:
     depth_km: Floats
     latitude: Floats
     longitude: Floats
-    """Rising, so past 180° for an array across that meridian."""
+    """Longitudes increase, so they exceed 180° for an array that crosses that meridian."""
     vs_km_s: Floats
     vs_std_km_s: Floats
     nearest_station_km: Floats
@@ -71,7 +71,10 @@ def vs_section(
     half_width_km: float = 100.0,
     smoothing_km: float | None = None,
 ) -> VsSection:
-    """A Gaussian-weighted mean along the line, by default over half the station spacing."""
+    """Average the profiles along the line with Gaussian weights.
+
+    The default smoothing length is half the station spacing.
+    """
     latitude, longitude = np.array([(s.latitude, s.longitude) for s in stations]).T
     line = line or Line.through(latitude, longitude)
     along_km, across_km = line.project(unit_vector(latitude, longitude))
@@ -92,7 +95,10 @@ def vs_section(
 
 
 def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = None) -> VsModel:
-    """A Gaussian-weighted mean over the map, by default over half the station spacing."""
+    """Average the profiles over the map with Gaussian weights.
+
+    The default smoothing length is half the station spacing.
+    """
     latitude, longitude = np.array([(s.latitude, s.longitude) for s in stations]).T
     places_km = EARTH_RADIUS_KM * unit_vector(latitude, longitude)
     between_km = cdist(places_km, places_km)
@@ -122,10 +128,10 @@ def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = No
 def _blended(
     stations: Sequence[StationProfile], apart_km: Floats, spacing_km: float, smoothing_km: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Depths, and Vs with its spread as (place, depth), from distances as (place, station)."""
+    """Return the depths, and Vs and its error as (place, depth). `apart_km` is (place, station)."""
     bottom_km = max(s.depth_km[-1] - s.elevation_km for s in stations)
     depth_km = depth_axis_km([s.elevation_km for s in stations], bottom_km, _DEPTH_STEP_KM)
-    # Relative to the nearest station, so that no weight underflows in a gap.
+    # Weights are relative to the nearest station, so that they do not all underflow in a gap.
     weights = np.exp(
         -(apart_km**2 - apart_km.min(axis=1, keepdims=True) ** 2) / (2 * smoothing_km**2)
     )

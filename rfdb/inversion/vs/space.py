@@ -35,10 +35,10 @@ def parameter_names(n_layers: int) -> list[str]:
 
 
 def continental_layers(moho_km: tuple[float, float] = ANY_CONTINENT_KM) -> list[LayerRanges]:
-    """Sediment, cover, three layers of crust and the mantle, with the Moho mostly in a range.
+    """Return ranges for sediment, cover, three crustal layers and the mantle.
 
-    The Moho's depth is a sum of thicknesses, so its prior is bell-shaped. The ends of the range
-    lie about two standard deviations from its middle.
+    The Moho depth is a sum of thicknesses, so its prior is bell-shaped. The ends of `moho_km` lie
+    about two standard deviations from its mean.
     """
     cover_km = (3.0, min(8.0, moho_km[0] / 4))
     middle_km = (sum(moho_km) / 2 - sum(cover_km) / 2) / 3

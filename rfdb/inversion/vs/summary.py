@@ -1,4 +1,4 @@
-"""What `vs` and `joint` report of their searches and appraisals: profiles, fits and doubts."""
+"""Profiles, fits and warnings that the Vs inversion and the joint inversion both report."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,7 +30,11 @@ def best_searched(ensembles: Sequence[Ensemble], count: int) -> Floats:
 def profile_columns(
     bottom_km: float, samples: Floats, best: Floats, winner: Floats
 ) -> dict[str, Floats]:
-    """From gradient models: the posterior's samples, the search's best, and the best of all."""
+    """Return the columns of a Vs profile, from gradient models.
+
+    `samples` are from the posterior, `best` are the search's best models, and `winner` is the best
+    model of all.
+    """
     depth_km = regular_axis(0, bottom_km, _DEPTH_STEP_KM)
     likely, fittest = (
         vs_at(m.reshape(len(m), -1, 4), depth_km).astype(float) for m in (samples, best)
@@ -49,7 +53,7 @@ def profile_columns(
 
 
 def correlations_of(fits: list[Fit]) -> dict[float, float]:
-    """Over all slowness groups of each Gaussian, each weighted by its number of traces."""
+    """Return each Gaussian's correlation over its slowness groups, weighted by trace count."""
     pairs = defaultdict(list)
     for fit in fits:
         pairs[fit.gauss_a].append(
@@ -59,11 +63,11 @@ def correlations_of(fits: list[Fit]) -> dict[float, float]:
 
 
 def doubts_about_bounds(posterior: Posterior, names: Sequence[str]) -> list[str]:
-    """Parameters whose name is empty are not judged."""
+    """Warn of parameters whose posterior median is near a bound. Empty names are skipped."""
     space = posterior.space
     free_names = np.array(names)[space.free]
     middle = np.median(space.to_unit(posterior.samples), axis=0)
-    # A layer of no thickness is simply absent.
+    # A lower bound of zero is not flagged, since a layer of zero thickness is simply absent.
     leaning = (middle > 0.93) | ((middle < 0.07) & (space.lower[space.free] > 0))
     leaning &= free_names != ""
     sides = np.where(middle > 0.5, "upper", "lower")
