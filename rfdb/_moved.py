@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # "old module": "new module" moves all that it held, except for names with entries of their own.
 # "old module:NAME ...": "new module" moves only these names.
+# "module:OLD_NAME": "module:NEW_NAME" gives one name a new spelling.
 MOVED = {
     # Science
     "rfdb.inversion.appraisal": "rfdb.inversion.sampling.appraisal",
@@ -41,6 +42,17 @@ MOVED = {
     "rfdb.inversion.aniso_start": "rfdb.inversion.aniso.start",
     "rfdb.inversion.aniso_summary": "rfdb.inversion.aniso.summary",
     "rfdb.inversion.aniso_warnings": "rfdb.inversion.aniso.warnings",
+    # Renamed
+    "rfdb.inversion.aniso.rival_dip:RivalDip": "rfdb.inversion.aniso.rival_dip:DipFit",
+    "rfdb.inversion.aniso.rival_dip:rival_dip": "rfdb.inversion.aniso.rival_dip:best_fitting_dip",
+    "rfdb.inversion.aniso.warnings:doubts_about_fit": "rfdb.inversion.aniso.warnings:fit_warnings",
+    "rfdb.inversion.aniso.warnings:doubts_about_model": (
+        "rfdb.inversion.aniso.warnings:model_warnings"
+    ),
+    "rfdb.inversion.vs.summary:doubts_about_bounds": "rfdb.inversion.vs.summary:bound_warnings",
+    "rfdb.inversion.vs.summary:doubts_about_chains": (
+        "rfdb.inversion.vs.summary:convergence_warnings"
+    ),
     # Job kinds
     "rfdb.jobs.parameter_files": "rfdb.jobs.common.parameter_files",
     "rfdb.jobs.record_plans": "rfdb.jobs.common.record_plans",
@@ -143,10 +155,10 @@ MOVED = {
 
 
 def _moved_names(module: str) -> dict[str, str]:
-    """The new module of each name that has an entry of its own."""
+    """The new "module" or "module:name" of each name that has an entry of its own."""
     return {
-        name: new_module
-        for old, new_module in MOVED.items()
+        name: new
+        for old, new in MOVED.items()
         if old.startswith(f"{module}:")
         for name in old.partition(":")[2].split()
     }
@@ -159,7 +171,8 @@ def _forward_old_names(module: ModuleType) -> None:
 
     def find(name: str) -> object:
         if name in moved:
-            return getattr(import_module(moved[name]), name)
+            new_module, _, new_name = moved[name].partition(":")
+            return getattr(import_module(new_module), new_name or name)
         if f"{old}.{name}" in MOVED:
             return import_module(f"{old}.{name}")
         if name == "__all__":

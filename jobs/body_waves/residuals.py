@@ -149,12 +149,15 @@ class Residuals(Kind[ResidualParameters, Earthquake]):
                GROUP BY 1 ORDER BY count(reason) > 0, n DESC LIMIT 8""",
             id=order_id,
         )
-        return [
-            f"{row.n:>7,} times rejected: {row.reason}"
-            if row.reason
-            else f"{row.n:>7,} times measured" + f"; for some, {row.warning}" * bool(row.warning)
-            for row in rows
-        ]
+        lines = []
+        for row in rows:
+            if row.reason:
+                lines.append(f"{row.n:>7,} times rejected: {row.reason}")
+            elif row.warning:
+                lines.append(f"{row.n:>7,} times measured; for some, {row.warning}")
+            else:
+                lines.append(f"{row.n:>7,} times measured")
+        return lines
 
 
 def _cut(phase: str, parameters: ResidualParameters) -> Cut:
@@ -264,8 +267,7 @@ def _trace(record: Record, cut: Cut, parameters: ResidualParameters) -> Trace:
 
 
 def _response_phase_rad(record: Record) -> Floats | None:
-    """Return the phase of the vertical's velocity response. The other channels are assumed equal.
-    """
+    """Return the phase of the vertical's velocity response, which all channels are given."""
     channel = record.channels[0]
     response = (
         channel.response if channel.derivative is None else derivative_response(channel.derivative)

@@ -111,15 +111,13 @@ def _arrays(rows: list[TimeRow], settings: TomographySettings) -> TravelTimes:
         data.times_s[i] -= _standard_time_s(
             data.phases[i], distances_deg[i], data.sources[i, 2], settings
         )
-    data.gathers[:] = _numbered(
-        [
-            (row.type, kind, row.event_id, row.event_name, *source)
-            + (row.phase, row.band_low_hz, row.band_high_hz) * (kind == RESIDUAL)
-            for row, kind, source in zip(
-                rows, data.kinds.tolist(), data.sources.tolist(), strict=True
-            )
-        ]
-    )
+    gather_keys = []
+    for row, kind, source in zip(rows, data.kinds.tolist(), data.sources.tolist(), strict=True):
+        key = (row.type, kind, row.event_id, row.event_name, *source)
+        if kind == RESIDUAL:
+            key += (row.phase, row.band_low_hz, row.band_high_hz)
+        gather_keys.append(key)
+    data.gathers[:] = _numbered(gather_keys)
     return data
 
 

@@ -40,8 +40,12 @@ class CommonConversionPoint(FromRfs[CcpParameters]):
     needs = ("prf", "srf")
     unit_name = "array"
     neutral_parameters = (
-        *("phase", "srf_label", "max_rmse_ratio"),
-        *("lab_km", "min_significance", "min_trough_share"),
+        "phase",
+        "srf_label",
+        "max_rmse_ratio",
+        "lab_km",
+        "min_significance",
+        "min_trough_share",
     )
     parameters = CcpParameters
     components = ("R", "Q", "L")

@@ -101,7 +101,7 @@ class Orient(Kind[OrientParameters, Record | list[StoredPolarisation]]):
         )
         lines = [f"{r.station}, from {r.first_onset:%Y-%m-%d}: {r.finding}" for r in rows[:10]]
         step = "`rfdb list orientations` has all; prf takes them with --set use_orient=true."
-        return lines + [step] * bool(lines)
+        return [*lines, step] if lines else []
 
 
 def _cut(parameters: OrientParameters) -> Cut:

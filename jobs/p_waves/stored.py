@@ -62,7 +62,7 @@ class StoredSection:
 
     @property
     def name(self) -> str:
-        phase = "Sp " * (self.details.phase == "S")
+        phase = "Sp " if self.details.phase == "S" else ""
         return f"{phase}CCP section" if self.details.kind == "ccp" else f"migrated {phase}section"
 
 

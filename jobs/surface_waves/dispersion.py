@@ -246,15 +246,15 @@ def _average(parameters: DispersionParameters, inputs: Measurements) -> list[dic
         by_path[*ends].append(row)
     ordered = np.isin(parameters.ridge_periods_s, parameters.periods_s)
     averages = []
-    for (first, second), rows in by_path.items():
+    for ((code1, lat1, lon1), (code2, lat2, lon2)), rows in by_path.items():
         columns = average_events(
             [row.velocity_km_s[ordered].astype(float) for row in rows],
             [row.std_km_s[ordered].astype(float) for row in rows],
         )
-        path = path_columns(first[1:], second[1:]) | {
+        path = path_columns((lat1, lon1), (lat2, lon2)) | {
             "experiment_id": inputs.experiment_id,
-            "station1": first[0],
-            "station2": second[0],
+            "station1": code1,
+            "station2": code2,
             "warning": next((row.warning for row in rows if row.warning), None),
         }
         averages += [

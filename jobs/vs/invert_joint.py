@@ -84,12 +84,12 @@ class InvertJointParameters(Seeds, UsesPrfs, ScreensSrfs, JointSettings):
     moho_time_s: Annotated[float, Field(gt=0, lt=30)] | None = None
     """The Moho's Ps time at 0.0618 s/km. Default: from H-κ, if that has no warning."""
     moho_time_std_s: Positive = 0.3
-    """Its error."""
+    """The standard error of the Moho's Ps time."""
     lab_time_s: Annotated[float, Field(gt=0, lt=70)] | None = None
     """The LAB's Sp time at 6.4 s/°. Default: the pick in the mean of the S traces, if that pick has
     no warning."""
     lab_time_std_s: Positive = 0.7
-    """Its error."""
+    """The standard error of the LAB's Sp time."""
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -178,7 +178,8 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
             values[point.wave.lower(), point.type].append(
                 (point.period_s, point.velocity_km_s, point.std_km_s)
             )
-        origins, notes = ["imported"] * bool(values), []
+        origins = ["imported"] if values else []
+        notes = []
         map_ids: list[int] = []
         if parameters.may_use_maps and ("rayleigh", "phase") not in values:
             map_ids, local = _from_maps(connection, scope)

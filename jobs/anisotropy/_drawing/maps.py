@@ -128,7 +128,7 @@ def section_figure(
     largest = 1.3 * max([abs(row.aniso_percent) for row in shown] + [1.0])
     is_signed = any(row.aniso_percent < 0 for row in shown)
     strengths = ScalarMappable(
-        Normalize(-largest * is_signed, largest), cm.vik if is_signed else cm.lajolla_r
+        Normalize(-largest if is_signed else 0.0, largest), cm.vik if is_signed else cm.lajolla_r
     )
     directions = ScalarMappable(Normalize(0, 180), cm.romaO)
 

@@ -74,7 +74,7 @@ def harmonics_figure(
     for top, bottom, component in zip(grid[0], grid[-1], components, strict=True):
         top.set_title(COMPONENT_NAMES[component])
         bottom.set(xlim=window_s, xlabel=TIME_LABELS["P"])
-    note = "; grey is twice the bootstrap error" * (first.standard_errors is not None)
+    note = "" if first.standard_errors is None else "; grey is twice the bootstrap error"
     figure.supxlabel(f"φ is the back-azimuth{note}", size=7)
     print_warning(figure, first.warning)
     return figure

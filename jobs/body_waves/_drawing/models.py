@@ -64,7 +64,8 @@ def sections_figure(
     """Each panel is a heading, a volume and its quantity."""
     grid, distance_km = stored.grid, np.linspace(0, line.length_km, 400)
     latitude, longitude = line.points_at(distance_km)
-    sampled_km = grid.depth_km[(panels[0][1].n_rays >= WELL_SAMPLED_RAYS).any(axis=(1, 2))]
+    _, first_volume, _ = panels[0]
+    sampled_km = grid.depth_km[(first_volume.n_rays >= WELL_SAMPLED_RAYS).any(axis=(1, 2))]
     deepest_km = min(1.1 * sampled_km.max(initial=1), grid.depth_km[-1], 1.2 * line.length_km)
     depth_km = np.linspace(grid.depth_km[0], deepest_km, 240)
     images = [volume.at(latitude, longitude, depth_km[:, None]) for _, volume, _ in panels]
@@ -77,7 +78,7 @@ def sections_figure(
     depth_label = "Depth below sea level (km)" if panel_in > 1.6 else "Depth (km)"
     near_km = max(2 * KM_PER_DEGREE * np.diff(grid.latitude).min(), line.length_km / 25)
     for axes, (heading, _, quantity), image in zip(all_axes, panels, images, strict=True):
-        alike = [own for own, panel in zip(images, panels, strict=True) if panel[2] == quantity]
+        alike = [own for own, (_, _, name) in zip(images, panels, strict=True) if name == quantity]
         mesh = axes.pcolormesh(
             distance_km, depth_km, image, rasterized=True, **_colours(quantity, alike)
         )
@@ -96,7 +97,7 @@ def sections_figure(
         figure.colorbar(
             mesh, axes.inset_axes((1.02, 0, 0.025, 1)), label=QUANTITIES[quantity][0], extend="both"
         )
-    stretched = f" Depth is stretched {stretch} times." * (stretch > 1)
+    stretched = f" Depth is stretched {stretch} times." if stretch > 1 else ""
     all_axes[-1].set_xlabel(f"Distance (km). {_MASK_NOTE}{stretched}")
     print_warning(figure, stored.details.warning)
     return figure
@@ -138,7 +139,7 @@ def tradeoff_figure(
             axes.legend()
         for row in own:
             is_used = (row.damping, row.smoothing) == (damping, smoothing)
-            text = f"{getattr(row, varied):g}" + " (used)" * is_used
+            text = f"{getattr(row, varied):g}" + (" (used)" if is_used else "")
             axes.annotate(
                 text, (getattr(row, measure), row.rms_s), (4, 3), textcoords="offset points", size=7
             )

@@ -54,9 +54,8 @@ def mlk_figure(
         top_km = depth_km
         for phase, time_s in zip(PHASE_NAMES, times_s, strict=True):
             style: dict[str, Any] = {"color": PICK_COLOURS[name]}
-            below.plot(
-                time_s, span, "--", lw=0.9, label=PICK_NAMES[name] * (phase == "Sp"), **style
-            )
+            label = PICK_NAMES[name] if phase == "Sp" else ""
+            below.plot(time_s, span, "--", lw=0.9, label=label, **style)
             where = below.get_xaxis_transform()
             height = 1.015 + 0.06 * number
             last_s = time_s[np.isfinite(time_s)][-1]

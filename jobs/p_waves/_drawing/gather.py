@@ -66,7 +66,12 @@ def gather_figure(
     grid[0, -1].set_axis_off()
     side = grid[1, -1]
     side.plot(
-        [key[0] for key in rays], np.arange(n_rays) + 1, "o", ms=2, color="0.15", clip_on=False
+        [angle_deg for angle_deg, _, _ in rays],
+        np.arange(n_rays) + 1,
+        "o",
+        ms=2,
+        color="0.15",
+        clip_on=False,
     )
     side.set(xlim=(0, 360), xticks=[0, 180, 360], xlabel="Back-azimuth (°)")
     side.set_xticks([90, 270], minor=True)

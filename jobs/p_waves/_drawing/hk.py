@@ -30,8 +30,9 @@ def draw_surface(
     axes.figure.colorbar(image, ax=axes, label="Stack over its maximum (contour: 0.9)", pad=0.02)
     if best:
         axes.plot(*best, "o", ms=4, label="maximum", zorder=4, **_MARKS)
-        if errors[0] is not None:
-            axes.errorbar(*best, xerr=errors[0], yerr=errors[1], color="k", lw=0.7, capsize=2)
+        depth_std_km, vp_vs_std = errors
+        if depth_std_km is not None:
+            axes.errorbar(*best, xerr=depth_std_km, yerr=vp_vs_std, color="k", lw=0.7, capsize=2)
     axes.set(xlim=surface.thickness_km[[0, -1]], ylim=surface.vp_vs[[0, -1]])
 
 

@@ -145,8 +145,9 @@ def paths_figure(title: str, paths: Paths) -> Figure:
     )
     axes = figure.subplots()
     frame.draw(axes)
+    _, _, lengths_rad = paths.arcs
     # The longest are drawn first, since they hide the most.
-    shown = paths[np.argsort(-paths.arcs[2])[:: -(-len(paths) // (4 * _MOST_LINES))]]
+    shown = paths[np.argsort(-lengths_rad)[:: -(-len(paths) // (4 * _MOST_LINES))]]
     latitude, longitude = coordinates(shown.points(np.linspace(0, 1, 12)))
     lines = LineCollection(
         list(np.stack([frame.east(longitude), latitude], axis=-1)), cmap=cm.roma, rasterized=True

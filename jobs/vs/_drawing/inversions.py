@@ -56,7 +56,7 @@ def draw_fits(axes: Axes, fits: Sequence[FitRow | JointFitRow], time_s: Floats) 
         likeness = correlation(fit.observed, fit.predicted)
         text = f"{fit.slowness_s_km:.3f} s/km, n = {fit.n_traces}, r = {likeness:.2f} "
         axes.text(time_s[-1], (i + 0.4) * rise, text, ha="right", size=6.5)
-    axes.set(xlim=time_s[[0, -1]], ylabel="Amplitude" + ", offset" * (len(fits) > 1))
+    axes.set(xlim=time_s[[0, -1]], ylabel="Amplitude, offset" if len(fits) > 1 else "Amplitude")
 
 
 def draw_p_fits(axes: Axes, stored: StoredInversion, gauss_a: float) -> None:

@@ -42,13 +42,13 @@ def descend(
     if not (free.any() and np.isfinite(value)):
         return model, float(np.nan_to_num(value, nan=np.inf))
     root, span = np.sqrt(weights).astype(np.float32)[:, None], (space.upper - space.lower)[free]
-    walls = np.array(space.walls)[:, free]
+    hard_bounds = np.array(space.hard_bounds)[:, free]
     for _ in range(n_steps):
-        _turn_idle_angles(model, space, rng)
+        _randomise_unconstrained_angles(model, space, rng)
         residuals, slopes = linearised(misfit, space, model)
         jacobian = (slopes * root).reshape(len(span), -1).astype(float)
         normal, gradient = jacobian @ jacobian.T, jacobian @ (residuals * root).ravel()
-        room, before = (walls - model[free]) / span, value
+        room, before = (hard_bounds - model[free]) / span, value
         while value == before and damping < 10:
             trials = np.repeat(model[None], len(_TRIED_DAMPINGS), axis=0)
             for trial, factor in zip(trials, _TRIED_DAMPINGS, strict=True):
@@ -81,7 +81,9 @@ def _step(normal: Floats, gradient: Floats, damping: float, low: Floats, high: F
     return step
 
 
-def _turn_idle_angles(model: Floats, space: AnisoSpace, rng: np.random.Generator) -> None:
+def _randomise_unconstrained_angles(
+    model: Floats, space: AnisoSpace, rng: np.random.Generator
+) -> None:
     """Randomise the axis of layers without anisotropy, and the strike of flat interfaces.
 
     These angles do not affect the fit. If they kept their values, they would look well constrained.

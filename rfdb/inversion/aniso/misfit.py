@@ -186,7 +186,7 @@ class AnisoMisfit:
         other.target = (self.target + error).astype(np.float32)
         return other
 
-    def of_shapes(self, shared_weight: float = 1.0) -> Self:
+    def with_fitted_gain(self, shared_weight: float = 1.0) -> Self:
         """Return a copy that scales each synthetic to fit its stack, for analysing residuals.
 
         Noise reduces a stack's signal, both in the deconvolution and in the division by |o|.
@@ -197,9 +197,11 @@ class AnisoMisfit:
         other._fits_gain, other._shared_weight = True, shared_weight
         return other
 
+    of_shapes = with_fitted_gain  # its released name
+
     def shared_error(self, model: Floats) -> Floats:
         """Return the residual that all bins share, less the power due to their random errors."""
-        stacks, (residuals,) = self.stacks, self.of_shapes().residuals(model[None])
+        stacks, (residuals,) = self.stacks, self.with_fitted_gain().residuals(model[None])
         shared = stacks.shared @ residuals
         power, rest, share = (
             stacks.weights @ np.sum(part**2, axis=1)

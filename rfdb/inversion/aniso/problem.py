@@ -10,7 +10,7 @@ from rfdb.errors import Rejected
 from rfdb.inversion.aniso.bootstrap import bootstrap
 from rfdb.inversion.aniso.descent import NEGLIGIBLE_MISFIT, descend
 from rfdb.inversion.aniso.misfit import AnisoMisfit, Pair, Stacks
-from rfdb.inversion.aniso.rival_dip import rival_dip
+from rfdb.inversion.aniso.rival_dip import best_fitting_dip
 from rfdb.inversion.aniso.settings import AnisoSettings
 from rfdb.inversion.aniso.significance import Test, against_isotropy, azimuthal_fit_percent
 from rfdb.inversion.aniso.space import STRENGTH, STRIKE, THICKNESS, VP_VS, VS, AnisoSpace
@@ -23,7 +23,7 @@ from rfdb.inversion.aniso.summary import (
     spread_about_deg,
     tops_km,
 )
-from rfdb.inversion.aniso.warnings import doubts_about_fit, doubts_about_model
+from rfdb.inversion.aniso.warnings import fit_warnings, model_warnings
 from rfdb.inversion.rf_data import covered_window_s
 from rfdb.inversion.sampling.neighbourhood import Ensemble, search
 from rfdb.inversion.sampling.space import evaluate
@@ -38,8 +38,8 @@ _STAGES = (1 / 64, 1 / 16, 1 / 4, 1)
 _MAX_RESTARTS = 4
 # The azimuthal fit gives the shared residual this weight. In that fit, the strength of a resolved
 # layer must stay within this factor of the best model's.
-_SHARED_WEIGHT, _STEADY_FACTOR = 0.1, 1.5
-_RIVAL_SHARE = 0.5
+_SHARED_WEIGHT, _MAX_STRENGTH_RATIO = 0.1, 1.5
+_DIP_WARNING_SHARE = 0.5
 _FEW_BINS = 10
 
 
@@ -127,7 +127,7 @@ class AnisoProblem:
 
     def _times_s(self) -> tuple[Floats, float]:
         """Estimate each layer's Ps time and the time of the last multiple in the central model."""
-        model = self.space.plainest
+        model = self.space.central_model
         s_times = np.cumsum(model[:, THICKNESS] / model[:, VS])
         p_times = np.cumsum(model[:, THICKNESS] / model[:, VS] / model[:, VP_VS])
         return 1.06 * (s_times - p_times), 2 * float(s_times[-1])
@@ -142,7 +142,8 @@ class AnisoProblem:
         return min(start_s, 0), end_s
 
     def _misfit_until(self, end_s: float, stretch: float = 1.0) -> AnisoMisfit:
-        last_ray_s = self._times_s()[1] if self.space.dipping else None
+        _, last_multiple_s = self._times_s()
+        last_ray_s = last_multiple_s if self.space.dipping else None
         window_s = (self.window_s[0], min(end_s, self.window_s[1]))
         return AnisoMisfit(
             self.stacks, self.gauss_a, window_s, self.settings, last_ray_s, stretch, self._rho_g_cm3
@@ -160,7 +161,7 @@ class AnisoProblem:
         layer below, so both are free.
         """
         space, parts, settled = self.space, list[Ensemble](), 0
-        model, (conversions_s, _) = space.plainest, self._times_s()
+        model, (conversions_s, _) = space.central_model, self._times_s()
         sought = np.flatnonzero(space.free[:, STRENGTH:].any(axis=1)).tolist()
         for layer in [*sought[:-1], len(model)]:
             stage = space.only(slice(settled, layer + 2), model)
@@ -189,13 +190,13 @@ class AnisoProblem:
             overall = against_isotropy(misfit, space, best, space.anisotropic, rng)
         models = np.array([model for model, _ in minima])
         draws = bootstrap(misfit, space, models, settings.bootstrap_draws, rng)
-        azimuthal, _ = descend(misfit.of_shapes(_SHARED_WEIGHT), space, best, rng)
+        azimuthal, _ = descend(misfit.with_fitted_gain(_SHARED_WEIGHT), space, best, rng)
         significant = overall is not None and overall.p_value <= settings.significance_level
         anisotropy = {
             i: self._verdict(i, test, overall or test, minima[0], draws, azimuthal)
             for i, test in tests.items()
         }
-        about_dip = self._doubts_about_dip(overall.without, best) if overall and significant else []
+        about_dip = self._dip_warnings(overall.without, best) if overall and significant else []
         for verdict in anisotropy.values():
             verdict["resolved"] = verdict["resolved"] and not about_dip
         (predicted,) = self._misfit_until(np.inf, stretch=4).predicted(best[None])
@@ -203,9 +204,9 @@ class AnisoProblem:
         explained = azimuthal_fit_percent(misfit, best)
         warnings = [
             *about_dip,
-            *self._doubts_about_data(),
-            *doubts_about_fit(correlation, explained if significant else None),
-            *doubts_about_model(misfit, space, best, predicted),
+            *self._data_warnings(),
+            *fit_warnings(correlation, explained if significant else None),
+            *model_warnings(misfit, space, best, predicted),
         ]
         edges_km, max_spread_deg = settings.depth_edges_km, settings.max_axis_spread_deg
         return AnisoResult(
@@ -248,8 +249,8 @@ class AnisoProblem:
             significant
             and max(spread_deg, turn_deg) <= self.settings.max_axis_spread_deg
             and abs(percent) > 2 * summary["aniso_std_percent"]
-            and 1 / _STEADY_FACTOR <= azimuthal[i, STRENGTH] / percent <= _STEADY_FACTOR
-            and not any(self.space.at_wall(m)[i, STRENGTH:STRIKE].any() for m in (best, azimuthal))
+            and 1 / _MAX_STRENGTH_RATIO <= azimuthal[i, STRENGTH] / percent <= _MAX_STRENGTH_RATIO
+            and not any(self.space.at_bound(m)[i, STRENGTH:STRIKE].any() for m in (best, azimuthal))
         )
         return summary | {
             "azimuthal_percent": azimuthal[i, STRENGTH],
@@ -271,7 +272,7 @@ class AnisoProblem:
         The significance tests apply to the best minimum. Each test also suggests an axis, from
         which another descent starts. If that finds a better minimum, all tests are repeated.
         """
-        misfit, space, starts = self.misfit, self.space, [self.space.plainest]
+        misfit, space, starts = self.misfit, self.space, [self.space.central_model]
         for ensemble in ensembles:
             ends = (int(np.ceil(share * len(ensemble.misfits))) for share in _STAGES)
             rows = sorted({int(ensemble.misfits[:end].argmin()) for end in ends})
@@ -285,28 +286,29 @@ class AnisoProblem:
             tests = {i: against_isotropy(misfit, space, best, [i], rng) for i in space.anisotropic}
             if round_ == _MAX_RESTARTS:
                 break
-            rivals = [descend(misfit, space, test.rival, rng) for test in tests.values()]
-            minima += rivals
-            if not any(found < 0.998 * value - 100 * NEGLIGIBLE_MISFIT for _, found in rivals):
+            candidates = [descend(misfit, space, test.rival, rng) for test in tests.values()]
+            minima += candidates
+            if not any(found < 0.998 * value - 100 * NEGLIGIBLE_MISFIT for _, found in candidates):
                 break
         return minima, tests
 
-    def _doubts_about_dip(self, isotropic: Floats, best: Floats) -> list[str]:
+    def _dip_warnings(self, isotropic: Floats, best: Floats) -> list[str]:
         if self.space.dipping or not self.settings.check_dip:
             return []
+        _, last_multiple_s = self._times_s()
         direct, multiples = (
             AnisoMisfit(
                 self.stacks,
                 self.gauss_a,
                 self.window_s,
                 self.settings.model_copy(update={"multiples": wanted}),
-                self._times_s()[1],
+                last_multiple_s,
                 rho_g_cm3=self._rho_g_cm3,
             )
             for wanted in (False, True)
         )
-        dip = rival_dip(self.misfit, direct, multiples, isotropic, best)
-        if dip.share < _RIVAL_SHARE:
+        dip = best_fitting_dip(self.misfit, direct, multiples, isotropic, best)
+        if dip.share < _DIP_WARNING_SHARE:
             return []
         return [
             f"a dip of the top of layer {dip.layer} (near strike {dip.strike_deg}°, dip "
@@ -314,16 +316,19 @@ class AnisoProblem:
             "is resolved; give that layer a range of top_dip_deg"
         ]
 
-    def _doubts_about_data(self) -> list[str]:
-        doubts, n_bins = [], self.stacks.n_bins
+    def _data_warnings(self) -> list[str]:
+        warnings, n_bins = [], self.stacks.n_bins
         if self._n_left_out:
-            doubts.append(f"{self._n_left_out} records that do not cover the window were left out")
+            warnings.append(
+                f"{self._n_left_out} records that do not cover the window were left out"
+            )
         if self.settings.half:
-            doubts.append(f"this is half of the records, with a gap of {self.gap_deg:.0f}°")
+            warnings.append(f"this is half of the records, with a gap of {self.gap_deg:.0f}°")
         if n_bins < _FEW_BINS:
-            doubts.append(
+            warnings.append(
                 f"{n_bins} bins are too few to show significance or to give sound spreads"
             )
-        if self.window_s[1] < self._times_s()[0][-1]:
-            doubts.append(f"the window ends at {self.window_s[1]:g} s, before the deepest Ps")
-        return doubts
+        conversions_s, _ = self._times_s()
+        if self.window_s[1] < conversions_s[-1]:
+            warnings.append(f"the window ends at {self.window_s[1]:g} s, before the deepest Ps")
+        return warnings

@@ -52,7 +52,7 @@ def azimuthal_fit_percent(misfit: AnisoMisfit, model: Floats) -> float:
     """How much of the variation with back-azimuth a model's anisotropy and dips explain."""
     models = np.array([model, model])
     models[1, :, [STRENGTH, DIP]] = 0
-    traces = misfit.of_shapes().residuals(models)
+    traces = misfit.with_fitted_gain().residuals(models)
     left, whole = np.sum(varying_part(misfit.stacks, traces) ** 2, axis=(1, 2), dtype=float)
     return float(100 * (whole - left) / max(whole, _FLOOR**2))
 
@@ -67,7 +67,7 @@ def against_isotropy(
     """Test the anisotropy of some layers together, leaving everything else free."""
     stacks, null_space = misfit.stacks, space.isotropic_in(layers)
     null, misfit_without = descend(misfit, null_space, best, rng)
-    misfit = misfit.of_shapes()
+    misfit = misfit.with_fitted_gain()
     residuals, slopes = linearised(misfit, null_space, null)
     imitations = varying_part(stacks, slopes).reshape(len(slopes), residuals.size)
     _, sizes, basis = np.linalg.svd(imitations, full_matrices=False)
@@ -93,8 +93,8 @@ def against_isotropy(
     leak = _LEAK * np.sqrt(stacks.weights @ np.sum(misfit.shared_error(null) ** 2, axis=1))
     by_chance = np.maximum((flips @ by_bin.T).max(axis=1) + _FLOOR, leak)
     n_as_good = np.sum(by_chance >= matches.max())
-    rival = np.concatenate(trials)[matches.argmax()]
-    return Test(float((1 + n_as_good) / (1 + _N_FLIPS)), null, misfit_without, rival)
+    next_start = np.concatenate(trials)[matches.argmax()]
+    return Test(float((1 + n_as_good) / (1 + _N_FLIPS)), null, misfit_without, next_start)
 
 
 def _with_each_axis(model: Floats, space: AnisoSpace, layer: int) -> Floats:

@@ -51,7 +51,7 @@ class AnisoLayerRanges(Parameters):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_idle_angles(cls, given: Any) -> Any:
+    def _refuse_unused_angles(cls, given: Any) -> Any:
         for amount, angles in (
             ("aniso_percent", {"trend_deg", "plunge_deg"}),
             ("top_dip_deg", {"top_strike_deg"}),
@@ -135,7 +135,7 @@ class AnisoSpace:
         return periodic
 
     @property
-    def walls(self) -> tuple[Floats, Floats]:
+    def hard_bounds(self) -> tuple[Floats, Floats]:
         """The bounds, but infinite where a model may cross them because `folded` maps it back."""
         below, above = self.periodic, self.periodic
         for azimuth, tilt in ((TREND, PLUNGE), (STRIKE, DIP)):
@@ -144,7 +144,7 @@ class AnisoSpace:
             above[:, tilt] = passable & (self.upper[:, tilt] == 90)
         return np.where(below, -np.inf, self.lower), np.where(above, np.inf, self.upper)
 
-    def at_wall(self, model: Floats) -> Bools:
+    def at_bound(self, model: Floats) -> Bools:
         """Mask of the free parameters that lie within 0.1 % of a search bound.
 
         A bound of zero (no anisotropy, a horizontal axis) is a valid solution and is not flagged,
@@ -152,12 +152,14 @@ class AnisoSpace:
         """
         reach = 1e-3 * (self.upper - self.lower)
         is_azimuth = np.isin(np.arange(len(PARAMETERS)), (TREND, STRIKE))
-        low, high = ((np.abs(model - w) <= reach) & (is_azimuth | (w != 0)) for w in self.walls)
+        low, high = (
+            (np.abs(model - w) <= reach) & (is_azimuth | (w != 0)) for w in self.hard_bounds
+        )
         return np.asarray(self.free & (low | high))
 
     def folded(self, models: Floats) -> Floats:
         """Return the same axes and planes, with their angles mapped into the bounds."""
-        models = np.clip(models, *self.walls)
+        models = np.clip(models, *self.hard_bounds)
         for azimuth, tilt in ((TREND, PLUNGE), (STRIKE, DIP)):
             signed = (models[..., tilt] + 90) % 180 - 90
             passed = (models[..., tilt] < 0) | (models[..., tilt] > 90)
@@ -173,7 +175,7 @@ class AnisoSpace:
         return Space(self.lower.ravel(), self.upper.ravel(), self.periodic.ravel())
 
     @property
-    def plainest(self) -> Floats:
+    def central_model(self) -> Floats:
         """The middle of the space, with as little anisotropy and dip as it allows."""
         model = (self.lower + self.upper) / 2
         model[:, [STRENGTH, DIP]] = 0
@@ -189,3 +191,8 @@ class AnisoSpace:
         lower, upper = rest.copy(), rest.copy()
         lower[layers], upper[layers] = self.lower[layers], self.upper[layers]
         return AnisoSpace(lower, upper)
+
+    # Released names of the members above.
+    at_wall = at_bound
+    walls = hard_bounds
+    plainest = central_model

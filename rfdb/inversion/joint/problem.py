@@ -28,9 +28,9 @@ from rfdb.inversion.vs.rf_misfit import NOISE_FLOOR, Fit, RfMisfit
 from rfdb.inversion.vs.summary import (
     POOR_CORRELATION,
     best_searched,
+    bound_warnings,
+    convergence_warnings,
     correlations_of,
-    doubts_about_bounds,
-    doubts_about_chains,
     profile_columns,
 )
 from rfdb.numerics import Floats
@@ -44,7 +44,7 @@ _USUAL_DEEP_MOHO_KM = 60.0
 # The emulator is fitted roughly over the whole space, and closely around the posterior.
 _PRIOR_WEIGHT, _WIDENING = 0.02, 1.3
 _N_CHECKS, _MOST_APPRAISALS, _TOLERATED_ERROR = 40, 3, 0.25
-_N_RIVALS = 60
+_N_CANDIDATES = 60
 _POOR_FIT_SIGMAS = 2.5
 _LOOSE_LAB_KM = 40.0
 
@@ -222,28 +222,27 @@ class JointProblem:
         posterior, models = Posterior.pooled([run.posterior for run in runs]), self.models
         samples = posterior.samples
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
-        rivals = np.vstack([best[:5], samples[:: -(-len(samples) // _N_RIVALS)]])
+        candidates = np.vstack([best[:5], samples[:: -(-len(samples) // _N_CANDIDATES)]])
         exact = np.zeros(sum(len(curve.period_s) for curve in self.curves))
         misfit = partial(self._misfit, self.velocities_km_s, exact)
-        winner = rivals[evaluate(misfit, rivals).argmin()]
+        winner = candidates[evaluate(misfit, candidates).argmin()]
         velocities, layered = self.velocities_km_s(winner[None]), models.layered(winner[None])
         terms = self.terms(winner[None], velocities, exact)
         trace_fits = {term: misfit.fits(layered) for term, misfit in self.misfits.items()}
         correlations = {k: min(correlations_of(fits).values()) for k, fits in trace_fits.items()}
         curve_fits = list(zip(self.curves, np.split(velocities[0], self._splits), strict=False))
-        settled = {
-            n: float(r_hat(models.value(posterior.chains, n))) for n in ("moho_km", "lab_km")
-        }
+        r_hats = {n: float(r_hat(models.value(posterior.chains, n))) for n in ("moho_km", "lab_km")}
         lab_km = np.quantile(models.value(samples, "lab_km"), [0.05, 0.95])
         lab_is_resolved = bool(np.ptp(lab_km) < _LOOSE_LAB_KM)
 
         # A single spline coefficient at its bound is common and hardly limits the model.
-        warnings = doubts_about_bounds(posterior, [n * (" " not in n) for n in models.names])
-        warnings += doubts_about_chains(settled["moho_km"], "Moho")
+        scalar_names = ["" if " " in name else name for name in models.names]
+        warnings = bound_warnings(posterior, scalar_names)
+        warnings += convergence_warnings(r_hats["moho_km"], "Moho")
         if not lab_is_resolved:
             warnings.append(f"the LAB is not resolved: {lab_km[0]:.0f}-{lab_km[1]:.0f} km")
         else:
-            warnings += doubts_about_chains(settled["lab_km"], "LAB")
+            warnings += convergence_warnings(r_hats["lab_km"], "LAB")
             if "srf" not in self.misfits:
                 warnings.append("no S receiver function supports the LAB")
         return JointResult(
@@ -257,12 +256,12 @@ class JointProblem:
                 term: (time, float(conversion_time_s(layered, layer, time.slowness_s_km)[0]))
                 for term, (time, layer) in self._times.items()
             },
-            settled["moho_km"],
+            r_hats["moho_km"],
             lab_is_resolved,
             profile_columns(
                 models.bottom_km, models.layered(samples), models.layered(best), layered
             ),
-            (*warnings, *_doubts_about_fit(correlations, curve_fits), *self._notes),
+            (*warnings, *_fit_warnings(correlations, curve_fits), *self._notes),
         )
 
     def _windowed(
@@ -309,7 +308,7 @@ class JointProblem:
         space, rng = self.space, np.random.default_rng([seed, 1])
         n_terms = Emulator.n_terms(int(space.free.sum()))
         std_km_s = np.concatenate([curve.std_km_s for curve in self.curves])
-        lessons: list[tuple[Floats, Floats, Floats]] = []
+        training_sets: list[tuple[Floats, Floats, Floats]] = []
 
         def solved(points: Floats) -> tuple[Floats, Floats]:
             points = points[self.models.is_possible(space.from_unit(points))]
@@ -321,8 +320,8 @@ class JointProblem:
 
         def learn(points: Floats, weight: float) -> Emulator:
             points, velocities = solved(points)
-            lessons.append((points, velocities, np.full(len(points), weight)))
-            return Emulator(*map(np.concatenate, zip(*lessons, strict=True)))
+            training_sets.append((points, velocities, np.full(len(points), weight)))
+            return Emulator(*map(np.concatenate, zip(*training_sets, strict=True)))
 
         def error_km_s(emulator: Emulator, points: Floats) -> Floats:
             points, velocities = solved(points[rng.choice(len(points), _N_CHECKS)])
@@ -353,10 +352,10 @@ def _term_of(curve: Curve) -> str:
     return "group" if curve.group else "phase"
 
 
-def _doubts_about_fit(
+def _fit_warnings(
     correlations: dict[str, float], curve_fits: list[tuple[Curve, Floats]]
 ) -> list[str]:
-    doubts = [
+    warnings = [
         f"the best model fits the {term[0].upper()} traces badly: correlation {value:.2f}"
         for term, value in correlations.items()
         if value < POOR_CORRELATION
@@ -365,5 +364,5 @@ def _doubts_about_fit(
         sigmas = np.sqrt(np.mean(((predicted - curve.velocity_km_s) / curve.std_km_s) ** 2))
         if sigmas > _POOR_FIT_SIGMAS:
             name = f"{curve.wave.title()} {_term_of(curve)} velocity"
-            doubts.append(f"the best model misses {name} by {sigmas:.1f} times its errors")
-    return doubts
+            warnings.append(f"the best model misses {name} by {sigmas:.1f} times its errors")
+    return warnings

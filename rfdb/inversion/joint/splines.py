@@ -87,13 +87,13 @@ class SplineModels:
         self._firsts, self._bases = [], []
         for unit, count in zip(UNITS, settings.n_splines, strict=True):
             self._firsts.append(len(self.names))
-            numbers = range(1 + (unit == UNITS[-1]), count + 1)
+            numbers = range(2 if unit == "asthenosphere" else 1, count + 1)
             self.names += [f"{unit}_vs_km_s {number}" for number in numbers]
             ranges += [getattr(settings, f"{unit}_vs_km_s")] * len(numbers)
             degree = min(count - 1, 3)
             knots = np.pad(np.linspace(0, 1, count - degree + 1), degree, "edge")
             # Each spline is approximated by linear gradients, which the forward models need.
-            nodes = np.linspace(0, 1, count + 1 + (unit == UNITS[0]))
+            nodes = np.linspace(0, 1, count + 2 if unit == "crust" else count + 1)
             self._bases.append(BSpline.design_matrix(nodes, knots, degree).toarray().T)
         self.space = Space.of(ranges)
         self.mantle_layer = self._bases[0].shape[1] + 1

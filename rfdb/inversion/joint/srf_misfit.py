@@ -37,7 +37,7 @@ class SrfMisfit(RfMisfit):
 
     def _forward(self, models: Floats, omega_step: float, n_frequencies: int) -> Floats:
         rays = self.slowness_s_km, self._angles_rad
-        return srf_spectra(models, *rays, self._widest_a, omega_step, n_frequencies)
+        return srf_spectra(models, *rays, self._largest_a, omega_step, n_frequencies)
 
 
 def _gaussian_like(rfs: Sequence[SReceiverFunction]) -> float:

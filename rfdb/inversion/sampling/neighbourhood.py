@@ -89,6 +89,6 @@ def search(
         axes[:, new] = points[new].T
         misfits[new] = evaluate(objective, space.from_unit(points[new]))
         # Newer models win ties, so that the search keeps moving where the misfit is flat.
-        rivals = np.concatenate([np.arange(n, n + batch), cells])
-        cells = rivals[np.argsort(misfits[rivals], kind="stable")[: settings.n_cells]]
+        candidates = np.concatenate([np.arange(n, n + batch), cells])
+        cells = candidates[np.argsort(misfits[candidates], kind="stable")[: settings.n_cells]]
     return Ensemble(space, space.from_unit(points), misfits, np.arange(total) // batch, parents)

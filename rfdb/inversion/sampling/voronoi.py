@@ -1,17 +1,17 @@
 """An exact Gibbs walk inside a Voronoi cell of the unit cube.
 
-Relative to the cell's centre, a point u is nearer to it than to the model at w while the slack
-(|u - w|² - |u|²)/2 is positive. Moving u along an axis changes each slack linearly, which gives the
-cell's ends on that line. Three things make this quick, and none approximates:
+With the cell's centre as the origin, a point u is nearer to the centre than to the model at w while
+the slack (|u - w|² - |u|²)/2 is positive. A move along an axis changes each slack linearly, which
+gives the cell's limits on that line. Three things make this fast, and none is an approximation:
 
-- A model with |w| > 2|u| cannot be the nearer one. Only those within a reach are carried, and the
-  reach grows when a step needs it to.
-- A cell keeps what it carries from one walk to the next, and adds only the new models.
-- A step is drawn between the ends that the nearest models set, and drawn again between the true
-  ends if any slack turns negative. That is rejection sampling, so it is uniform between those.
+- A model with |w| > 2|u| cannot be nearer than the centre. So only the neighbours within a radius
+  are tracked, and the radius grows when a step requires it. `reach` is its square.
+- A cell keeps its neighbours from one walk to the next, and adds only the new models.
+- A step is drawn between the limits that the nearest neighbours set. If any slack turns negative,
+  it is drawn again between the true limits. This is rejection sampling, so the step is uniform.
 
 Offsets from the centre are held in single precision, in units that suit the cell's size. Each face
-is moved in by a hundred-thousandth, which is more than their rounding can move it out.
+is moved inwards by one part in 100,000, which is more than rounding error can move it outwards.
 """
 
 import numpy as np

@@ -32,9 +32,9 @@ from rfdb.inversion.vs.space import (
 from rfdb.inversion.vs.summary import (
     POOR_CORRELATION,
     best_searched,
+    bound_warnings,
+    convergence_warnings,
     correlations_of,
-    doubts_about_bounds,
-    doubts_about_chains,
     profile_columns,
 )
 from rfdb.numerics import Floats
@@ -165,15 +165,15 @@ class VsProblem:
         posterior = Posterior.pooled([run.posterior for run in runs])
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
         # The appraisal often finds a better model than the search did.
-        rivals = np.vstack([best[:1], *posterior.chains])
-        rival_misfits = evaluate(self.misfit, rivals)
-        winner = rivals[rival_misfits.argmin()]
+        candidates = np.vstack([best[:1], *posterior.chains])
+        candidate_misfits = evaluate(self.misfit, candidates)
+        winner = candidates[candidate_misfits.argmin()]
         fits = self.misfit.fits(winner)
         correlations = correlations_of(fits)
-        settled = float(r_hat(self.moho_km(posterior.chains)))
+        moho_r_hat = float(r_hat(self.moho_km(posterior.chains)))
         warnings = [
-            *self._doubts_about_fit(winner, fits, correlations),
-            *self._doubts_about_posterior(posterior, settled, rival_misfits),
+            *self._fit_warnings(winner, fits, correlations),
+            *self._posterior_warnings(posterior, moho_r_hat, candidate_misfits),
         ]
         bottom_km = 10 * np.ceil(self.space.upper[::4].sum() / 10 + 1e-9)
         return VsResult(
@@ -181,19 +181,19 @@ class VsProblem:
             sum(len(run.ensemble.misfits) for run in runs),
             sum(run.ensemble.n_failed for run in runs),
             winner.reshape(-1, 4),
-            float(rival_misfits.min()),
+            float(candidate_misfits.min()),
             fits,
             correlations,
             self.moho_km(posterior.samples),
-            settled,
+            moho_r_hat,
             profile_columns(bottom_km, posterior.samples, best, winner),
             tuple(warnings),
         )
 
-    def _doubts_about_fit(
+    def _fit_warnings(
         self, model: Floats, fits: list[Fit], correlations: dict[float, float]
     ) -> list[str]:
-        doubts = [
+        warnings = [
             f"the best model fits badly: correlation {value:.2f} at a = {gauss_a:g}"
             for gauss_a, value in correlations.items()
             if value < POOR_CORRELATION
@@ -203,26 +203,26 @@ class VsProblem:
             [fit.predicted for fit in self.misfit.fits(model, long_transform=False)]
         )
         if np.abs(exact - searched).max() > _WRAP_AROUND * np.abs(exact).max():
-            doubts.append(
+            warnings.append(
                 "the best model rings for longer than the search can model; lengthen window_s"
             )
         if self.n_too_short:
-            doubts.append(f"{self.n_too_short} traces that do not cover the window were left out")
-        return doubts
+            warnings.append(f"{self.n_too_short} traces that do not cover the window were left out")
+        return warnings
 
-    def _doubts_about_posterior(
-        self, posterior: Posterior, settled: float, rival_misfits: Floats
+    def _posterior_warnings(
+        self, posterior: Posterior, moho_r_hat: float, candidate_misfits: Floats
     ) -> list[str]:
         space = self.space
-        doubts = doubts_about_bounds(posterior, parameter_names(len(space.lower) // 4))
-        doubts += doubts_about_chains(settled, "Moho")
+        warnings = bound_warnings(posterior, parameter_names(len(space.lower) // 4))
+        warnings += convergence_warnings(moho_r_hat, "Moho")
         last_multiple_s = LAST_MULTIPLE_S_KM * np.quantile(self.moho_km(posterior.samples), 0.95)
         if self._cut_short and self.window_s[1] < last_multiple_s:
-            doubts.append(
+            warnings.append(
                 f"the traces end at {self.window_s[1]:.0f} s, before the Moho's multiples, so its "
                 "depth trades off with velocity; use longer receiver functions"
             )
-        levels = self.misfit.log_likelihood(rival_misfits)
+        levels = self.misfit.log_likelihood(candidate_misfits)
         if levels[0] - levels[1:].max() > _MISSED_LOG_LIKELIHOOD + space.free.sum() / 2:
-            doubts.append("the search found far better models than the appraisal did")
-        return doubts
+            warnings.append("the search found far better models than the appraisal did")
+        return warnings

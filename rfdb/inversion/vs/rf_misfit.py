@@ -10,12 +10,12 @@ Each band has its own unknown noise variance, and integrating those out leaves
     log L = -Σ (n/2) log(sum of squared residuals + a floor)
 
 over the bands, each of n coefficients. The mean of the slowness groups and their differences have
-separate bands, since what a flat model cannot explain is common to all groups. Gaussians that
-overlap in frequency show the same records, and share one weight there.
+separate bands, since what a flat model cannot explain is common to all groups. Traces of several
+Gaussian widths come from the same records, so they share one weight where their bands overlap.
 
-Noise on the vertical makes a deconvolution too small, which no stacking cures, and which would pass
-for a slow crust. So each band also has an uncertain gain: residual that is shaped like the
-synthetic counts for less.
+Noise on the vertical lowers the amplitude of a receiver function. Stacking does not remove this
+bias, and it would be mistaken for a slow crust. So each band also has an uncertain gain: the part
+of the residual that has the shape of the synthetic gets less weight.
 """
 
 from collections.abc import Mapping, Sequence
@@ -84,13 +84,13 @@ class RfMisfit:
         amplitude_error: float = 0.0,
     ) -> None:
         """`rfs` are keyed by Gaussian width. They must have no moveout, and cover the window."""
-        self._widest_a, self._amplitude_error = max(rfs), amplitude_error
-        self._dt_s = 0.25 / self._widest_a
+        self._largest_a, self._amplitude_error = max(rfs), amplitude_error
+        self._dt_s = 0.25 / self._largest_a
         first, end = np.ceil(window_s[0] / self._dt_s), window_s[1] / self._dt_s
         self._time_s = np.arange(first, end) * self._dt_s
         slownesses = np.array([rf.slowness_s_km for traces in rfs.values() for rf in traces])
         tolerance = _MAX_SMEAR / (
-            self._widest_a * window_s[1] * self._MOVEOUT_KM2_S2 * slownesses.mean()
+            self._largest_a * window_s[1] * self._MOVEOUT_KM2_S2 * slownesses.mean()
         )
         self.slowness_s_km = slowness_groups(slownesses, tolerance, max_groups)
         self._stacks = [self._stack(a, rfs[a]) for a in sorted(rfs)]
@@ -129,14 +129,14 @@ class RfMisfit:
         self.n_independent = float(weight.sum())
         signal = np.add.reduceat(self._observed**2, starts)
         self._floors = NOISE_FLOOR**2 * np.maximum(signal, 1e-3 * signal.max())
-        self._of_silence = float(self._band_sizes @ np.log(signal + self._floors))
+        self._null_deviance = float(self._band_sizes @ np.log(signal + self._floors))
 
     def __call__(self, models: Floats) -> Floats:
         """Each row of `models` is a gradient model, flattened."""
         predicted = self._spectra(models, self._period_s).reshape(len(models), -1) @ self._operator
         bands = (self._band_edges, self._band_sizes, self._floors)
         deviance = _deviance(predicted, self._observed, *bands, self._amplitude_error)
-        return np.asarray(np.exp((deviance - self._of_silence) / (2 * self.n_independent)))
+        return np.asarray(np.exp((deviance - self._null_deviance) / (2 * self.n_independent)))
 
     def log_likelihood(self, misfits: Floats) -> Floats:
         return np.asarray(-self.n_independent * np.log(misfits))
@@ -165,7 +165,7 @@ class RfMisfit:
 
     def _frequencies(self, period_s: float) -> Floats:
         step = 2 * np.pi / period_s
-        return step * np.arange(16 * round(_COMPUTED_OMEGA * self._widest_a / step / 16 + 0.3))
+        return step * np.arange(16 * round(_COMPUTED_OMEGA * self._largest_a / step / 16 + 0.3))
 
     def _spectra(self, models: Floats, period_s: float) -> Floats:
         omega, layered = self._frequencies(period_s), models.reshape(len(models), -1, 4)
@@ -173,7 +173,7 @@ class RfMisfit:
         return spectra.reshape(len(models), len(self.slowness_s_km), -1)
 
     def _forward(self, models: Floats, omega_step: float, n_frequencies: int) -> Floats:
-        return prf_spectra(models, self.slowness_s_km, self._widest_a, omega_step, n_frequencies)
+        return prf_spectra(models, self.slowness_s_km, self._largest_a, omega_step, n_frequencies)
 
     def _stack(self, gauss_a: float, rfs: Sequence[ReceiverFunction]) -> _Stacks:
         slowness_s_km = np.array([rf.slowness_s_km for rf in rfs])

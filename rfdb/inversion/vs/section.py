@@ -109,7 +109,8 @@ def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = No
     smoothing_km = smoothing_km or max(spacing_km / 2, between_km.max() / 100)
 
     longitude = wrap_longitude(longitude, centre_of(latitude, longitude)[1])
-    longitude += 360 * (longitude.min() < -180)
+    if longitude.min() < -180:
+        longitude += 360
     extent_deg = float(max(np.ptp(latitude), np.ptp(longitude)))
     step_deg = rounded(max(smoothing_km / 2 / KM_PER_DEGREE, extent_deg / _N_NODES), 1)
     latitudes, longitudes = (

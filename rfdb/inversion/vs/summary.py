@@ -15,7 +15,7 @@ from rfdb.receiver.stacking import correlation
 
 POOR_CORRELATION = 0.8
 _DEPTH_STEP_KM = 0.5
-_UNSETTLED_R_HAT = 1.5
+_MAX_R_HAT = 1.5
 
 
 def best_searched(ensembles: Sequence[Ensemble], count: int) -> Floats:
@@ -62,21 +62,21 @@ def correlations_of(fits: list[Fit]) -> dict[float, float]:
     return {gauss_a: correlation(*np.hstack(own)) for gauss_a, own in pairs.items()}
 
 
-def doubts_about_bounds(posterior: Posterior, names: Sequence[str]) -> list[str]:
+def bound_warnings(posterior: Posterior, names: Sequence[str]) -> list[str]:
     """Warn of parameters whose posterior median is near a bound. Empty names are skipped."""
     space = posterior.space
     free_names = np.array(names)[space.free]
     middle = np.median(space.to_unit(posterior.samples), axis=0)
     # A lower bound of zero is not flagged, since a layer of zero thickness is simply absent.
-    leaning = (middle > 0.93) | ((middle < 0.07) & (space.lower[space.free] > 0))
-    leaning &= free_names != ""
+    near_bound = (middle > 0.93) | ((middle < 0.07) & (space.lower[space.free] > 0))
+    near_bound &= free_names != ""
     sides = np.where(middle > 0.5, "upper", "lower")
-    listed = [f"{n} ({s})" for n, s in zip(free_names[leaning], sides[leaning], strict=True)]
+    listed = [f"{n} ({s})" for n, s in zip(free_names[near_bound], sides[near_bound], strict=True)]
     return [f"the answer leans on a bound: {', '.join(listed)}"] if listed else []
 
 
-def doubts_about_chains(settled: float, interface: str) -> list[str]:
-    if settled <= _UNSETTLED_R_HAT:
+def convergence_warnings(settled: float, interface: str) -> list[str]:
+    if settled <= _MAX_R_HAT:
         return []
     return [
         f"the appraisal's chains disagree on the {interface} (R-hat {settled:.1f}); "
