@@ -22,7 +22,21 @@ def density_from_vp(vp_km_s: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Layers:
-    """Flat isotropic layers, top down. The last is the half-space, whatever its thickness."""
+    """Flat, uniform, isotropic layers over a half-space, listed from the top down.
+
+    Each field takes an array or a list with one value for each layer. The last layer is the
+    half-space.
+
+    Attributes:
+        thickness_km: The thickness in km. That of the half-space is ignored.
+        vp_km_s: The P velocity in km/s.
+        vs_km_s: The S velocity in km/s. Fluid layers are not supported.
+        rho_g_cm3: The density in g/cm³.
+
+    Raises:
+        ValueError: If the lengths differ, or a value is not physical or seems to be in another
+            unit.
+    """
 
     thickness_km: Floats
     vp_km_s: Floats
@@ -72,17 +86,33 @@ def hexagonal_moduli(
 
 @dataclass(frozen=True)
 class OrientedLayers:
-    """Layers with hexagonal anisotropy and dipping tops. A single value serves every layer."""
+    """Layers with hexagonal anisotropy and dipping interfaces.
+
+    Each field after `isotropic` takes one value for each layer, or a single value for all. The
+    default is zero.
+
+    Attributes:
+        isotropic: The mean velocities and the densities, and the thicknesses as measured vertically
+            below the station.
+        aniso_percent: The peak-to-peak anisotropy in percent, which is the same for P and S. It is
+            positive for a fast symmetry axis and negative for a slow one.
+        trend_deg: The azimuth of the symmetry axis, in degrees clockwise from north.
+        plunge_deg: The plunge of the axis, in degrees down from the horizontal, towards the trend.
+        top_strike_deg: The strike of the layer's top, in degrees clockwise from north. It follows
+            the right-hand rule: a top of strike 0 deepens to the east.
+        top_dip_deg: The dip of the layer's top, from 0 to under 90 degrees. It must be 0 for the
+            first layer, whose top is the surface.
+
+    Raises:
+        ValueError: If a field has the wrong length, an angle is out of range, or the anisotropy
+            gives no stable solid.
+    """
 
     isotropic: Layers
-    """Mean velocities, and thicknesses as measured straight down from the station."""
     aniso_percent: Floats = field(default_factory=lambda: np.zeros(1))
-    """Peak to peak, the same for P and S. Positive for a fast axis, negative for a slow one."""
     trend_deg: Floats = field(default_factory=lambda: np.zeros(1))
     plunge_deg: Floats = field(default_factory=lambda: np.zeros(1))
-    """Downwards from the horizontal, towards the trend."""
     top_strike_deg: Floats = field(default_factory=lambda: np.zeros(1))
-    """By the right-hand rule: a top of strike 0 deepens to the east."""
     top_dip_deg: Floats = field(default_factory=lambda: np.zeros(1))
 
     def __post_init__(self) -> None:

@@ -75,10 +75,32 @@ def synthetic(
     incident: Incident = "P",
     n_fft: int | None = None,
 ) -> Synthetic:
-    """Seismograms and the receiver function from `start_s` to `end_s`.
+    """Compute the seismograms and the receiver function of a plane wave under flat layers.
 
-    Reverberations that outlast the transform wrap around. It is lengthened until they no longer
-    matter, unless `n_fft` fixes its length in samples.
+    The response includes all conversions and reverberations. It is computed with the
+    Thomson-Haskell propagator, or with reflection matrices if a wave is evanescent. The incident
+    wave has unit displacement, and time zero is the direct arrival.
+
+    Args:
+        layers: The isotropic model.
+        slowness_s_km: The horizontal slowness in s/km. Divide a value in s/° by 111.19.
+        gauss_a: The width a of the Gaussian filter exp(-ω²/4a²), in rad/s. A spike of amplitude A
+            appears as A exp(-a²t²).
+        dt_s: The sampling interval in s.
+        start_s: The time of the first sample in s.
+        end_s: The time in s up to which samples are computed.
+        incident: The incident wave, "P" or "SV".
+        n_fft: The length of the Fourier transform in samples. By default it is increased until the
+            wrap-around of late reverberations is negligible.
+
+    Returns:
+        The times `time_s` in s, the displacements `z` (up) and `r` (away from the source), and the
+        receiver function `rf`. That is R/Z for P, and Z/R for SV with no reversal of time or sign.
+        `unsettled` names any traces that still have wrap-around at the longest transform.
+
+    Raises:
+        ValueError: If the incident wave cannot travel in the half-space at this slowness, or the
+            sampling is not valid.
     """
 
     def spectra(omega_step: float, n_frequencies: int) -> Complexes:

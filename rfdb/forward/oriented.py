@@ -49,11 +49,38 @@ def synthetics(
     multiples: bool = False,
     n_fft: int | None = None,
 ) -> Synthetics:
-    """Seismograms and receiver functions for each pair of slowness and back-azimuth.
+    """Compute three-component seismograms and receiver functions of anisotropic or dipping layers.
 
-    Flat layers get their full response, and dipping ones ray theory, unless `rays` chooses. Rays
-    are the direct wave with all its conversions, and if asked the first-order `multiples`. Under
-    a dipping interface, direct P is scaled to 1 on Z.
+    Flat layers get the full-wave response, with all conversions and reverberations. Dipping layers
+    use ray theory (Frederiksen & Bostock 2000), with the direct wave and all its conversions. The
+    incident wave has unit displacement, but under a dipping interface direct P is scaled to 1 on Z.
+    Time zero is the direct P, or for SV the mean time of the two direct shear waves.
+
+    Args:
+        model: The layers.
+        slowness_s_km: One or more horizontal slownesses in the half-space, in s/km.
+        back_azimuth_deg: One or more back-azimuths in the half-space, in degrees clockwise from
+            north. They are broadcast against the slownesses, and each pair is one ray.
+        gauss_a: The width a of the Gaussian filter exp(-ω²/4a²), in rad/s.
+        dt_s: The sampling interval in s.
+        start_s: The time of the first sample in s.
+        end_s: The time in s up to which samples are computed.
+        incident: The incident wave, "P" or "SV".
+        rays: True for ray theory, or False for the full-wave method. By default, ray theory is used
+            only if an interface dips.
+        multiples: Whether ray theory includes the first-order free-surface multiples.
+        n_fft: The length of the Fourier transform in samples. By default it is increased until the
+            wrap-around of late reverberations is negligible.
+
+    Returns:
+        The times `time_s` in s, and traces of the shape (ray, time). The displacements are `z`
+        (up), `r` (away from the source) and `t` (90° clockwise from R, seen from above). The
+        receiver functions `rf` and `rf_t` are R/Z and T/Z for P, and Z/R and T/R for SV.
+        `unsettled` names any traces that still have wrap-around at the longest transform.
+
+    Raises:
+        ValueError: If no direct wave reaches the surface, there are too many rays to follow, the
+            full-wave method is asked for dipping layers, or the sampling is not valid.
     """
     slowness, back_azimuth = (
         np.array(values, float).ravel()

@@ -33,6 +33,8 @@ _SEDIMENT_DELAY_S = 0.22
 
 
 class HkSettings(Parameters):
+    """The settings of `hk_stack`: crustal Vp, the grid, the phase weights and the bootstrap."""
+
     vp_km_s: float = Field(6.3, ge=1, le=9)
     """Mean P velocity of the crust. The errors do not include its uncertainty."""
     thickness_km: Interval = (20.0, 80.0)
@@ -88,7 +90,26 @@ def moho_phase_times_s(
 
 
 def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
-    """Search the grid with radial receiver functions that have no moveout correction."""
+    """Estimate crustal thickness H and Vp/Vs κ by H-κ stacking (Zhu & Kanamori 2000).
+
+    At each node of the grid, the amplitudes at the predicted times of Ps, PpPs and PpSs+PsPs are
+    weighted, summed, and averaged over the traces. Errors come from a bootstrap of the traces.
+
+    Args:
+        rfs: One station's radial P receiver functions, without moveout correction.
+        settings: The crustal Vp, the grid, the weights and the bootstrap.
+
+    Returns:
+        The result. `best` is the highest maximum, with its `thickness_km`, `vp_vs` and `amplitude`,
+        and `second` is the next separate maximum or None. `thickness_std_km` and `vp_vs_std` are
+        the standard errors, or None if there are too few traces or draws. `surface` is the stack as
+        (Vp/Vs, thickness), on the axes `vp_vs` and `thickness_km`. `warnings` lists any problems.
+
+    Raises:
+        Rejected: If P cannot cross the crust at some trace's slowness, or the stack is nowhere
+            positive.
+        ValueError: If there are no traces, or a trace has a moveout correction.
+    """
     check_without_moveout(rfs, "H-κ stacking")
     slowness_s_km = np.array([rf.slowness_s_km for rf in rfs])
     if slowness_s_km.max() * settings.vp_km_s >= 1:

@@ -16,7 +16,15 @@ _MIN_AXES_VOLUME = 0.7
 
 @dataclass(frozen=True)
 class Component:
-    """One channel. Azimuth is clockwise from north and dip is downwards, so up is -90°."""
+    """One channel of a three-component record, with its orientation.
+
+    Attributes:
+        name: The name of the channel in messages, such as "BHZ".
+        trace: The samples, with the onset of the phase as time zero. The three channels of a record
+            must have the same amplitude unit.
+        azimuth_deg: The azimuth of positive motion, in degrees clockwise from north.
+        dip_deg: The dip of positive motion, in degrees down from the horizontal. Up is -90.
+    """
 
     name: str
     trace: Trace

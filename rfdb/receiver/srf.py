@@ -27,7 +27,12 @@ _MAX_GRID_POINTS = 20_000
 
 
 class SrfSettings(DeconvolutionSettings):
-    """Times are in seconds after the predicted onset, unless they are the stored trace's."""
+    """The settings of `s_receiver_function`: filters, grid, deconvolution and quality control.
+
+    The default grid and filters are those of GC_SRF (Zhang & Deng 2022). Times are in seconds after
+    the predicted S onset, except in `lag_window_s` and `late_window_s`. Those two refer to the
+    receiver function, whose time is reversed.
+    """
 
     method: Method = "spiking"
     """The deconvolution. Angle and window always come from the search with spiking filters."""
@@ -267,9 +272,29 @@ def s_receiver_function(
     slowness_s_km: float,
     settings: SrfSettings,
 ) -> Srf:
-    """From three channels whose time zero is the S onset.
+    """Compute one record's S receiver function by the grid search of GC_SRF (Zhang & Deng 2022).
 
-    Raises `Rejected` for a record that cannot be deconvolved. A noisy result is returned, marked.
+    For each length of the source window, the search keeps the incidence angle that leaves the least
+    direct S on the L component. Of these traces, the one that correlates best with their mean gives
+    the angle and the window of the result.
+
+    Args:
+        components: The three channels of the record, with the S onset as time zero.
+        back_azimuth_deg: The back-azimuth, in degrees clockwise from north.
+        slowness_s_km: The horizontal slowness in s/km. It is only stored with the result.
+        settings: The filters, the grid, the deconvolution and the quality limits.
+
+    Returns:
+        The result. Its `trace` is L deconvolved by Q, without moveout correction. Time and sign are
+        such that the Moho's Sp is positive at a positive time. The trace also has the chosen
+        `incidence_deg` and the length `window_s` of the source window. `grid` holds the grid
+        search. `signal_to_noise`, `noise_ratio` and `late_rms` measure the quality. `rejection`
+        gives the reason if the trace fails `max_noise_ratio` or `max_late_rms`, and is None
+        otherwise. `warnings` lists other problems.
+
+    Raises:
+        Rejected: If the record is too short or too coarsely sampled, has bad samples or
+            orientations, or has a signal-to-noise ratio below `min_snr`.
     """
     record = SRecord(components, back_azimuth_deg, settings)
     noise, wave = record.within(settings.noise_window_s), record.within(settings.signal_window_s)

@@ -15,20 +15,39 @@ _KERNEL_STEPS = 512
 
 @dataclass(frozen=True)
 class Trace:
+    """An evenly sampled time series.
+
+    Attributes:
+        start_s: The time of the first sample in s.
+        dt_s: The sampling interval in s.
+        samples: The values, as a one-dimensional NumPy array.
+    """
+
     start_s: float
     dt_s: float
     samples: Floats
 
     @property
     def end_s(self) -> float:
+        """The time of the last sample in s."""
         return self.start_s + self.dt_s * (len(self.samples) - 1)
 
     @property
     def time_s(self) -> Floats:
+        """The time of each sample in s."""
         return self.start_s + self.dt_s * np.arange(len(self.samples))
 
     def resampled(self, start_s: float, dt_s: float, n_samples: int) -> Floats:
-        """Band-limited values on another grid, with no phase shift or aliasing; NaN outside."""
+        """Resample the trace by band-limited interpolation, without phase shift or aliasing.
+
+        Args:
+            start_s: The time of the first new sample in s.
+            dt_s: The new sampling interval in s.
+            n_samples: The number of new samples.
+
+        Returns:
+            The new samples, which are NaN outside the trace.
+        """
         return _sinc_interpolate(
             np.ascontiguousarray(self.samples, float),
             (start_s - self.start_s) / self.dt_s,
@@ -38,7 +57,14 @@ class Trace:
         )
 
     def at(self, time_s: Floats) -> Floats:
-        """Values at any times, NaN outside the trace."""
+        """Interpolate the trace at any times.
+
+        Args:
+            time_s: An array of times in s.
+
+        Returns:
+            The value at each time, or NaN outside the trace.
+        """
         # Straight lines between samples would flatten peaks and pull them onto the samples.
         factor = int(np.ceil(self.dt_s / 0.03))
         dt_s, n_samples = self.dt_s / factor, (len(self.samples) - 1) * factor + 1
@@ -57,16 +83,27 @@ class Trace:
 
 @dataclass(frozen=True)
 class ReceiverFunction(Trace):
-    """Time zero is the direct arrival."""
+    """A receiver function with its ray geometry. Time zero is the direct arrival.
+
+    Attributes:
+        start_s: The time of the first sample in s.
+        dt_s: The sampling interval in s.
+        samples: The dimensionless amplitudes, as a one-dimensional NumPy array.
+        slowness_s_km: The horizontal slowness of the incident wave in s/km.
+        back_azimuth_deg: The back-azimuth, in degrees clockwise from north.
+        moveout_slowness_s_km: The reference slowness of the moveout correction in s/km, or None if
+            the trace has no such correction.
+        pulse: The shape that a unit spike has in this trace, or None if that is the Gaussian. A
+            pulse that starts at time zero is one half of a symmetric pulse.
+        phase: The incident wave. This class attribute is "P", and "S" in the subclass for S.
+    """
 
     phase: ClassVar[str] = "P"
 
     slowness_s_km: float
     back_azimuth_deg: float
     moveout_slowness_s_km: float | None = None
-    """The slowness that its Ps times have been moved to, if they have."""
     pulse: Trace | None = None
-    """What a unit spike looks like in it, from time zero on, if not like the Gaussian."""
 
     @property
     def timing_slowness_s_km(self) -> float:

@@ -78,7 +78,27 @@ def check_coverage(pairs: Sequence[Pair], max_gap_deg: float) -> float:
 
 
 class AnisoProblem:
-    """One station's data and search space. `run` it with each seed, then `pool` the ensembles."""
+    """The inversion of one station's R and T receiver functions for layered anisotropy.
+
+    Call `run` once for each seed, and pass the ensembles to `pool`. The traces are stacked in
+    back-azimuth bins, and the search is the Neighbourhood Algorithm (Sambridge 1999, part I). Flat
+    layers use full-wave synthetics, and dipping ones ray theory (Frederiksen & Bostock 2000).
+
+    Args:
+        pairs: The radial and the transverse receiver function of each record, without moveout
+            correction. T is 90° clockwise from R, seen from above.
+        gauss_a: The width a of the traces' Gaussian filter exp(-ω²/4a²), in rad/s.
+        settings: The search space and the options of the misfit, the search and the tests.
+        start: An isotropic model, around which the search space is built if the settings have no
+            `layers`, and the number of its mantle layer, counted from 1. The model has one row for
+            each layer: thickness (km), Vs at the top and at the bottom (km/s), and Vp/Vs.
+
+    Raises:
+        Rejected: If no record covers the time window, the gap in back-azimuth is too wide, or the
+            search space is not usable.
+        ValueError: If there are no traces, a trace has a moveout correction, or neither `layers`
+            nor `start` is given.
+    """
 
     def __init__(
         self,
@@ -87,7 +107,6 @@ class AnisoProblem:
         settings: AnisoSettings,
         start: tuple[Floats, int] | None = None,
     ) -> None:
-        """`start` stands in for the settings' layers: a model of `vs`, and its mantle layer."""
         traces = [rf for pair in pairs for rf in pair]
         check_without_moveout(traces, "the inversion")
         self.settings, self.gauss_a = settings, gauss_a
@@ -150,6 +169,14 @@ class AnisoProblem:
         )
 
     def run(self, seed: int = 0) -> Ensemble:
+        """Search the model space once.
+
+        Args:
+            seed: The random seed of the search.
+
+        Returns:
+            All `models` of the search, flattened to one per row, with their `misfits`.
+        """
         if self.settings.strategy == "stripping":
             return self._strip(seed)
         return search(self.misfit, self.space.box, self.settings, seed)
@@ -181,6 +208,23 @@ class AnisoProblem:
         )
 
     def pool(self, ensembles: Sequence[Ensemble], seed: int = 0) -> AnisoResult:
+        """Refine the best models of the searches, test the anisotropy, and estimate its errors.
+
+        Args:
+            ensembles: The results of `run`, for one or more seeds.
+            seed: The random seed of the refinement, the significance tests and the bootstrap.
+
+        Returns:
+            The result. Its `best_model` has one row for each layer: thickness (km), Vs (km/s),
+            Vp/Vs, anisotropy (%), the trend and plunge of the axis, and the strike and dip of the
+            layer's top (degrees). `draws` holds the bootstrap models. `anisotropy` maps the index
+            (from 0) of each layer that may be anisotropic to values such as `aniso_percent`,
+            `trend_deg`, `plunge_deg`, `p_value`, `significant` and `resolved`. `depth_means` gives
+            the mean fast axes by depth range, and `warnings` lists any problems.
+
+        Raises:
+            Rejected: If every model of the search failed.
+        """
         misfit, space, settings = self.misfit, self.space, self.settings
         rng = np.random.default_rng(seed)
         minima, tests = self._minima(ensembles, rng)

@@ -12,6 +12,12 @@ from rfdb.parameters import Formerly, Interval, OneOrMore, distinct
 
 
 class AnisoSettings(StartSettings, MisfitSettings, SearchSettings):
+    """The settings of `AnisoProblem`: search space, misfit, search and significance tests.
+
+    In `layers`, a pair of values is a search range and a single number is fixed. Without `layers`,
+    the search space is built around an isotropic starting model.
+    """
+
     n_samples: int = Field(150, ge=1)
     """The number of models in the initial sample and in each iteration (ns)."""
     n_cells: int = Field(150, ge=1)

@@ -18,7 +18,27 @@ _BURN_IN = 0.2
 def appraise(
     ensemble: Ensemble, log_posterior: Floats, n_walks: int = 4, n_sweeps: int = 500, seed: int = 0
 ) -> Posterior:
-    """Resample an ensemble, given each model's log posterior density up to a constant."""
+    """Sample the posterior from the models of a search, without further forward modelling.
+
+    This is the appraisal stage of the Neighbourhood Algorithm (Sambridge 1999, part II). It takes
+    the posterior as constant in each model's Voronoi cell, which is accurate only for a few
+    parameters.
+
+    Args:
+        ensemble: The result of `search`.
+        log_posterior: The natural log of each model's posterior density, up to a constant. A value
+            that is not finite marks an impossible model.
+        n_walks: The number of independent random walks.
+        n_sweeps: The number of samples kept from each walk. One sweep updates every free parameter.
+        seed: The random seed.
+
+    Returns:
+        The posterior, in the units of the parameters. It has `samples` as (sample, parameter),
+        `mean`, `covariance`, `interval()`, `marginal()`, and the convergence statistic `r_hat`.
+
+    Raises:
+        ValueError: If `log_posterior` does not have one value for each model, or none is finite.
+    """
     log_density = np.where(np.isfinite(log_posterior), log_posterior, -np.inf)
     if log_density.shape != ensemble.misfits.shape or not np.isfinite(log_density).any():
         raise ValueError("log_posterior needs a value for each model, and some must be finite")

@@ -16,6 +16,12 @@ _CELL_MEMORY_BYTES = 400e6
 
 
 class SearchSettings(Parameters):
+    """The size of a Neighbourhood Algorithm search (Sambridge 1999, part I).
+
+    A search evaluates n_samples × (n_iterations + 1) models, and at most two million. `n_cells`
+    must not exceed `n_samples`.
+    """
+
     n_samples: int = Field(100, ge=1)
     """The number of models in the initial sample and in each iteration (ns)."""
     n_cells: int = Field(20, ge=1)
@@ -62,7 +68,27 @@ class Ensemble:
 def search(
     objective: Objective, space: Space, settings: SearchSettings | None = None, seed: int = 0
 ) -> Ensemble:
-    """Minimise a batched objective. Only the ranking of its values matters, and NaN ranks last."""
+    """Minimise a misfit with the Neighbourhood Algorithm (Sambridge 1999, part I).
+
+    The initial sample is uniform. Each iteration then draws new models uniformly inside the Voronoi
+    cells of the best models so far, with each parameter scaled by its range.
+
+    Args:
+        objective: A function that takes models as (model, parameter), including the fixed
+            parameters, and returns one misfit for each. Only the ranking of the misfits matters. A
+            value that is not finite ranks last.
+        space: The range of each parameter.
+        settings: The size of the search. The default is `SearchSettings()`.
+        seed: The random seed.
+
+    Returns:
+        The ensemble of all `models`, as (model, parameter) in the order of drawing, and their
+        `misfits`. Its method `best(count)` gives the indices of the best models. The ensemble is
+        not a sample of the posterior; `appraise` gives one.
+
+    Raises:
+        ValueError: If the objective does not return one value for each model.
+    """
     settings = settings or SearchSettings()
     rng, periodic = np.random.default_rng(seed), space.periodic[space.free]
     batch, total = settings.n_samples, settings.n_models

@@ -25,7 +25,14 @@ def check_range(name: str, pair: tuple[float, float], least: float, most: float)
 
 @dataclass(frozen=True)
 class Space:
-    """A range for each parameter. One whose ends are equal is fixed; a periodic one wraps."""
+    """The range of each parameter of a search. `Space.of` builds one from a list of ranges.
+
+    Attributes:
+        lower: The lower bound of each parameter, in the parameter's own unit.
+        upper: The upper bound of each parameter. If it equals the lower one, the parameter is
+            fixed.
+        periodic: Whether each parameter wraps around from one bound to the other, like an azimuth.
+    """
 
     lower: Floats
     upper: Floats
@@ -35,7 +42,18 @@ class Space:
     def of(
         cls, ranges: Sequence[float | tuple[float, float]], periodic: Sequence[int] = ()
     ) -> "Space":
-        """From (lower, upper) pairs and fixed numbers, and the indices of the periodic ones."""
+        """Build a search space from ranges and fixed values.
+
+        Args:
+            ranges: For each parameter, a (lower, upper) pair or a fixed number.
+            periodic: The indices of the periodic parameters, counted from 0.
+
+        Returns:
+            The search space.
+
+        Raises:
+            ValueError: If a range is reversed or not finite, or all parameters are fixed.
+        """
         ends = np.array([np.broadcast_to(item, 2) for item in ranges], float).reshape(-1, 2)
         if not (np.isfinite(ends).all() and (ends[:, 0] <= ends[:, 1]).all()):
             raise ValueError("each range must be finite, with its lower end first")
