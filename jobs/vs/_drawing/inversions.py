@@ -56,7 +56,7 @@ def draw_fits(axes: Axes, fits: Sequence[FitRow | JointFitRow], time_s: Floats) 
         likeness = correlation(fit.observed, fit.predicted)
         text = f"{fit.slowness_s_km:.3f} s/km, n = {fit.n_traces}, r = {likeness:.2f} "
         axes.text(time_s[-1], (i + 0.4) * rise, text, ha="right", size=6.5)
-    axes.set(xlim=time_s[[0, -1]], ylabel="Amplitude" + ", offset" * (len(fits) > 1))
+    axes.set(xlim=time_s[[0, -1]], ylabel="Amplitude, offset" if len(fits) > 1 else "Amplitude")
 
 
 def draw_p_fits(axes: Axes, stored: StoredInversion, gauss_a: float) -> None:
@@ -161,7 +161,7 @@ def convergence_figure(title: str, stored: StoredInversion) -> Figure:
 
 
 def marginals_figure(title: str, stored: StoredInversion) -> Figure:
-    """Each parameter over its range, and the Moho's trade-offs."""
+    """Draw each parameter's marginal over its range, and the trade-offs with Moho depth."""
     posterior, n_layers = stored.posterior, len(stored.layers)
     space, best = posterior.space, stored.best_model.ravel()
     figure = new_figure(

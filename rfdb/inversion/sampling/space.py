@@ -25,7 +25,14 @@ def check_range(name: str, pair: tuple[float, float], least: float, most: float)
 
 @dataclass(frozen=True)
 class Space:
-    """A range for each parameter. One whose ends are equal is fixed; a periodic one wraps."""
+    """The range of each parameter of a search. `Space.of` builds one from a list of ranges.
+
+    Attributes:
+        lower: The lower bound of each parameter, in the parameter's own unit.
+        upper: The upper bound of each parameter. If it equals the lower one, the parameter is
+            fixed.
+        periodic: Whether each parameter wraps around from one bound to the other, like an azimuth.
+    """
 
     lower: Floats
     upper: Floats
@@ -35,7 +42,18 @@ class Space:
     def of(
         cls, ranges: Sequence[float | tuple[float, float]], periodic: Sequence[int] = ()
     ) -> "Space":
-        """From (lower, upper) pairs and fixed numbers, and the indices of the periodic ones."""
+        """Build a search space from ranges and fixed values.
+
+        Args:
+            ranges: For each parameter, a (lower, upper) pair or a fixed number.
+            periodic: The indices of the periodic parameters, counted from 0.
+
+        Returns:
+            The search space.
+
+        Raises:
+            ValueError: If a range is reversed or not finite, or all parameters are fixed.
+        """
         ends = np.array([np.broadcast_to(item, 2) for item in ranges], float).reshape(-1, 2)
         if not (np.isfinite(ends).all() and (ends[:, 0] <= ends[:, 1]).all()):
             raise ValueError("each range must be finite, with its lower end first")
@@ -48,7 +66,7 @@ class Space:
         return self.lower < self.upper
 
     def to_unit(self, models: Floats) -> Floats:
-        """The free parameters, each scaled to run from 0 to 1."""
+        """Return the free parameters, each scaled to the range 0 to 1."""
         free = self.free
         return (models[..., free] - self.lower[free]) / (self.upper - self.lower)[free]
 
@@ -60,11 +78,11 @@ class Space:
 
 
 Objective = Callable[[Floats], Floats]
-"""Takes a batch of models, one a row, and gives a value for each."""
+"""A function that takes a batch of models, one per row, and returns one value for each."""
 
 
 def one_at_a_time(function: Callable[[Floats], Any]) -> Objective:
-    """An objective from a function of one model. A numerical failure costs only that model."""
+    """Make an objective from a function of one model. A numerical failure gives that model NaN."""
 
     def value(model: Floats) -> float:
         try:

@@ -32,9 +32,9 @@ from rfdb.inversion.vs.space import (
 from rfdb.inversion.vs.summary import (
     POOR_CORRELATION,
     best_searched,
+    bound_warnings,
+    convergence_warnings,
     correlations_of,
-    doubts_about_bounds,
-    doubts_about_chains,
     profile_columns,
 )
 from rfdb.numerics import Floats
@@ -52,19 +52,19 @@ class VsSettings(SearchSettings):
     mantle_layer: int | None = Field(None, ge=1)
     """The layer whose top is the Moho, counted from 1. Default: the last."""
     window_s: Interval | None = None
-    """The times that are fitted. Default: -5 to 30 s, or as late as the Moho's multiples."""
+    """The time window that is fitted. Default: -5 to 30 s, or later if the Moho's multiples are."""
     max_slowness_groups: int = Field(3, ge=1, le=12)
     """Traces are stacked in up to this many groups of slowness, each with its own synthetic."""
     amplitude_error: float | None = Field(None, ge=0, le=1)
-    """Relative error of the traces' overall size. Default: twice what their deconvolutions left
-    unexplained, or 0.03 where that is unknown. Absolute Vs rests on it."""
+    """Relative error of the traces' overall amplitude, on which absolute Vs depends. Default: twice
+    the fraction that their deconvolutions left unexplained, or 0.03 if that is unknown."""
     n_best: int = Field(1000, ge=1)
     """How many of the search's best models are averaged."""
     appraisal: Literal["tempering", "neighbourhood"] = "tempering"
-    """How the posterior is sampled: with more forward models, or from the search's Voronoi cells
-    alone (Sambridge 1999, part II), which resolves little beyond a few parameters."""
+    """How the posterior is sampled. tempering computes more forward models. neighbourhood uses only
+    the search's Voronoi cells (Sambridge 1999, part II), and suits only a few parameters."""
     n_appraisal_steps: int = Field(3000, ge=100, le=200_000)
-    """Length of the appraisal. Raise it if its chains disagree."""
+    """The number of steps of the appraisal. Raise it if the chains disagree."""
 
     @model_validator(mode="after")
     def _check_space(self) -> Self:
@@ -81,7 +81,7 @@ class VsSettings(SearchSettings):
 
 @dataclass(frozen=True)
 class Run:
-    """What one seed found."""
+    """The search and the appraisal of one seed."""
 
     ensemble: Ensemble
     posterior: Posterior
@@ -89,17 +89,20 @@ class Run:
 
 @dataclass(frozen=True)
 class VsResult:
-    """Means, spreads and 90 % intervals are the posterior's, unless their names say `best`."""
+    """The result of a Vs inversion. Statistics are of the posterior, unless named `best`.
+
+    Intervals are 90 % credible intervals.
+    """
 
     posterior: Posterior
     n_models: int
     n_failed: int
     best_model: Floats
-    """Of the search and the appraisal together, as (layer, parameter)."""
+    """The best model of the search and the appraisal together, as (layer, parameter)."""
     best_misfit: float
     fits: list[Fit]
     fit_correlations: dict[float, float]
-    """Of the best model, by Gaussian width."""
+    """The best model's correlation with the data, by Gaussian width."""
     moho_samples_km: Floats
     r_hat: float
     profile: dict[str, Floats]
@@ -116,8 +119,10 @@ class VsProblem:
         moho_km: tuple[float, float] = ANY_CONTINENT_KM,
         fit_percent: float | None = None,
     ) -> None:
-        """`rfs` are radial, by Gaussian width. `moho_km` guides the default search space,
-        and `fit_percent`, the mean of their deconvolutions, the default amplitude error.
+        """`rfs` are the radial receiver functions, by Gaussian width.
+
+        `moho_km` sets the default search space. `fit_percent` is the mean fit of the
+        deconvolutions, and sets the default amplitude error.
         """
         self.settings = settings = settings or VsSettings()
         layers = settings.layers or continental_layers(moho_km)
@@ -159,16 +164,16 @@ class VsProblem:
     def pool(self, runs: Sequence[Run]) -> VsResult:
         posterior = Posterior.pooled([run.posterior for run in runs])
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
-        # The appraisal often comes upon a better model than the search did.
-        rivals = np.vstack([best[:1], *posterior.chains])
-        rival_misfits = evaluate(self.misfit, rivals)
-        winner = rivals[rival_misfits.argmin()]
+        # The appraisal often finds a better model than the search did.
+        candidates = np.vstack([best[:1], *posterior.chains])
+        candidate_misfits = evaluate(self.misfit, candidates)
+        winner = candidates[candidate_misfits.argmin()]
         fits = self.misfit.fits(winner)
         correlations = correlations_of(fits)
-        settled = float(r_hat(self.moho_km(posterior.chains)))
+        moho_r_hat = float(r_hat(self.moho_km(posterior.chains)))
         warnings = [
-            *self._doubts_about_fit(winner, fits, correlations),
-            *self._doubts_about_posterior(posterior, settled, rival_misfits),
+            *self._fit_warnings(winner, fits, correlations),
+            *self._posterior_warnings(posterior, moho_r_hat, candidate_misfits),
         ]
         bottom_km = 10 * np.ceil(self.space.upper[::4].sum() / 10 + 1e-9)
         return VsResult(
@@ -176,19 +181,19 @@ class VsProblem:
             sum(len(run.ensemble.misfits) for run in runs),
             sum(run.ensemble.n_failed for run in runs),
             winner.reshape(-1, 4),
-            float(rival_misfits.min()),
+            float(candidate_misfits.min()),
             fits,
             correlations,
             self.moho_km(posterior.samples),
-            settled,
+            moho_r_hat,
             profile_columns(bottom_km, posterior.samples, best, winner),
             tuple(warnings),
         )
 
-    def _doubts_about_fit(
+    def _fit_warnings(
         self, model: Floats, fits: list[Fit], correlations: dict[float, float]
     ) -> list[str]:
-        doubts = [
+        warnings = [
             f"the best model fits badly: correlation {value:.2f} at a = {gauss_a:g}"
             for gauss_a, value in correlations.items()
             if value < POOR_CORRELATION
@@ -198,26 +203,26 @@ class VsProblem:
             [fit.predicted for fit in self.misfit.fits(model, long_transform=False)]
         )
         if np.abs(exact - searched).max() > _WRAP_AROUND * np.abs(exact).max():
-            doubts.append(
+            warnings.append(
                 "the best model rings for longer than the search can model; lengthen window_s"
             )
         if self.n_too_short:
-            doubts.append(f"{self.n_too_short} traces that do not cover the window were left out")
-        return doubts
+            warnings.append(f"{self.n_too_short} traces that do not cover the window were left out")
+        return warnings
 
-    def _doubts_about_posterior(
-        self, posterior: Posterior, settled: float, rival_misfits: Floats
+    def _posterior_warnings(
+        self, posterior: Posterior, moho_r_hat: float, candidate_misfits: Floats
     ) -> list[str]:
         space = self.space
-        doubts = doubts_about_bounds(posterior, parameter_names(len(space.lower) // 4))
-        doubts += doubts_about_chains(settled, "Moho")
+        warnings = bound_warnings(posterior, parameter_names(len(space.lower) // 4))
+        warnings += convergence_warnings(moho_r_hat, "Moho")
         last_multiple_s = LAST_MULTIPLE_S_KM * np.quantile(self.moho_km(posterior.samples), 0.95)
         if self._cut_short and self.window_s[1] < last_multiple_s:
-            doubts.append(
+            warnings.append(
                 f"the traces end at {self.window_s[1]:.0f} s, before the Moho's multiples, so its "
                 "depth trades off with velocity; use longer receiver functions"
             )
-        levels = self.misfit.log_likelihood(rival_misfits)
+        levels = self.misfit.log_likelihood(candidate_misfits)
         if levels[0] - levels[1:].max() > _MISSED_LOG_LIKELIHOOD + space.free.sum() / 2:
-            doubts.append("the search found far better models than the appraisal did")
-        return doubts
+            warnings.append("the search found far better models than the appraisal did")
+        return warnings
