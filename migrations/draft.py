@@ -1,6 +1,6 @@
 """Draft the next migration from the models.
 
-    python -m rfdb.migrations.draft "What it adds" [--family NAME]
+Run it as `python -m rfdb.migrations.draft "What it adds" [--family NAME]`.
 """
 
 import argparse

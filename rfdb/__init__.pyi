@@ -2,6 +2,7 @@
 # A checkout keeps `jobs` beside this package, where a type checker cannot follow it.
 
 from . import errors as errors
+from . import plugin as plugin
 from .api import Session as Session
 from .archive import Archive as Archive
 from .archive.queries import Selection as Selection
@@ -25,6 +26,7 @@ from .inversion.sampling.appraisal import appraise as appraise
 from .inversion.sampling.neighbourhood import SearchSettings as SearchSettings
 from .inversion.sampling.neighbourhood import search as search
 from .inversion.sampling.space import Space as Space
+from .inversion.sampling.space import one_at_a_time as one_at_a_time
 from .jobs.anisotropy.stored import load_anisotropy as load_anisotropy  # type: ignore
 from .jobs.common.rf_inputs import FromRfs as FromRfs  # type: ignore
 from .jobs.common.rf_inputs import RfRow as RfRow
@@ -40,6 +42,7 @@ from .queue.kinds import Outcome as Outcome
 from .receiver.hk import HkSettings as HkSettings
 from .receiver.hk import hk_stack as hk_stack
 from .receiver.preprocessing import Component as Component
+from .receiver.srf import SRecord as SRecord
 from .receiver.srf import SrfSettings as SrfSettings
 from .receiver.srf import s_receiver_function as s_receiver_function
 from .receiver.traces import ReceiverFunction as ReceiverFunction

@@ -53,6 +53,9 @@ MOVED = {
     "rfdb.inversion.vs.summary:doubts_about_chains": (
         "rfdb.inversion.vs.summary:convergence_warnings"
     ),
+    "rfdb.receiver.phase_grid:doubts_about_count": "rfdb.receiver.phase_grid:trace_count_warnings",
+    "rfdb.receiver.phase_grid:doubts_about_maxima": "rfdb.receiver.phase_grid:maxima_warnings",
+    "rfdb.receiver.phase_grid:doubts_about_phases": "rfdb.receiver.phase_grid:phase_warnings",
     # Job kinds
     "rfdb.jobs.parameter_files": "rfdb.jobs.common.parameter_files",
     "rfdb.jobs.record_plans": "rfdb.jobs.common.record_plans",

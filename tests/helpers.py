@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rfdb.cli.main import run_command
 
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 from rfdb.archive.queries import view_columns
+from rfdb.cli.main import run_command
 from rfdb.ingest import Options, ingest
 from rfdb.queue import dispatch
 from rfdb.queue.cluster import Cluster

@@ -62,7 +62,7 @@ def harmonics(
 ) -> Harmonics:
     """Fit `TERMS` to traces (trace, time), each at its own back-azimuth, with equal weight a bin.
 
-    The bootstrap deals the traces' residuals out anew. Resampling the traces themselves would lose
+    The bootstrap resamples the traces' residuals. Resampling the traces themselves would lose
     the lone earthquakes of a sector, and with them the fit.
     """
     columns, root = design(back_azimuth_deg), np.sqrt(_bin_weights(back_azimuth_deg, bin_width_deg))

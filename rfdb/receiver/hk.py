@@ -16,11 +16,11 @@ from rfdb.numerics import Floats, bootstrap_counts, regular_axis
 from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
 from rfdb.receiver.phase_grid import (
     Maximum,
-    doubts_about_count,
-    doubts_about_maxima,
-    doubts_about_phases,
     errors_of,
+    maxima_warnings,
+    phase_warnings,
     sum_phases,
+    trace_count_warnings,
     two_maxima,
 )
 from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS
@@ -147,12 +147,12 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
         columns = draw_columns[rows, np.arange(n_draws)]
         thickness_std_km, vp_vs_std = errors_of(best, thickness_km, vp_vs, rows, columns)
 
-    warnings = doubts_about_maxima(best, second, thickness_km, vp_vs)
+    warnings = maxima_warnings(best, second, thickness_km, vp_vs)
     if thickness_std_km is not None and thickness_std_km > _LOOSE_MOHO_KM:
         warnings.append(f"poorly constrained: resampled traces give ±{thickness_std_km:.0f} km")
     times_s = moho_phase_times_s(best.thickness_km, settings.vp_km_s, best.vp_vs, slowness_s_km)
     at_best = traces[np.arange(len(rfs)), np.round(np.array(times_s) / dt_s).astype(int)]
-    warnings += doubts_about_count(len(rfs)) + doubts_about_phases(_SIGNS[:, None] * at_best, "Ps")
+    warnings += trace_count_warnings(len(rfs)) + phase_warnings(_SIGNS[:, None] * at_best, "Ps")
     if n_short := sum(rf.end_s < end_s for rf, end_s in zip(rfs, latest_s, strict=True)):
         warnings.append(
             f"{n_short} of the traces end before the grid's last multiple at "

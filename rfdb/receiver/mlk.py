@@ -17,11 +17,11 @@ from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
 from rfdb.parameters import BootstrapDraws, Interval, Parameters, Positive, Seed
 from rfdb.receiver.phase_grid import (
     Maximum,
-    doubts_about_count,
-    doubts_about_maxima,
-    doubts_about_phases,
     errors_of,
+    maxima_warnings,
+    phase_warnings,
     sum_phases,
+    trace_count_warnings,
     two_maxima,
 )
 from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS, THINNEST_LID_KM
@@ -224,21 +224,23 @@ def mlk_stack(rfs: Sequence[SReceiverFunction], settings: MlkSettings) -> MlkRes
         ("Moho", moho, crust, moho_s, _MOHO_SIGNS, ("moho_km", "crust_vp_vs")),
         ("LAB", lab, lid, lab_s, -_MOHO_SIGNS, ("lab_km", "lid_vp_vs")),
     ):
-        doubts = doubts_about_maxima(found.best, found.second, found.depth_km, found.vp_vs, names)
+        problems = maxima_warnings(found.best, found.second, found.depth_km, found.vp_vs, names)
         if found is lab and _is_at_top_of_lid(lab, moho_km):
-            doubts.append(
+            problems.append(
                 f"the maximum is where the search starts, {THINNEST_LID_KM:g} km under the Moho, "
                 "so the LAB may be shallower"
             )
         if (found.depth_std_km or 0) > _LOOSE_SHARE * found.best.thickness_km:
-            doubts.append(f"poorly constrained: resampled traces give ±{found.depth_std_km:.0f} km")
-        doubts += doubts_about_phases(signs[:, None] * grid.at(times_s), "Sp")
+            problems.append(
+                f"poorly constrained: resampled traces give ±{found.depth_std_km:.0f} km"
+            )
+        problems += phase_warnings(signs[:, None] * grid.at(times_s), "Sp")
         if any(rf.start_s > time_s for rf, time_s in zip(rfs, times_s[2], strict=True)):
-            doubts.append("some traces end before its last multiple")
+            problems.append("some traces end before its last multiple")
         if found is lab and not lab_is_clear:
-            doubts = [f"no maximum stands out; the highest is at {lab.best.thickness_km:g} km"]
-        warnings += [f"{name}: {doubt}" for doubt in doubts]
-    warnings += doubts_about_count(len(rfs))
+            problems = [f"no maximum stands out; the highest is at {lab.best.thickness_km:g} km"]
+        warnings += [f"{name}: {problem}" for problem in problems]
+    warnings += trace_count_warnings(len(rfs))
     return MlkResult(moho, lab, bool(lab_is_clear), len(rfs), tuple(warnings), stacked)
 
 

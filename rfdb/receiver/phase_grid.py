@@ -78,7 +78,7 @@ def two_maxima(
     return maximum(best), None
 
 
-def doubts_about_maxima(
+def maxima_warnings(
     best: Maximum,
     second: Maximum | None,
     thickness_km: Floats,
@@ -86,7 +86,7 @@ def doubts_about_maxima(
     names: tuple[str, str] = ("thickness_km", "vp_vs"),
 ) -> list[str]:
     """`names` are the parameters that give the two ranges."""
-    doubts = [
+    problems = [
         f"the maximum is at the edge of the grid: widen {name}"
         for name, value, axis in (
             (names[0], best.thickness_km, thickness_km),
@@ -96,14 +96,14 @@ def doubts_about_maxima(
         if min(value - axis[0], axis[-1] - value) < 1.01 * (axis[1] - axis[0])
     ]
     if second is not None and second.amplitude > _RIVAL_HEIGHT * best.amplitude:
-        doubts.append(
+        problems.append(
             f"a second maximum at {second.thickness_km:.1f} km, {second.vp_vs:.2f} is "
             f"{second.amplitude / best.amplitude:.0%} as high"
         )
-    return doubts
+    return problems
 
 
-def doubts_about_phases(amplitudes: Floats, conversion: str) -> list[str]:
+def phase_warnings(amplitudes: Floats, conversion: str) -> list[str]:
     """From each trace's amplitudes at the maximum, as (phase, trace), signed to be positive.
 
     One phase alone fixes a ridge and no point, and may as well be some other arrival.
@@ -119,7 +119,7 @@ def doubts_about_phases(amplitudes: Floats, conversion: str) -> list[str]:
     return []
 
 
-def doubts_about_count(n_traces: int) -> list[str]:
+def trace_count_warnings(n_traces: int) -> list[str]:
     if n_traces >= _FEW_TRACES:
         return []
     return [f"only {n_traces} receiver function{'s' * (n_traces > 1)}"]

@@ -157,7 +157,10 @@ def pick_stack(
     picks |= columns.mantle(side_lobes, moho_km, settings)
     for name in ("moho", "mld", "lab"):
         picks[f"{name}_time_s"] = columns.at(picks[f"{name}_km"], delay_s[None])
-    known, warnings = np.isfinite(delay_s), list(_doubts(columns, side_lobes, picks, settings))
+    known, warnings = (
+        np.isfinite(delay_s),
+        list(_pick_warnings(columns, side_lobes, picks, settings)),
+    )
     first_km = np.fmin(picks["mld_km"], picks["lab_km"])[0]
     if first_km < moho_km[0] + _SIDE_LOBE_REACH_KM and not all(ranking.rfs[i].pulse for i in rows):
         warnings.append(
@@ -170,7 +173,7 @@ def pick_stack(
     )
 
 
-def _doubts(
+def _pick_warnings(
     columns: Columns, side_lobes: Floats, picks: dict[str, Floats], settings: PickSettings
 ) -> Iterator[str]:
     if len(columns.draws) < 2:

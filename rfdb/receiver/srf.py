@@ -153,12 +153,17 @@ class GridSearch:
 
 
 class SRecord:
-    """Filtered Z and R around S. Its deconvolved traces are reversed, at `lags` in samples."""
+    """Filtered Z and R around S. Its deconvolved traces are reversed, at `lags` in samples.
+
+    Args:
+        components: The channels of the record, with the S onset as time zero.
+        back_azimuth_deg: The back-azimuth, in degrees clockwise from north.
+        settings: The filters, the grid and the deconvolution.
+    """
 
     def __init__(
         self, components: Sequence[Component], back_azimuth_deg: float, settings: SrfSettings
     ) -> None:
-        """Time zero of the three channels is the S onset."""
         for component in components:
             trace = component.trace
             check_coverage(component.name, trace.start_s, trace.end_s, settings)

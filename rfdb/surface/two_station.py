@@ -19,9 +19,9 @@ _RIDGE_PERIOD_RATIO = 1.03
 _LONGEST_ANCHOR_S = 120.0
 _N_ANCHORING, _SLIP_STEPS = 4, 10
 # How far group slowness may be from the reference's, which limits the gaps that a ridge can cross.
-_GROUP_SLOWNESS_DOUBT_S_KM = 0.03
+_GROUP_SLOWNESS_ERROR_S_KM = 0.03
 # Period, and how much further than at long periods a thick crust can be from ak135's curve.
-_CRUSTAL_DOUBT = ((30.0, 60.0, 90.0), (0.16, 0.04, 0.0))
+_CRUSTAL_ERROR = ((30.0, 60.0, 90.0), (0.16, 0.04, 0.0))
 _MAX_JUMP_RAD = 0.4 * np.pi
 # Scattering and off-path arrivals leave this much even in the best records.
 _PHASE_ERROR_FLOOR_RAD = 0.03
@@ -69,7 +69,7 @@ class TwoStationSettings(Parameters):
     )
     """[period, velocity] pairs that settle the 2π branch at long periods. Default: ak135's."""
     reference_error_percent: float = Field(6.0, gt=0, le=30)
-    """How wrong the reference may be at long periods. ak135's is doubted more below 90 s."""
+    """How wrong the reference may be at long periods. ak135's is less certain below 90 s."""
     max_deviation_percent: Positive = 20.0
     """A velocity further than this from the reference is rejected."""
     group_velocity_km_s: Interval = (2.4, 4.6)
@@ -124,22 +124,22 @@ class Ridges:
         return self._settings.reference_km_s(self.periods_s)
 
     @cached_property
-    def _doubt(self) -> Floats:
+    def _reference_error(self) -> Floats:
         """By what share of itself the reference may be wrong."""
         settings, periods_s = self._settings, self.periods_s
-        doubt, crustal = (
+        reference_error, crustal = (
             settings.reference_error_percent / 100,
-            np.interp(periods_s, *_CRUSTAL_DOUBT),
+            np.interp(periods_s, *_CRUSTAL_ERROR),
         )
         if settings.reference is None:
-            return np.asarray(doubt + crustal)
+            return np.asarray(reference_error + crustal)
         # Past its ends a user's curve stays level, while the Earth's goes on changing.
         known_s = np.clip(periods_s, min(settings.reference)[0], max(settings.reference)[0])
         if (known_s == periods_s).all():
-            return np.full(len(periods_s), doubt)
+            return np.full(len(periods_s), reference_error)
         usual_km_s, at_end_km_s = np.interp([periods_s, known_s], *global_rayleigh_curve())
-        crustal = np.abs(crustal - np.interp(known_s, *_CRUSTAL_DOUBT))
-        return np.asarray(doubt + crustal + np.abs(usual_km_s / at_end_km_s - 1))
+        crustal = np.abs(crustal - np.interp(known_s, *_CRUSTAL_ERROR))
+        return np.asarray(reference_error + crustal + np.abs(usual_km_s / at_end_km_s - 1))
 
     def measure(self, near: ModePhases, far: ModePhases, near_km: float, path_km: float) -> Curve:
         settings, periods_s, reference_km_s = self._settings, self.periods_s, self._reference_km_s
@@ -153,7 +153,12 @@ class Ridges:
         lag_rad = (near.phase_rad - far.phase_rad) % (2 * np.pi)
         noise_rad = np.sqrt(np.maximum(near.snr, 1) ** -2 + np.maximum(far.snr, 1) ** -2)
         whole_rad = _trace_ridge(
-            omega, lag_rad, omega * path_km / reference_km_s, path_km, self._doubt, verdicts
+            omega,
+            lag_rad,
+            omega * path_km / reference_km_s,
+            path_km,
+            self._reference_error,
+            verdicts,
         )
         with np.errstate(divide="ignore"):
             velocity_km_s = omega * path_km / whole_rad
@@ -174,12 +179,12 @@ def _trace_ridge(
     lag_rad: Floats,
     reference_rad: Floats,
     path_km: float,
-    doubt: Floats,
+    reference_error: Floats,
     verdicts: Ints,
 ) -> Floats:
     """The lags with their whole cycles, from the longest period down. Marks those off the ridge."""
     whole_rad, last, n_refuting = np.full(len(omega), np.nan), -1, 0
-    doubt_s = path_km * _GROUP_SLOWNESS_DOUBT_S_KM
+    group_error_s = path_km * _GROUP_SLOWNESS_ERROR_S_KM
     for i in range(len(omega) - 1, -1, -1):
         if verdicts[i] != Verdict.ACCEPTED:
             continue
@@ -189,7 +194,7 @@ def _trace_ridge(
         if last < 0:
             # It starts in a run of usable periods, where one branch alone is near the reference.
             steady = i + 1 >= _N_ANCHORING and not verdicts[i + 1 - _N_ANCHORING : i].any()
-            reach = doubt[i] * reference_rad[i]
+            reach = reference_error[i] * reference_rad[i]
             # Half a cycle on must be out of reach too: a reversed sensor would put the ridge there.
             if not (steady and abs(jump) <= min(reach + 0.3, np.pi - reach)):
                 verdicts[i] = Verdict.NO_BRANCH
@@ -201,7 +206,7 @@ def _trace_ridge(
                     if verdicts[k] in (Verdict.ACCEPTED, Verdict.NO_BRANCH):
                         verdicts[k] = Verdict.OUT_OF_PHASE
                 return whole_rad
-        elif last > i + 1 and (omega[i] - omega[last]) * doubt_s > np.pi / 2:
+        elif last > i + 1 and (omega[i] - omega[last]) * group_error_s > np.pi / 2:
             verdicts[i] = Verdict.RIDGE_LOST
             continue
         elif abs(jump) > _MAX_JUMP_RAD:
@@ -211,7 +216,7 @@ def _trace_ridge(
         # Through a hole in a spectrum the phase slips by half a cycle, too gradually to jump.
         for j in range(i + 1, min(i + 1 + _SLIP_STEPS, len(omega))):
             drift = whole_rad[i] - reference_rad[i] - (whole_rad[j] - reference_rad[j])
-            plausible = 2 * doubt_s * (omega[i] - omega[j])
+            plausible = 2 * group_error_s * (omega[i] - omega[j])
             if abs(drift) > plausible + _MAX_JUMP_RAD:
                 for k in range(j):
                     if verdicts[k] == Verdict.ACCEPTED:

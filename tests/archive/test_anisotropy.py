@@ -4,11 +4,11 @@ import json
 import numpy as np
 import pytest
 from obspy.io.sac import SACTrace
-from rfdb.jobs.anisotropy.stored import load_anisotropy
 
 from benchmarks.aniso_recovery import records
 from rfdb.archive.queries import Selection
 from rfdb.export import export
+from rfdb.jobs.anisotropy.stored import load_anisotropy
 from rfdb.plot import plot
 from tests.science.test_anisotropy import ROUND, crust
 

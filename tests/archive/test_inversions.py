@@ -3,8 +3,8 @@ import csv
 import numpy as np
 import pytest
 import xarray as xr
-from rfdb.jobs.vs.stored import load_inversion
 
+from rfdb.jobs.vs.stored import load_inversion
 from rfdb.queue import dispatch
 from rfdb.queue.cluster import Cluster
 from rfdb.queue.requests import build_requests

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from PIL import Image
-from rfdb.cli import completion
 
 from rfdb.archive.queries import Selection
+from rfdb.cli import completion
 from rfdb.plot import plot
 from rfdb.plot.figures import DRAWINGS
 from tests import recordings as made

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 import typer
-from rfdb.cli.main import _shared_options_first, app
 
+from rfdb.cli.main import _shared_options_first, app
 from tests.helpers import ROOT
 from tests.recordings import Site, write_array
 

@@ -1,4 +1,4 @@
-"""A wheel, installed away from the checkout, holds all that the commands need, and takes plug-ins."""
+"""A wheel, installed away from the checkout, holds what commands need and takes plug-ins."""
 
 import json
 import shutil

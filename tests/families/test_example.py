@@ -22,7 +22,7 @@ def apparent_vs_km_s(monkeypatch):
 
 @pytest.mark.parametrize(("vs_km_s", "slowness_s_km"), [(1.0, 0.08), (3.6, 0.06), (4.5, 0.04)])
 def test_a_half_space_gives_its_own_vs_at_every_width(apparent_vs_km_s, vs_km_s, slowness_s_km):
-    """At a free surface, R/Z of a P wave is 2 p qs / (qs² - p²), where qs is S's vertical slowness."""
+    """At a free surface, R/Z of a P wave is 2 p qs / (qs² - p²), with S's vertical slowness qs."""
     qs = np.sqrt(vs_km_s**-2 - slowness_s_km**2)
     ratio = 2 * slowness_s_km * qs / (qs**2 - slowness_s_km**2)
     time_s = np.arange(-5, 30, 0.05)

@@ -1,4 +1,5 @@
 import pytest
+
 from rfdb.jobs.vs.stored import load_inversion
 
 

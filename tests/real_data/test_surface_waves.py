@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from pyproj import Geod
-from rfdb.jobs.surface_waves.stored import read_maps
 from scipy.interpolate import griddata
 
 from rfdb.archive.queries import Selection
+from rfdb.jobs.surface_waves.stored import read_maps
 from rfdb.plot import plot
 from rfdb.surface.sampling import sample_map
 from tests.helpers import correlation

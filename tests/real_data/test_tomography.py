@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from rfdb.jobs.body_waves.stored import read_tomography
 from scipy.interpolate import interpn
 
 from rfdb.archive.queries import Selection
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import KM_PER_DEGREE
+from rfdb.jobs.body_waves.stored import read_tomography
 from rfdb.tomography.bending import bend_rays
 from rfdb.tomography.kernels import travel_times
 from rfdb.tomography.marching import march_rays

@@ -82,7 +82,11 @@ Objective = Callable[[Floats], Floats]
 
 
 def one_at_a_time(function: Callable[[Floats], Any]) -> Objective:
-    """Make an objective from a function of one model. A numerical failure gives that model NaN."""
+    """Make an objective from a function of one model. A numerical failure gives that model NaN.
+
+    Args:
+        function: It takes one model's parameters and returns the misfit.
+    """
 
     def value(model: Floats) -> float:
         try:
