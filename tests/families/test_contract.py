@@ -29,6 +29,7 @@ from tests.release import RELEASES
 FAMILIES = _families.families()
 POINT = (40, -4)
 pytestmark = [
+    pytest.mark.study,
     pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name),
     pytest.mark.filterwarnings("ignore::UserWarning"),
 ]

@@ -35,7 +35,7 @@ def test_a_half_space_gives_its_own_vs_at_every_width(apparent_vs_km_s, vs_km_s,
 
 def test_it_goes_from_the_crusts_vs_to_the_mantles(apparent_vs_km_s):
     layers = Layers(*np.array([[35, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3]]))
-    made = synthetic(layers, 0.06, gauss_a=2.5, end_s=250)
+    made = synthetic(layers, 0.06, gauss_a=2.5, dt_s=0.1, start_s=-10, end_s=250)
     rf = ReceiverFunction(made.time_s[0], made.time_s[1] - made.time_s[0], made.rf, 0.06, 0)
     found = apparent_vs_km_s(rf, 2.5, HALF_WIDTHS_S)
     assert (found[1], found[-1]) == (pytest.approx(3.6, abs=0.01), pytest.approx(4.5, abs=0.03))

@@ -28,8 +28,10 @@ def sources(folders, suffixes=(".py", ".sql", ".html")):
 def test_no_general_file_names_a_method():
     names = {method.name for own in _families.built_in_families() for method in own.methods}
     words = [name.replace("-", "[-_]") for name in names - ORDINARY_WORDS]
-    # `gc-srf` is a dialect of SAC files.
-    pattern = re.compile(rf"(?<![a-z])(?<!gc-)({'|'.join(words)})s?(?![a-z])|H-κ|ML-κ", re.I)
+    # `gc-srf` is a dialect of SAC files, and "3D Tomography" a term of the EMC format.
+    pattern = re.compile(
+        rf"(?<![a-z])(?<!gc-)(?<!3D )({'|'.join(words)})s?(?![a-z])|H-κ|ML-κ", re.I
+    )
     found = {
         name: hit[0] for name, text in sources(GENERAL).items() if (hit := pattern.search(text))
     }
