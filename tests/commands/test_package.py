@@ -97,8 +97,9 @@ def example(installed):
 
 
 def listed(installation, **options):
+    """Sorted, since the view's order is declared in the package, which may be gone."""
     text = installation.rfdb("list", "apparent_vs", "--format", "json", **options).stdout
-    return json.loads(text)
+    return sorted(json.loads(text), key=lambda row: (row["station"], row["half_width_s"]))
 
 
 @pytest.mark.study
