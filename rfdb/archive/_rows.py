@@ -155,6 +155,11 @@ class ChannelEpochRow(Row):
     dip_deg: float | None
     sensitivity: float | None
     response: Floats | None
+    derivative: int | None
+    latitude: float | None
+    longitude: float | None
+    elevation_m: float | None
+    depth_m: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -209,6 +214,8 @@ class WaveformRow(Row):
     dip_deg: float | None
     p_pick_time: datetime | None
     derivative: int | None
+    quality: int | None
+    scale: float | None
 
 
 @dataclass(frozen=True, slots=True)

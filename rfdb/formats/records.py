@@ -95,6 +95,10 @@ class Segment:
     p_pick_s: float | None = None
     derivative: int | None = None
     """0, 1 or 2 if the header calls it displacement, velocity or acceleration."""
+    quality: int | None = None
+    """miniSEED's publication version, in which the codes R, D, Q and M are 1 to 4."""
+    scale: float | None = None
+    """SAC's `scale`, unless it is unset, 0 or 1. Writers differ on what it means."""
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,14 @@ class ChannelEpoch:
     azimuth_deg: float | None
     dip_deg: float | None
     sensitivity: float | None
+    """Counts for each m, m/s or m/s², with its sign."""
     response: tuple[float, ...] | None
-    """Of a vertical channel, as `sampled_response` gives it."""
+    """Counts for each m of displacement, as `sampled_response` gives it. It includes the sign."""
+    derivative: int | None = None
+    """0, 1 or 2 if the sensitivity is to displacement, velocity or acceleration."""
+    position: Position | None = None
+    """Of the sensor itself, so its elevation is that of the ground less `depth_m`."""
+    depth_m: float | None = None
 
 
 @dataclass(frozen=True)

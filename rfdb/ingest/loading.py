@@ -6,18 +6,16 @@ from pathlib import Path
 from typing import IO
 
 from rfdb.errors import BadFileError
+from rfdb.formats._metadata import metadata_size_limit
 from rfdb.formats.miniseed import is_miniseed
 from rfdb.formats.records import NotImported
 from rfdb.formats.sac import is_sac
 from rfdb.formats.tables import table_format
 from rfdb.formats.text import MAX_TABLE_BYTES
-from rfdb.formats.xml import xml_root
 from rfdb.ingest.unpacking import DOCUMENT_SUFFIXES, starts_packed
 
 HEAD_BYTES = 8192
 _MAX_WAVEFORM_BYTES = 4 * 10**9
-# Parsed text takes many times its size.
-_MAX_XML_BYTES = 5 * 10**8
 _SEISMIC_SUFFIXES = {".sac", ".mseed", ".miniseed", ".msd", ".ms", ".itr", ".itt", ".quakeml"}
 _SPREADSHEET_SUFFIXES = {".xls", ".xlsx", ".ods"}
 
@@ -40,10 +38,10 @@ def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
         yield from (Path(error.filename) for error in errors)
 
 
-def size_limit(head: bytes) -> int | None:
+def size_limit(head: bytes, name: str = "") -> int | None:
     """The most bytes that a file which starts like this may have; None if we do not read it."""
-    if xml_root(head):
-        return _MAX_XML_BYTES
+    if limit := metadata_size_limit(head, name):
+        return limit
     if is_miniseed(head) or is_sac(head):
         return _MAX_WAVEFORM_BYTES
     return MAX_TABLE_BYTES if table_format(head) else None
@@ -60,7 +58,7 @@ def load(path: Path) -> bytes:
 def load_stream(file: IO[bytes], path: Path, size_bytes: int) -> bytes:
     """`path` is for its name alone."""
     head = file.read(HEAD_BYTES)
-    if (limit := size_limit(head)) is None:
+    if (limit := size_limit(head, path.name)) is None:
         raise _why_unreadable(head, path)
     if size_bytes > limit:
         raise BadFileError(f"it is over {limit // 10**6:,} MB; split it")

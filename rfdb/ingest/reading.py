@@ -5,12 +5,13 @@ from pathlib import Path
 
 from rfdb.errors import BadFileError, UsageError
 from rfdb.formats import dialects
+from rfdb.formats._metadata import read_metadata
 from rfdb.formats.dispersion import read_dsurftomo, read_surf96
 from rfdb.formats.miniseed import index_miniseed, is_miniseed
 from rfdb.formats.records import Contents, Header, NeedsOption, NotImported
 from rfdb.formats.sac import Sac, is_sac
 from rfdb.formats.tables import READERS, table_format
-from rfdb.formats.xml import read_quakeml, read_stationxml, xml_root
+from rfdb.formats.xml import xml_root
 from rfdb.ingest.loading import HEAD_BYTES
 from rfdb.ingest.options import Options
 
@@ -43,8 +44,8 @@ class Reader:
     def read(self, path: Path, data: bytes, sac: Sac | None) -> Contents:
         if sac is not None:
             return self._read_sac(path, sac)
-        if root := xml_root(data):
-            return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
+        if metadata := read_metadata(data, path.name):
+            return metadata
         if is_miniseed(data):
             return self._read_miniseed(data)
         try:

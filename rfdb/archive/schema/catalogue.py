@@ -113,9 +113,16 @@ class ChannelEpoch(Base):
     azimuth_deg: Mapped[float | None]
     dip_deg: Mapped[float | None]
     sensitivity: Mapped[float | None]
-    """Counts for each unit of ground motion."""
+    """Counts for each m, m/s or m/s², with its sign."""
     response: Mapped[list[float] | None]
-    """Of a vertical channel, to displacement: log amplitudes, then phases, at fixed frequencies."""
+    """To displacement in m: log amplitudes, then phases, at fixed frequencies."""
+    derivative: Mapped[int | None]
+    """0, 1 or 2 if the sensitivity is to displacement, velocity or acceleration."""
+    # The sensor's own position, where the metadata give one.
+    latitude: Mapped[float | None]
+    longitude: Mapped[float | None]
+    elevation_m: Mapped[float | None]
+    depth_m: Mapped[float | None]
 
 
 class Event(Base):
@@ -195,3 +202,6 @@ class Waveform(Base):
     dip_deg: Mapped[float | None]
     p_pick_time: Mapped[datetime | None]
     derivative: Mapped[int | None]
+    scale: Mapped[float | None]
+    quality: Mapped[int | None]
+    """miniSEED's publication version, in which the codes R, D, Q and M are 1 to 4."""
