@@ -64,11 +64,12 @@ def sections_figure(
     """Each panel is a heading, a volume and its quantity."""
     grid, distance_km = stored.grid, np.linspace(0, line.length_km, 400)
     latitude, longitude = line.points_at(distance_km)
-    sampled_km = grid.depth_km[(panels[0][1].n_rays >= WELL_SAMPLED_RAYS).any(axis=(1, 2))]
+    _, first_volume, _ = panels[0]
+    sampled_km = grid.depth_km[(first_volume.n_rays >= WELL_SAMPLED_RAYS).any(axis=(1, 2))]
     deepest_km = min(1.1 * sampled_km.max(initial=1), grid.depth_km[-1], 1.2 * line.length_km)
     depth_km = np.linspace(grid.depth_km[0], deepest_km, 240)
     images = [volume.at(latitude, longitude, depth_km[:, None]) for _, volume, _ in panels]
-    # True to scale, unless that would make it a mere strip.
+    # The section is true to scale, unless that would make it too thin to read.
     stretch = max(round(0.2 * line.length_km / deepest_km), 1)
     panel_in = min(6.0 * stretch * deepest_km / line.length_km, 8 / len(panels), 4.5)
     figure = new_figure(f"{title}, {line_name(line)}", 0.7 + len(panels) * (panel_in + 0.35))
@@ -77,7 +78,7 @@ def sections_figure(
     depth_label = "Depth below sea level (km)" if panel_in > 1.6 else "Depth (km)"
     near_km = max(2 * KM_PER_DEGREE * np.diff(grid.latitude).min(), line.length_km / 25)
     for axes, (heading, _, quantity), image in zip(all_axes, panels, images, strict=True):
-        alike = [own for own, panel in zip(images, panels, strict=True) if panel[2] == quantity]
+        alike = [own for own, (_, _, name) in zip(images, panels, strict=True) if name == quantity]
         mesh = axes.pcolormesh(
             distance_km, depth_km, image, rasterized=True, **_colours(quantity, alike)
         )
@@ -96,7 +97,7 @@ def sections_figure(
         figure.colorbar(
             mesh, axes.inset_axes((1.02, 0, 0.025, 1)), label=QUANTITIES[quantity][0], extend="both"
         )
-    stretched = f" Depth is stretched {stretch} times." * (stretch > 1)
+    stretched = f" Depth is stretched {stretch} times." if stretch > 1 else ""
     all_axes[-1].set_xlabel(f"Distance (km). {_MASK_NOTE}{stretched}")
     print_warning(figure, stored.details.warning)
     return figure
@@ -138,7 +139,7 @@ def tradeoff_figure(
             axes.legend()
         for row in own:
             is_used = (row.damping, row.smoothing) == (damping, smoothing)
-            text = f"{getattr(row, varied):g}" + " (used)" * is_used
+            text = f"{getattr(row, varied):g}" + (" (used)" if is_used else "")
             axes.annotate(
                 text, (getattr(row, measure), row.rms_s), (4, 3), textcoords="offset points", size=7
             )
@@ -149,7 +150,7 @@ def tradeoff_figure(
 
 
 def sampled_places(stored: StoredTomography) -> tuple[Floats, Floats]:
-    """The fine nodes that rays cross."""
+    """Return the latitudes and longitudes of the nodes in the fine grid that rays sample."""
     grid, counts = stored.grid, next(iter(stored.fields.values())).n_rays.max(axis=0)
     latitude, longitude, _ = (values[0] for values in grid.nodes)
     is_fine = [np.gradient(a) < 2.6 * np.diff(a).min() for a in (grid.latitude, grid.longitude)]
@@ -173,7 +174,7 @@ def _colours(quantity: str, images: Sequence[Floats]) -> dict[str, Any]:
 
 
 def _mark(axes: Axes, stored: StoredTomography, line: Line, near_km: float, top_km: float) -> None:
-    """The stations and earthquakes near the line."""
+    """Mark the stations and earthquakes near the line."""
     for places in (stored.stations, stored.earthquakes):
         along_km, across_km = line.project(unit_vector(*places[:, :2].T))
         near = (np.abs(across_km) <= near_km) & (along_km >= 0) & (along_km <= line.length_km)

@@ -1,8 +1,8 @@
-"""The Neighbourhood Algorithm's appraisal (Sambridge 1999, part II): no more forward modelling.
+"""The appraisal stage of the Neighbourhood Algorithm (Sambridge 1999, part II).
 
-The posterior is taken as constant in each model's Voronoi cell, and that approximation is
-resampled. It is good where the ensemble fills the posterior's bulk and its surroundings, which is
-feasible for a few parameters. For many, see `tempering`.
+The posterior is taken as constant in each model's Voronoi cell, and this approximation is resampled
+without further forward modelling. It is accurate if the ensemble samples the bulk of the posterior
+and its surroundings, which is feasible for a few parameters. For many parameters, see `tempering`.
 """
 
 import numpy as np
@@ -18,14 +18,34 @@ _BURN_IN = 0.2
 def appraise(
     ensemble: Ensemble, log_posterior: Floats, n_walks: int = 4, n_sweeps: int = 500, seed: int = 0
 ) -> Posterior:
-    """Resample an ensemble, given each model's log posterior density up to a constant."""
+    """Sample the posterior from the models of a search, without further forward modelling.
+
+    This is the appraisal stage of the Neighbourhood Algorithm (Sambridge 1999, part II). It takes
+    the posterior as constant in each model's Voronoi cell, which is accurate only for a few
+    parameters.
+
+    Args:
+        ensemble: The result of `search`.
+        log_posterior: The natural log of each model's posterior density, up to a constant. A value
+            that is not finite marks an impossible model.
+        n_walks: The number of independent random walks.
+        n_sweeps: The number of samples kept from each walk. One sweep updates every free parameter.
+        seed: The random seed.
+
+    Returns:
+        The posterior, in the units of the parameters. It has `samples` as (sample, parameter),
+        `mean`, `covariance`, `interval()`, `marginal()`, and the convergence statistic `r_hat`.
+
+    Raises:
+        ValueError: If `log_posterior` does not have one value for each model, or none is finite.
+    """
     log_density = np.where(np.isfinite(log_posterior), log_posterior, -np.inf)
     if log_density.shape != ensemble.misfits.shape or not np.isfinite(log_density).any():
         raise ValueError("log_posterior needs a value for each model, and some must be finite")
     space, rng = ensemble.space, np.random.default_rng(seed)
     points = space.to_unit(ensemble.models)
     axes, periodic = np.ascontiguousarray(points.T), space.periodic[space.free]
-    # The best model of each stage of the search, so that the walks start apart.
+    # Each walk starts from the best model at a different stage of the search, to keep them apart.
     stages = np.linspace(0, len(points), n_walks + 1)[1:].astype(int)
     starts = [int(log_density[: max(end, 1)].argmax()) for end in stages]
     n_dropped = int(_BURN_IN * n_sweeps)
@@ -48,7 +68,7 @@ def appraise(
 def _distances_after(
     values: Floats, distances: Floats, old: float, new: float, periodic: bool, out: Floats
 ) -> int:
-    """Squared distances once the point has moved along one axis. Returns the nearest model."""
+    """Update the squared distances after a move along one axis. Return the nearest model."""
     if periodic:
         for j in range(len(out)):
             out[j] = abs(
@@ -74,7 +94,7 @@ def _walk(
     n_sweeps: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """A Gibbs sampler by slices, which need only the cell that a point is in."""
+    """Run a Gibbs sampler with slice sampling, which needs only the cell that holds a point."""
     n = axes.shape[1]
     point, walk = axes[:, cell].copy(), np.empty((n_sweeps, len(axes)))
     room = np.empty((2, n))

@@ -16,12 +16,19 @@ _CELL_MEMORY_BYTES = 400e6
 
 
 class SearchSettings(Parameters):
+    """The size of a Neighbourhood Algorithm search (Sambridge 1999, part I).
+
+    A search evaluates n_samples × (n_iterations + 1) models, and at most two million. `n_cells`
+    must not exceed `n_samples`.
+    """
+
     n_samples: int = Field(100, ge=1)
-    """ns: the models drawn at first, and in each iteration."""
+    """The number of models in the initial sample and in each iteration (ns)."""
     n_cells: int = Field(20, ge=1)
-    """nr: how many of the best models have their Voronoi cells sampled. More explores more."""
+    """The number of best models whose Voronoi cells are resampled (nr). A larger number makes the
+    search more exploratory."""
     n_iterations: int = Field(500, ge=0)
-    """Iterations after the first draw."""
+    """The number of iterations after the initial sample."""
 
     @property
     def n_models(self) -> int:
@@ -43,10 +50,10 @@ class Ensemble:
     space: Space
     models: Floats
     misfits: Floats
-    """Infinite where the objective failed."""
+    """The misfit of each model. It is infinite where the objective failed."""
     iterations: Ints
     parents: Ints
-    """The model in whose cell each was drawn; -1 in the first draw."""
+    """The index of the model in whose cell each model was drawn, or -1 in the initial sample."""
 
     @property
     def n_failed(self) -> int:
@@ -61,7 +68,27 @@ class Ensemble:
 def search(
     objective: Objective, space: Space, settings: SearchSettings | None = None, seed: int = 0
 ) -> Ensemble:
-    """Minimise a batched objective. Only the ranking of its values matters, and NaN ranks last."""
+    """Minimise a misfit with the Neighbourhood Algorithm (Sambridge 1999, part I).
+
+    The initial sample is uniform. Each iteration then draws new models uniformly inside the Voronoi
+    cells of the best models so far, with each parameter scaled by its range.
+
+    Args:
+        objective: A function that takes models as (model, parameter), including the fixed
+            parameters, and returns one misfit for each. Only the ranking of the misfits matters. A
+            value that is not finite ranks last.
+        space: The range of each parameter.
+        settings: The size of the search. The default is `SearchSettings()`.
+        seed: The random seed.
+
+    Returns:
+        The ensemble of all `models`, as (model, parameter) in the order of drawing, and their
+        `misfits`. Its method `best(count)` gives the indices of the best models. The ensemble is
+        not a sample of the posterior; `appraise` gives one.
+
+    Raises:
+        ValueError: If the objective does not return one value for each model.
+    """
     settings = settings or SearchSettings()
     rng, periodic = np.random.default_rng(seed), space.periodic[space.free]
     batch, total = settings.n_samples, settings.n_models
@@ -70,7 +97,7 @@ def search(
     n_kept = int(_CELL_MEMORY_BYTES / (total * (4 * len(periodic) + 20)))
     spare = [Cell(points, axes, periodic) for _ in range(min(n_kept, settings.n_cells) + 1)]
     kept: dict[int, Cell] = {}
-    # The best cells take what does not divide evenly.
+    # If the samples do not divide evenly among the cells, the best cells get the remainder.
     shares = batch // settings.n_cells + (np.arange(settings.n_cells) < batch % settings.n_cells)
 
     points[:batch] = rng.random((batch, len(periodic)))
@@ -87,7 +114,7 @@ def search(
         new = slice(n, n + batch)
         axes[:, new] = points[new].T
         misfits[new] = evaluate(objective, space.from_unit(points[new]))
-        # Newer models come first, so that a search on a plateau moves on.
-        rivals = np.concatenate([np.arange(n, n + batch), cells])
-        cells = rivals[np.argsort(misfits[rivals], kind="stable")[: settings.n_cells]]
+        # Newer models win ties, so that the search keeps moving where the misfit is flat.
+        candidates = np.concatenate([np.arange(n, n + batch), cells])
+        cells = candidates[np.argsort(misfits[candidates], kind="stable")[: settings.n_cells]]
     return Ensemble(space, space.from_unit(points), misfits, np.arange(total) // batch, parents)
