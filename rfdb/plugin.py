@@ -183,6 +183,8 @@ class Family:
         stands_on: The families whose views or tables its own SQL uses.
         formats: File formats that it adds, each with its suffixes.
         rejections: A view in schema `core` whose rows are added to the view `rejections`.
+        checks: A reference to a function for `rfdb check`, for what `checks.sql` cannot find. It
+            takes a connection and an experiment's name, and yields `Finding`s.
         suggestions: Commands to suggest for new data.
     """
 
@@ -196,4 +198,5 @@ class Family:
     stands_on: Sequence[str] = ()
     formats: Mapping[str, Sequence[str]] = field(default_factory=dict)
     rejections: str | None = None
+    checks: str | None = None
     suggestions: Sequence[Suggestion] = ()

@@ -16,7 +16,14 @@ from rfdb.receiver.stacking import Gather
 from rfdb.receiver.traces import ReceiverFunction
 
 from ..common.parameter_files import VelocityModel, profile_of
-from ..common.rf_inputs import FromRfs, MoveoutSlowness, RfRow, UsesPrfs, shared_moveout_s_km
+from ..common.rf_inputs import (
+    FromRfs,
+    MoveoutSlowness,
+    RfRow,
+    UsesPrfs,
+    _station_warnings,
+    shared_moveout_s_km,
+)
 from .tables import Harmonic
 
 _POOR_COVERAGE = 0.2
@@ -41,7 +48,7 @@ class HarmonicsParameters(UsesPrfs):
 class Harmonics(FromRfs[HarmonicsParameters]):
     """The constant, 360° and 180° terms in back-azimuth of each station's R and T."""
 
-    version = 1
+    version = 2
     parameters = HarmonicsParameters
     components = ("R", "Q", "T")
 
@@ -62,7 +69,9 @@ class Harmonics(FromRfs[HarmonicsParameters]):
             raise refusals[min(refusals)]
         left_out = [f"{name} was left out: {refusals[name]}" for name in sorted(refusals)]
         for row in rows:
-            row["warning"] = "; ".join(row["warning"] + left_out) or None
+            row["warning"] = (
+                "; ".join(_station_warnings(inputs) + row["warning"] + left_out) or None
+            )
         return Outcome({Harmonic: rows})
 
 

@@ -23,8 +23,8 @@ from rfdb.receiver.traces import ReceiverFunction
 from ..common.rf_inputs import (
     RfRow,
     UsesPrfs,
+    _input_warnings,
     as_recorded,
-    moveout_warnings,
     read_rfs,
     station_inputs_sql,
     usable_sql,
@@ -73,7 +73,7 @@ class Inputs:
 class InvertAniso(Seeded[InvertAnisoParameters, Inputs]):
     """Layered anisotropy under each station, from R and T receiver functions by back-azimuth."""
 
-    version = 1
+    version = 2
     needs = ("prf", "invert-vs")
     parameters = InvertAnisoParameters
 
@@ -146,7 +146,7 @@ def _problem(parameters: InvertAnisoParameters, inputs: Inputs) -> tuple[AnisoPr
     rows = [row for row in of_one_gaussian(inputs.rfs, gauss_a) if row.component != "Q"]
     if not (pairs := _paired(rows)):
         raise Rejected("no input", "no radial has a transverse of its back-azimuth and slowness")
-    warnings = moveout_warnings(rows)
+    warnings = _input_warnings(rows)
     if n_single := len(rows) - 2 * len(pairs):
         warnings.append(f"{n_single} traces without their R or T were left out")
     # Coverage is checked before the starting model, since running invert-vs cannot improve it.

@@ -18,16 +18,17 @@ from rfdb.archive.store import FileStore
 from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import EARTH_RADIUS_KM, unit_vector
 from rfdb.errors import Rejected
-from rfdb.numerics import Floats
 from rfdb.parameters import OneOrMore
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
 from rfdb.receiver.preprocessing import to_zrt
 from rfdb.receiver.traces import Trace
-from rfdb.surface.phases import RESPONSE_FREQUENCIES_HZ, derivative_response
+from rfdb.surface._responses import scaled
+from rfdb.surface.phases import RESPONSE_FREQUENCIES_HZ
 from rfdb.tomography.delays import DelaySettings, measure_delays, vertical_time_s, without_response
 from rfdb.tomography.medium import WAVES
 from rfdb.tomography.routes import last_wave
 
+from ..common._instruments import at_sensor, comparable_responses, reference_channel
 from ..common.record_plans import EVENT_INPUT_NAMES, event_inputs_sql
 from ..common.records import read_events
 from ..common.reorientation import DIGESTS_SQL
@@ -68,7 +69,7 @@ class Earthquake:
 class Residuals(Kind[ResidualParameters, Earthquake]):
     """Relative teleseismic arrival times across the array, by multi-channel cross-correlation."""
 
-    version = 1
+    version = 2
     needs = ("orient", "hk")
     unit_name = "event"
     has_parts = True
@@ -166,7 +167,14 @@ def _cut(phase: str, parameters: ResidualParameters) -> Cut:
     read_s = (span_s[0] - _FILTER_MARGIN_S, span_s[1] + _FILTER_MARGIN_S)
     check = partial(check_span, span_s, "window_s")
     return Cut(
-        phase, read_s, span_s, span_s, check, skips_rejected_spans=True, vertical_only=wave == "P"
+        phase,
+        read_s,
+        span_s,
+        span_s,
+        check,
+        skips_rejected_spans=True,
+        vertical_only=wave == "P",
+        motion="P" if wave == "P" else "SH",
     )
 
 
@@ -176,26 +184,31 @@ def _measure(
     wave, records = last_wave(phase) or "P", inputs.records[phase]
     usable = {i: record for i, record in enumerate(records) if isinstance(record, Record)}
     reasons = {i: record.reason for i, record in enumerate(records) if isinstance(record, Rejected)}
-    responses = {i: _response_phase_rad(record) for i, record in usable.items()}
-    n_known = sum(response is not None for response in responses.values())
-    warnings = []
-    if 0 < n_known < len(usable):
-        warnings.append("not all responses are known, so the sensors are taken to be alike")
-    traces = {}
-    for i, record in usable.items():
+    sites = list(inputs.stations)
+    channels = [reference_channel(record.channels) for record in usable.values()]
+    responses = comparable_responses(channels) if channels else []
+    traces, warnings = {}, {}
+    for (i, record), channel, (response, warning) in zip(
+        usable.items(), channels, responses, strict=True
+    ):
+        sites[i], warnings[i] = at_sensor(sites[i], channel), [warning] if warning else []
         try:
             traces[i] = _trace(record, _cut(phase, parameters), parameters)
-            if (response := responses[i]) is not None and n_known == len(usable):
-                traces[i] = without_response(traces[i], response, RESPONSE_FREQUENCIES_HZ)
         except Rejected as rejection:
             reasons[i] = rejection.reason
-    stations = [inputs.stations[i] for i in traces]
+            continue
+        if response is not None:
+            # The samples have been divided by the sensitivity, and so by its sign.
+            sign = np.sign(channel.sensitivity or 1) if parameters.apply_sensitivity else 1
+            phase_rad = scaled(response, sign).reshape(2, -1)[1] - np.pi / 2
+            traces[i] = without_response(traces[i], phase_rad, RESPONSE_FREQUENCIES_HZ)
+    stations = [sites[i] for i in traces]
     places_km = EARTH_RADIUS_KM * unit_vector(
         [s.latitude for s in stations], [s.longitude for s in stations]
     )
 
     def row(i: int, **columns: Any) -> dict[str, Any]:
-        station, record = inputs.stations[i], usable.get(i)
+        station, record = sites[i], usable.get(i)
         empty = (
             "band_low_hz band_high_hz time_s std_s correlation elevation_s crust_s reason warning"
         )
@@ -212,10 +225,7 @@ def _measure(
 
     rows = [row(i, reason=reason) for i, reason in reasons.items()]
     corrections_s = np.array(
-        [
-            _corrections_s(inputs.stations[i], usable[i], wave, parameters, inputs.crusts)
-            for i in traces
-        ]
+        [_corrections_s(sites[i], usable[i], wave, parameters, inputs.crusts) for i in traces]
     )
     for band in (
         measure_delays(list(traces.values()), places_km, wave, parameters) if traces else ()
@@ -226,7 +236,7 @@ def _measure(
             corrections_s[is_measured].mean(axis=0) if is_measured.any() else 0
         )
         for place, i in enumerate(traces):
-            own = list(warnings)
+            own = list(warnings[i])
             if parameters.correct_crust and inputs.stations[i].id not in inputs.crusts:
                 own.append("it has no trusted H-κ crust, and gets the array's median")
             values = {
@@ -261,23 +271,7 @@ def _trace(record: Record, cut: Cut, parameters: ResidualParameters) -> Trace:
         return Trace(start * first.trace.dt_s, first.trace.dt_s, zrt[2])
     if abs(first.dip_deg) < 85:
         raise Rejected("components", f"{first.name} is not vertical")
-    if not (np.isfinite(first.trace.samples).all() and np.ptp(first.trace.samples) > 0):
-        raise Rejected("bad samples", f"{first.name} is dead, or holds NaN")
     return replace(first.trace, samples=-np.sign(first.dip_deg) * first.trace.samples)
-
-
-def _response_phase_rad(record: Record) -> Floats | None:
-    """Return the phase of the vertical's velocity response, which all channels are given."""
-    channel = record.channels[0]
-    response = (
-        channel.response if channel.derivative is None else derivative_response(channel.derivative)
-    )
-    if response is None:
-        return None
-    # The samples have been divided by the sensitivity, and so by its sign.
-    return np.asarray(
-        response.reshape(2, -1)[1] - np.pi / 2 - np.pi * ((channel.sensitivity or 1) < 0)
-    )
 
 
 def _corrections_s(

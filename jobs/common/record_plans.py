@@ -1,13 +1,17 @@
 """SQL for the planner: which records and earthquakes have data, and all that they depend on."""
 
+from ._neighbours import neighbours_digest_sql
+
 # No body wave that we use takes longer to arrive.
 LATEST_ONSET_S = 1800
 LONGEST_RECORD_S = 9000
+_NEIGHBOURS_S = 2 * LATEST_ONSET_S
 
 # A digest of the position and all the metadata of a station `s`.
 _STATION_DIGEST = """md5(concat_ws('|', s.latitude, s.longitude,
     (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg, sensitivity,
-                        hash_array(response))::text, '' ORDER BY location, channel, start_time)
+                        hash_array(response), derivative, latitude, longitude, elevation_m,
+                        depth_m)::text, '' ORDER BY location, channel, start_time)
      FROM core.channel_epoch WHERE station_id = s.id),
     (SELECT string_agg((start_time, end_time, latitude, longitude)::text, '' ORDER BY start_time)
      FROM core.station_epoch WHERE station_id = s.id)))"""
@@ -45,7 +49,8 @@ def records_sql(window_s: tuple[float, float]) -> str:
             WHERE (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code))
     ), event AS MATERIALIZED (
         SELECT e.id, e.origin_time,
-               (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude)::text AS digest
+               (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude,
+                {neighbours_digest_sql("ARRAY[%(experiment_id)s]", _NEIGHBOURS_S)})::text AS digest
         FROM core.event e
         JOIN core.experiment_event m ON m.event_id = e.id AND m.experiment_id = %(experiment_id)s
     ), pair AS (
@@ -84,7 +89,8 @@ def event_inputs_sql() -> str:
             WHERE s.id = ANY(%(station_ids)s) AND m.experiment_id = ANY(%(experiment_ids)s)
         )
         SELECT e.id, concat_ws('|',
-                   (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude),
+                   (e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude,
+                    {neighbours_digest_sql("%(experiment_ids)s", LONGEST_RECORD_S)}),
                    sum(w.digest), sum(DISTINCT hashtextextended(s.digest, 0)),
                    {span_verdicts_sql("%(station_ids)s")}) AS inputs
         FROM station s

@@ -35,7 +35,6 @@ from .record_plans import LATEST_ONSET_S
 # Events this close in time may be one earthquake, with different origins in two sets of headers.
 _TWIN_EVENTS_S = 60
 _LONGEST_CUT_RECORD_S = 1800
-_NOMINAL_AZIMUTHS_DEG = {"N": 0.0, "E": 90.0}
 _WAVEFORMS_NEAR_EVENTS = f"""
     SELECT w.*, {FILE_COLUMNS},
            e.origin_time AS header_origin_time, h.latitude, h.longitude
@@ -68,6 +67,10 @@ class Channel:
     """The files that its samples and its metadata come from."""
     samples_key: list[int]
     """Digests that change whenever the samples that are used change."""
+    epoch: ChannelEpochRow | None = None
+    """Its metadata at this time, if StationXML has any."""
+    scale: float | None = None
+    """The factor in its SAC header, which writers use in different ways."""
 
     @property
     def id(self) -> ChannelId:
@@ -84,7 +87,9 @@ class Channel:
 
     def exact_inputs(self) -> str:
         facts = (self.samples_key, self.azimuth_deg, self.dip_deg, self.sensitivity, self.assumed)
-        return repr(facts)
+        shape = None if self.response is None else digest_of(self.response)
+        sensor = self.epoch and (self.epoch.derivative, self.epoch.elevation_m, self.epoch.depth_m)
+        return repr((facts, shape, self.derivative, sensor, self.scale))
 
 
 def read_events(connection: sa.Connection, event_ids: Sequence[int | None]) -> list[EventWithFile]:
@@ -207,11 +212,12 @@ class StationData:
         *,
         needs_azimuth: bool = True,
         read_s: tuple[float, float] | None = None,
+        back_azimuth_deg: float | None = None,
     ) -> Channel:
         """Return the best gap-free run of one channel, with its orientation at the onset.
 
         An unknown azimuth is NaN if it is not needed. `read_s` is the span that will be read, if
-        that is longer than `wanted_s`.
+        that is longer than `wanted_s`. With a back-azimuth, R and T can be assumed like N and E.
         """
         by_segment = {stored_segment(self._store, row): row for row in rows}
         run = best_run(list(by_segment), onset_s, wanted_s, read_s)
@@ -229,9 +235,15 @@ class StationData:
             dip_deg = -90.0 if letter == "Z" else 0.0 if letter in "NE12RT" else None
         if dip_deg is not None and abs(dip_deg) == 90:
             azimuth_deg = 0.0
-        assumed = azimuth_deg is None and assume_azimuth
+        nominal_deg = {"N": 0.0, "E": 90.0}
+        if back_azimuth_deg is not None:
+            nominal_deg |= {
+                "R": (back_azimuth_deg + 180) % 360,
+                "T": (back_azimuth_deg + 270) % 360,
+            }
+        assumed = azimuth_deg is None and assume_azimuth and letter in nominal_deg
         if assumed:
-            azimuth_deg = _NOMINAL_AZIMUTHS_DEG.get(letter)
+            azimuth_deg = nominal_deg[letter]
         if azimuth_deg is None and not needs_azimuth:
             azimuth_deg = math.nan
         if azimuth_deg is None or dip_deg is None:
@@ -246,7 +258,7 @@ class StationData:
             raise Rejected(
                 "orientation",
                 f"no StationXML or SAC header orients {header.channel} at this time; {step}",
-                "assume_north_east" if letter in _NOMINAL_AZIMUTHS_DEG else None,
+                "assume_north_east" if letter in nominal_deg else None,
             )
         sensitivity = epoch.sensitivity if epoch and header.derivative is None else None
         used = [by_segment[stored] for stored in run]
@@ -264,6 +276,8 @@ class StationData:
             header.derivative,
             [row.file_id for row in (*used, *described_by) if row],
             _samples_key(run, read_s or wanted_s),
+            epoch,
+            header.scale,
         )
 
     def _check_position(self, header: WaveformWithHeader, onset_s: float) -> None:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
@@ -21,16 +21,18 @@ from rfdb.receiver.moveout import without_moveout
 from rfdb.receiver.traces import ReceiverFunction, SReceiverFunction
 
 from ._s_traces import recorded_srf, screened_rows
+from ._sensor_faults import station_faults
 
 MoveoutSlowness = Annotated[float, Field(gt=0, lt=0.12)]
 
 
 @dataclass(frozen=True, slots=True)
 class RfRow(StoredRf):
-    """A stored receiver function, with its station's codes and position.
+    """A stored receiver function, with its station's codes and its sensor's position.
 
     It has the columns of the view `receiver_functions`, with `id` for `rf_id` and `code` for
-    `station`. `as_recorded` turns it into a trace.
+    `station`. `as_recorded` turns it into a trace. `station_warning` names any fault that the
+    station's traces show, such as a reversed vertical. Results should pass it on.
     """
 
     network: str
@@ -38,6 +40,7 @@ class RfRow(StoredRf):
     latitude: float | None
     longitude: float | None
     elevation_m: float | None
+    station_warning: str | None
 
 
 class UsesPrfs(Parameters):
@@ -101,16 +104,31 @@ def station_inputs_sql(components: Sequence[str]) -> str:
 
 
 def read_rfs(connection: sa.Connection, scope: Scope[Any], query: str) -> list[RfRow]:
-    """The rows of a `usable_sql` with their stations' positions, sorted by content."""
-    return fetch_as(
+    """The rows of a `usable_sql` with their sensors' positions, sorted by content."""
+    rows = fetch_as(
         RfRow,
         connection,
-        f"""SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
+        f"""SELECT f.*, s.network, s.code, coalesce(c.latitude, s.latitude) AS latitude,
+                   coalesce(c.longitude, s.longitude) AS longitude, s.elevation_m,
+                   NULL AS station_warning
             FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
+            LEFT JOIN LATERAL (
+                SELECT latitude, longitude FROM core.channel_epoch
+                WHERE station_id = s.id AND location || '.' || channel = f.sensor || 'Z'
+                  AND tstzrange(start_time, end_time) @> f.predicted_onset LIMIT 1) c ON true
             WHERE f.id = ANY(ARRAY(SELECT id FROM ({query}) usable))
             ORDER BY s.network, s.code, f.digest""",
         **scope.values,
     )
+    faults = defaultdict(list)
+    for fault in station_faults(connection, [r.id for r in rows if r.component in ("R", "L")]):
+        faults[fault.station_id].append(fault.text)
+    return [
+        replace(row, station_warning="; ".join(faults[row.station_id]))
+        if row.station_id in faults
+        else row
+        for row in rows
+    ]
 
 
 def as_recorded(row: RfRow) -> ReceiverFunction:
@@ -150,6 +168,15 @@ def shared_moveout_s_km(rfs: Sequence[ReceiverFunction]) -> float | None:
     """Return the moveout slowness that all traces share, if any, to avoid a second correction."""
     own = {rf.moveout_slowness_s_km for rf in rfs}
     return own.pop() if len(own) == 1 else None
+
+
+def _station_warnings(rows: Sequence[RfRow]) -> list[str]:
+    return sorted({row.station_warning for row in rows if row.station_warning})
+
+
+def _input_warnings(rows: Sequence[RfRow]) -> list[str]:
+    """The warnings for a result that needs the traces as they were recorded."""
+    return _station_warnings(rows) + moveout_warnings(rows)
 
 
 def moveout_warnings(rows: Sequence[RfRow]) -> list[str]:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
@@ -12,20 +12,25 @@ from rfdb.archive._rows import StoredEvent
 from rfdb.archive.bulk import to_datetime
 from rfdb.archive.store import FileStore
 from rfdb.earth.models import ReferenceModel
-from rfdb.earth.sphere import distance_and_back_azimuth
+from rfdb.earth.sphere import distance_and_back_azimuth, separation_km
 from rfdb.earth.traveltimes import Arrival, first_arrival
 from rfdb.errors import Rejected
-from rfdb.parameters import Interval, OneOrMore, Parameters
+from rfdb.parameters import Interval, OneOrMore
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
+from rfdb.receiver._other_events import Wave
+from rfdb.receiver._screens import ScreenSettings, check_alive, share_of_wave, sound_part
 from rfdb.receiver.preprocessing import Component
+from rfdb.receiver.traces import Trace
 
+from ._instruments import gains_of, made_alike, name_of, place_of, unit_of
+from ._neighbours import check_other_events, read_neighbours
 from ._rows import EventWithFile, StoredOrientation, WaveformWithHeader
-from .record_plans import RECORD_INPUT_NAMES, records_sql
+from .record_plans import LATEST_ONSET_S, RECORD_INPUT_NAMES, records_sql
 from .records import Channel, StationData, read_events, sources_of
 from .reorientation import DIGESTS_SQL, read_epochs, reoriented
 
 
-class SensorParameters(Parameters):
+class SensorParameters(ScreenSettings):
     min_magnitude: float = 5.5
     """Smaller events are rejected; one of unknown magnitude is used."""
     distance_deg: Interval = (30.0, 90.0)
@@ -33,16 +38,17 @@ class SensorParameters(Parameters):
     travel_time_model: ReferenceModel = "ak135"
     """The model that predicts the onset and the slowness."""
     channels: OneOrMore[str] = ("BH?", "HH?", "*")
-    """Channel patterns in order of preference. The first sensor that covers a record is used."""
+    """Channel patterns in order of preference. The first sensor with a sound record is used."""
     locations: OneOrMore[str] = ("*",)
     """Location-code patterns in order of preference."""
     apply_sensitivity: bool = True
-    """Divide each channel by its StationXML sensitivity. Turn off for data already corrected."""
+    """Divide each channel by its StationXML sensitivity, and give a sensor's channels one response.
+    Turn off for data already corrected."""
 
 
 class RecordParameters(SensorParameters):
-    assume_north_east: bool = False
-    """Where metadata give no azimuth, trust channel codes that end in N and E."""
+    assume_north_east: bool = True
+    """Where metadata give no azimuth, trust channel codes that end in N, E, R and T, and warn."""
     use_orient: bool = False
     """Take azimuths from kind `orient` where the metadata give none or disagree with it."""
     orient_label: str | None = None
@@ -50,6 +56,9 @@ class RecordParameters(SensorParameters):
 
 
 P = TypeVar("P", bound=RecordParameters)
+
+_DEEP_SENSOR_M = 500.0
+_SAME_PLACE_KM = 0.05
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,10 @@ class Cut:
     """Whether to reject records in a span that a review rejects. This is for results that, unlike
     receiver functions, cannot be marked as rejected later."""
     vertical_only: bool = False
+    motion: Literal["P", "SV", "SH"] | None = None
+    """How the wave moves the ground, if the channels' azimuths can be trusted to show it."""
+    radial_suffices: bool = False
+    """Whether a sensor with only Z and R can be used."""
 
 
 def check_span(
@@ -93,21 +106,51 @@ class Record:
 
     def read(self, cut: Cut, parameters: SensorParameters) -> tuple[list[Component], list[str]]:
         """Return the channels, with the onset as time zero, and any warnings."""
-        gains = [channel.sensitivity or 0.0 for channel in self.channels]
-        warnings = []
-        if parameters.apply_sensitivity and any(gains) and not all(gains):
-            warnings.append("not every channel has a sensitivity, so all are taken as equal")
-        if not (parameters.apply_sensitivity and all(gains)):
-            gains = [1.0] * len(gains)
+        traces, gains, warnings = _screened(
+            self.channels, self.onset_s, self.back_azimuth_deg, cut, parameters
+        )
+        if parameters.apply_sensitivity:
+            traces, notes = made_alike(self.channels, traces, gains)
+            warnings += notes
         if any(channel.assumed for channel in self.channels):
             warnings.append("azimuths are assumed from the channel codes")
         if self.arrival.triplicated:
             warnings.append(f"{cut.phase} is triplicated; its earliest branch is used")
+        if (epoch := self.channels[0].epoch) and (epoch.depth_m or 0) > _DEEP_SENSOR_M:
+            warnings.append(
+                f"the sensor is {epoch.depth_m:.0f} m deep, so it also records the echo from the "
+                "surface"
+            )
         components = [
-            channel.read(self.onset_s, cut.read_s, gain)
-            for channel, gain in zip(self.channels, gains, strict=True)
+            Component(channel.id.channel, trace, channel.azimuth_deg, channel.dip_deg)
+            for channel, trace in zip(self.channels, traces, strict=True)
         ]
         return components, warnings
+
+
+def _screened(
+    channels: list[Channel],
+    onset_s: float,
+    back_azimuth_deg: float,
+    cut: Cut,
+    parameters: SensorParameters,
+) -> tuple[list[Trace], list[float], list[str]]:
+    """Return the sound part of each channel as it was recorded, the gains, and any warnings."""
+    names = [name_of(channel) for channel in channels]
+    traces = [
+        sound_part(name, channel.read(onset_s, cut.read_s, 1.0).trace, cut.required_s, parameters)
+        for name, channel in zip(names, channels, strict=True)
+    ]
+    gains, warnings = gains_of(channels) if parameters.apply_sensitivity else ([], [])
+    gains = gains or [1.0] * len(channels)
+    shares = [
+        share_of_wave(cut.motion, channel.azimuth_deg - back_azimuth_deg, channel.dip_deg)
+        for channel in channels
+    ]
+    # The levels of channels that record different quantities cannot be compared.
+    if len({unit_of(channel) for channel in channels} - {None}) <= 1:
+        check_alive(names, traces, gains, shares, parameters)
+    return traces, gains, warnings
 
 
 class FromRecords(Kind[P, Record]):
@@ -156,12 +199,28 @@ def load_records(
         connection, store, scope.experiment_id, station_id, list(events.values()), cut.read_s
     )
     epochs = read_epochs(connection, scope) if scope.upstream_order_ids.get("orient") else None
-    return [_load_record(data, events[event_id], scope, cut, epochs) for event_id in event_ids]
+    neighbours = read_neighbours(
+        connection, [scope.experiment_id], list(events.values()), 2 * LATEST_ONSET_S
+    )
+    return [
+        _load_record(data, events[event_id], neighbours, scope, cut, epochs)
+        for event_id in event_ids
+    ]
+
+
+class _Ray(NamedTuple):
+    distance_deg: float
+    back_azimuth_deg: float
+    arrival: Arrival
+    predicted_s: float | None
+    picked_s: float | None
+    onset_s: float
 
 
 def _load_record(
     data: StationData,
     event: EventWithFile,
+    neighbours: list[StoredEvent],
     scope: Scope[Any],
     cut: Cut,
     epochs: list[StoredOrientation] | None,
@@ -170,22 +229,19 @@ def _load_record(
     try:
         if (place := point_of(station)) is None:
             raise Rejected("position", "the station has no position; ingest its StationXML")
-        distance_deg, back_azimuth_deg = distance_and_back_azimuth(
-            place, (event.latitude, event.longitude)
-        )
-        arrival = _select(event, distance_deg, cut.phase, parameters)
-        picked_s = data.picked_onset_s(event.id) if cut.phase == "P" else None
-        predicted_s = event.origin_time.timestamp() + arrival.time_s if event.origin_time else None
-        if (onset_s := predicted_s or picked_s) is None:
-            raise Rejected("no onset", "there is neither an origin time nor a P pick; set o or a")
+        ray = _ray_to(place, data, event, cut.phase, parameters)
+        used_s = (ray.onset_s + cut.used_s[0], ray.onset_s + cut.used_s[1])
         if cut.skips_rejected_spans:
-            data.check_review(onset_s + cut.used_s[0], onset_s + cut.used_s[1])
-        channels = _first_usable_sensor(data, event, onset_s, cut, parameters)
-        if epochs is not None and not cut.vertical_only:
-            channels = reoriented(channels, epochs, onset_s)
+            data.check_review(*used_s)
+        channels = _first_usable_sensor(data, event, ray, cut, parameters, epochs)
+        if (own := place_of(channels[0])) and separation_km(own, place) > _SAME_PLACE_KM:
+            ray = _ray_to(own, data, event, cut.phase, parameters)
+        wave: Wave = "S" if cut.motion in ("SV", "SH") else "P"
+        check_other_events(event, neighbours, place, wave, used_s, parameters.max_other_event_ratio)
     except Rejected as rejection:
         return Loaded(rejection.with_traceback(None), sources_of([], event), rejection.reason)
 
+    distance_deg, back_azimuth_deg, arrival, predicted_s, picked_s, onset_s = ray
     sensor = channels[0].id
     columns = {
         "experiment_id": scope.experiment_id,
@@ -203,6 +259,24 @@ def _load_record(
         sources_of(channels, event) | ({"result": [epochs[0].result_id]} if epochs else {}),
         geometry + "".join(channel.exact_inputs() for channel in channels),
     )
+
+
+def _ray_to(
+    place: tuple[float, float],
+    data: StationData,
+    event: StoredEvent,
+    phase: str,
+    parameters: SensorParameters,
+) -> _Ray:
+    distance_deg, back_azimuth_deg = distance_and_back_azimuth(
+        place, (event.latitude, event.longitude)
+    )
+    arrival = _select(event, distance_deg, phase, parameters)
+    picked_s = data.picked_onset_s(event.id) if phase == "P" else None
+    predicted_s = event.origin_time.timestamp() + arrival.time_s if event.origin_time else None
+    if (onset_s := predicted_s or picked_s) is None:
+        raise Rejected("no onset", "there is neither an origin time nor a P pick; set o or a")
+    return _Ray(distance_deg, back_azimuth_deg, arrival, predicted_s, picked_s, onset_s)
 
 
 def _select(
@@ -225,25 +299,41 @@ def _select(
 
 
 def _first_usable_sensor(
-    data: StationData, event: StoredEvent, onset_s: float, cut: Cut, parameters: SensorParameters
+    data: StationData,
+    event: StoredEvent,
+    ray: _Ray,
+    cut: Cut,
+    parameters: SensorParameters,
+    epochs: list[StoredOrientation] | None,
 ) -> list[Channel]:
-    cut_s = (onset_s + cut.read_s[0], onset_s + cut.read_s[1])
+    cut_s = (ray.onset_s + cut.read_s[0], ray.onset_s + cut.read_s[1])
+    sensors = data.sensors(event, cut_s, parameters.channels, parameters.locations)
+    if not cut.vertical_only:
+        sensors.sort(key=lambda sensor: len(sensor) < 3)
     problems = []
-    for sensor in data.sensors(event, cut_s, parameters.channels, parameters.locations):
+    for sensor in sensors:
         try:
-            return _three_channels(data, sensor, onset_s, cut, parameters)
+            channels = _channels_of(data, sensor, ray, cut, parameters)
+            if epochs is not None and len(channels) == 3:
+                channels = reoriented(channels, epochs, ray.onset_s)
+            # The last choice is screened when it is read, which saves reading it twice.
+            if sensor is not sensors[-1]:
+                _screened(channels, ray.onset_s, ray.back_azimuth_deg, cut, parameters)
         except Rejected as problem:
             problems.append(problem)
+        else:
+            return channels
     raise min(problems, key=lambda problem: problem.step == "components")
 
 
-def _three_channels(
+def _channels_of(
     data: StationData,
     sensor: dict[str, list[WaveformWithHeader]],
-    onset_s: float,
+    ray: _Ray,
     cut: Cut,
     parameters: SensorParameters,
 ) -> list[Channel]:
+    onset_s = ray.onset_s
     by_letter = {name[-1:].upper(): name for name in sensor}
     # A folder may hold rotated copies beside the channels as they were recorded.
     trios = (letters for letters in ("Z12", "ZNE", "ZRT") if set(letters) <= by_letter.keys())
@@ -252,6 +342,8 @@ def _three_channels(
         if "Z" not in by_letter:
             raise Rejected("components", f"there is no vertical among {', '.join(names)}")
         names = [by_letter["Z"]]
+    elif cut.radial_suffices and by_letter.keys() == {"Z", "R"}:
+        names = [by_letter["Z"], by_letter["R"]]
     elif len(names) != 3:
         raise Rejected("components", f"three channels are needed; there are {', '.join(names)}")
     wanted_s = (onset_s + cut.used_s[0], onset_s + cut.used_s[1])
@@ -262,7 +354,13 @@ def _three_channels(
     channels = []
     for name in names:
         channel = data.channel(
-            sensor[name], onset_s, wanted_s, assumes, needs_azimuth=not orients, read_s=read_s
+            sensor[name],
+            onset_s,
+            wanted_s,
+            assumes,
+            needs_azimuth=not orients,
+            read_s=read_s,
+            back_azimuth_deg=ray.back_azimuth_deg,
         )
         start_s = channel.run[0].segment.start_s - onset_s
         end_s = channel.run[-1].segment.end_s - onset_s

@@ -8,7 +8,7 @@ from rfdb.queue.kinds import Outcome
 from rfdb.receiver.mlk import Interface, MlkSettings, mlk_stack
 
 from ..common._s_traces import recorded_srf, screened_rows
-from ..common.rf_inputs import FromRfs, RfRow, ScreensSrfs, moveout_warnings
+from ..common.rf_inputs import FromRfs, RfRow, ScreensSrfs, _input_warnings
 from ..p_waves.hk import crust_columns
 from ..p_waves.tables import Crust, HkSurface
 from . import tables
@@ -23,7 +23,7 @@ class MlkParameters(ScreensSrfs, MlkSettings):
 class MlKappa(FromRfs[MlkParameters]):
     """Moho and LAB under each station, with Vp/Vs of crust and lid, by ML-κ stacking."""
 
-    version = 2
+    version = 3
     needs = ("srf",)
     parameters = MlkParameters
     components = ("L",)
@@ -40,7 +40,7 @@ class MlKappa(FromRfs[MlkParameters]):
             "lid_vp_vs": lab.best.vp_vs,
             "lid_vp_vs_std": lab.vp_vs_std,
         }
-        crust = crust_columns(moho.best, moho.second, [*found.warnings, *moveout_warnings(rows)])
+        crust = crust_columns(moho.best, moho.second, [*_input_warnings(rows), *found.warnings])
         crust |= {
             "moho_std_km": moho.depth_std_km,
             "vp_vs_std": moho.vp_vs_std,

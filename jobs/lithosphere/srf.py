@@ -23,7 +23,7 @@ class SrfParameters(RecordParameters, SrfSettings):
 class SReceiverFunctions(FromRecords[SrfParameters]):
     """The S receiver function of every record, with angle and window found by grid search."""
 
-    version = 1
+    version = 2
     parameters = SrfParameters
 
     def cut(self, parameters: SrfParameters) -> Cut:
@@ -33,6 +33,8 @@ class SReceiverFunctions(FromRecords[SrfParameters]):
             parameters.required_s,
             parameters.required_s,
             partial(check_coverage, settings=parameters),
+            motion="SV",
+            radial_suffices=True,
         )
 
     def compute(self, parameters: SrfParameters, inputs: Record) -> Outcome:

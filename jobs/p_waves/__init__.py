@@ -50,7 +50,7 @@ FAMILY = Family(
             "stack:Stack",
             "stacks",
             further_views=["srf_ranks", "discontinuities"],
-            warning_tables=["stack_picks"],
+            warning_tables=["stack", "stack_picks"],
             report=[
                 ReportFigure("stack", "Stacks"),
                 ReportFigure("srf-ranks", "S stacks", only_at=_WITH_P_AND_S_STACKS),
@@ -139,6 +139,7 @@ FAMILY = Family(
         Plot("migrate", "_figures:migrated", "--picks"),
         Plot("sections", "_figures:any_section", "--picks", is_listed=False),
     ],
+    checks="_checks:sensors",
     suggestions=[
         Suggestion("crust", "stacks, H-κ and a section from P waves", ["horizontals", "p imports"])
     ],

@@ -132,6 +132,7 @@ class StackRow(Row):
     standard_errors: Floats | None
     in_station_stack: bool
     station_id: int
+    warning: str | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,7 +36,7 @@ class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
 class CommonConversionPoint(FromRfs[CcpParameters]):
     """A depth section along a line, by common-conversion-point stacking of Ps or Sp."""
 
-    version = 1
+    version = 2
     needs = ("prf", "srf")
     unit_name = "array"
     neutral_parameters = (
@@ -83,9 +83,9 @@ def section_outcome(
     if not placed:
         raise Rejected("position", "no station has a position; ingest StationXML")
     rows = of_one_component(of_one_gaussian(placed, parameters.gauss_a))
-    by_station = defaultdict(list)
+    by_site = defaultdict(list)
     for row in rows:
-        by_station[row.station_id].append(row)
+        by_site[row.station_id, point_of(row)].append(row)
     stations = [
         StationRfs(
             *place,
@@ -94,19 +94,24 @@ def section_outcome(
             if own[0].phase == "P"
             else without_outliers([s_trace_of(row) for row in own], parameters.max_rmse_ratio),
         )
-        for own in by_station.values()
+        for own in by_site.values()
         if (place := point_of(own[0]))
     ]
     section = image(stations, profile_of(parameters.model), parameters)
 
     warnings = []
+    if faulty := sorted({row.code for row in rows if row.station_warning}):
+        warnings.append(
+            f"a polarity, clock or gain is wrong at {', '.join(faulty)}; `rfdb check` has the "
+            "commands that mend it"
+        )
     if len(stations) < fewest_stations:
         warnings.append(f"the method needs a line of stations, and has only {len(stations)}")
-    if left_out := {row.station_id for row in inputs} - by_station.keys():
+    if left_out := {row.station_id for row in inputs} - {row.station_id for row in rows}:
         warnings.append(
             f"stations left out for want of a position or this Gaussian: {len(left_out)}"
         )
-    if n_level := sum(own[0].elevation_m is None for own in by_station.values()):
+    if n_level := sum(own[0].elevation_m is None for own in by_site.values()):
         warnings.append(f"stations of unknown elevation, put at sea level: {n_level}")
     line = section.line
     heading = {

@@ -1,7 +1,7 @@
 -- Each check is its name, the next step, and a query for subject, detail and is_problem.
 
 -- check: missing orientation
--- Ingest StationXML for those times, or use `rfdb run orient`.
+-- Codes that end in N, E, R or T are trusted. Ingest StationXML, or use `rfdb run orient`.
 SELECT concat_ws('.', w.network, w.station, w.location, w.channel) AS subject,
        format('%%s waveforms from %%s to %%s have no azimuth', count(*), min(w.start_time)::date,
               max(w.end_time)::date) AS detail, true AS is_problem

@@ -8,7 +8,14 @@ from rfdb.queue.kinds import Outcome
 from rfdb.receiver.hk import HkSettings, hk_stack, sediment_delay_s
 from rfdb.receiver.phase_grid import Maximum
 
-from ..common.rf_inputs import FromRfs, RfRow, UsesPrfs, as_recorded, moveout_warnings
+from ..common.rf_inputs import (
+    FromRfs,
+    RfRow,
+    UsesPrfs,
+    _station_warnings,
+    as_recorded,
+    moveout_warnings,
+)
 from . import tables
 
 # Other kinds build only on H-κ results that have no warning.
@@ -28,15 +35,16 @@ class HkParameters(UsesPrfs, HkSettings):
 class HKappa(FromRfs[HkParameters]):
     """Crustal thickness and Vp/Vs under each station, by H-κ stacking."""
 
-    version = 1
+    version = 2
     parameters = HkParameters
 
     def compute(self, parameters: HkParameters, inputs: list[RfRow]) -> Outcome:
         rows = of_one_component(of_one_gaussian(inputs, parameters.gauss_a))
         rfs = [as_recorded(row) for row in rows]
         found = hk_stack(rfs, parameters)
-        warnings = list(found.warnings)
-        if rows[0].component == "R" and (delay_s := sediment_delay_s(rfs)):
+        faults = _station_warnings(rows)
+        warnings = [*faults, *found.warnings]
+        if rows[0].component == "R" and not faults and (delay_s := sediment_delay_s(rfs)):
             warnings.append(
                 f"the radial peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their "
                 "multiples may be taken for it"

@@ -42,7 +42,7 @@ class Inputs:
 class Migrate(Kind[MigrateParameters, Inputs]):
     """A CCP section of P or S after wave-equation migration."""
 
-    version = 1
+    version = 2
     needs = ("ccp",)
     unit_name = "array"
     parameters = MigrateParameters

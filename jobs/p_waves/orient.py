@@ -35,7 +35,7 @@ class OrientParameters(SensorParameters, OrientationSettings):
 class Orient(Kind[OrientParameters, Record | list[StoredPolarisation]]):
     """Sensor azimuths from P particle motion, by epoch, with any turned or reversed channels."""
 
-    version = 1
+    version = 2
     has_parts = pools_parts = True
     input_names = ("records",)
     parameters = OrientParameters

@@ -20,7 +20,7 @@ class PrfParameters(RecordParameters, PrfSettings):
 class PReceiverFunctions(FromRecords[PrfParameters]):
     """Radial and transverse P receiver functions of every record, with quality control."""
 
-    version = 1
+    version = 2
     neutral_parameters = (*FromRecords.neutral_parameters, "damping")
     parameters = PrfParameters
 
@@ -31,6 +31,8 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
             parameters.used_s,
             parameters.required_s,
             partial(check_coverage, settings=parameters),
+            motion="P",
+            radial_suffices=True,
         )
 
     def compute(self, parameters: PrfParameters, inputs: Record) -> Outcome:
@@ -57,6 +59,7 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
                 ("R", prf.radial, prf.radial_fit_percent),
                 ("T", prf.transverse, prf.transverse_fit_percent),
             )
+            if component == "R" or len(components) == 3
         ]
         # A record is rejected only if no Gaussian passes. The reason then quotes the best fit.
         best = max(prfs, key=lambda prf: prf.radial_fit_percent)

@@ -19,7 +19,14 @@ from rfdb.receiver.picks import PickSettings
 from rfdb.receiver.ranking import BEST_FRACTION, RMSE_WINDOW_S, Ranking, pick_stack
 
 from ..common.parameter_files import VelocityModel, profile_of
-from ..common.rf_inputs import EitherPhase, FromRfs, MoveoutSlowness, RfRow, shared_moveout_s_km
+from ..common.rf_inputs import (
+    EitherPhase,
+    FromRfs,
+    MoveoutSlowness,
+    RfRow,
+    _station_warnings,
+    shared_moveout_s_km,
+)
 from . import tables
 
 _LOW_CONSISTENCY = 0.3
@@ -60,7 +67,7 @@ class StackParameters(_SStackParameters, _PStackParameters):
 class Stack(FromRfs[StackParameters]):
     """Stacks of each station's receiver functions, by back-azimuth bin and over all."""
 
-    version = 2
+    version = 3
     needs = ("prf", "srf")
     neutral_parameters = ("phase", "srf_label", *_SStackParameters.model_fields)
     parameters = StackParameters
@@ -74,6 +81,8 @@ class Stack(FromRfs[StackParameters]):
             own = [row for row in s_rows if row.gauss_a == gauss_a]
             for table, rows in _s_stack(parameters, own).items():
                 by_table[table] += rows
+        warning = "; ".join(_station_warnings(inputs)) or None
+        by_table[tables.Stack] = [{**row, "warning": warning} for row in by_table[tables.Stack]]
         return Outcome(by_table)
 
     def remarks(self, connection: sa.Connection, order_id: int) -> list[str]:
@@ -146,7 +155,10 @@ def _s_stack(
     stacks |= {float(c): ranking.mean(best[centres_deg == c]) for c in np.unique(centres_deg)}
 
     picks = pick_stack(ranking, best, draws, profile, parameters)
-    correlations, warnings = ranking.correlations(best), list(picks.warnings)
+    correlations, warnings = (
+        ranking.correlations(best),
+        [*_station_warnings(inputs), *picks.warnings],
+    )
     consistency = np.nan
     if np.isfinite(correlations[best]).any():
         consistency = float(np.nanmean(correlations[best]))

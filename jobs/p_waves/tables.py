@@ -26,6 +26,7 @@ class Stack(Base):
     dt_s: Mapped[float]
     samples: Mapped[list[float]]
     standard_errors: Mapped[list[float] | None]
+    warning: Mapped[str | None]
 
 
 class Crust(Base):

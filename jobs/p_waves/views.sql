@@ -48,7 +48,7 @@ COMMENT ON COLUMN public.polarisations.motion_deg IS
 CREATE OR REPLACE VIEW public.stacks AS
 SELECT r.experiment, r.label, r.job_id, r.network, r.station, k.phase, k.component, k.gauss_a,
        k.back_azimuth_deg, k.slowness_s_km, k.moveout_slowness_s_km, k.n_traces, k.start_s, k.dt_s,
-       k.samples, k.standard_errors, k.in_station_stack, r.station_id
+       k.samples, k.standard_errors, k.in_station_stack, r.station_id, k.warning
 FROM core.current_result r
 JOIN core.stack k USING (result_id);
 COMMENT ON VIEW public.stacks IS 'Back-azimuth bin stacks and station stacks.';

@@ -15,14 +15,14 @@ from rfdb.archive.rows import fetch_as
 from rfdb.archive.schema.measurements import PathVelocity
 from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected
-from rfdb.parameters import Formerly, Interval, OneOrMore, Positive
+from rfdb.parameters import Formerly, Interval, Positive
 from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Unit
 from rfdb.surface.pairs import Pairs, aligned_pairs
 from rfdb.surface.two_station import REASONS, Ridges, TwoStationSettings, Verdict, average_events
 
 from ..common.record_plans import EVENT_INPUT_NAMES, event_inputs_sql
 from ..common.records import read_events, sources_of
-from ..common.verticals import Vertical, load_verticals, response_warning
+from ..common.verticals import Vertical, _ChannelChoice, load_verticals, response_warning
 from ._rows import PairCurve
 from .tables import PairMeasurement
 
@@ -45,7 +45,7 @@ _ACCEPTED_CURVES = f"""
 """
 
 
-class DispersionParameters(AcrossExperiments, TwoStationSettings):
+class DispersionParameters(_ChannelChoice, AcrossExperiments, TwoStationSettings):
     min_magnitude: float = 5.5
     """Smaller events are rejected; one of unknown magnitude is used."""
     max_event_depth_km: Annotated[float, Formerly("max_depth_km")] = 200.0
@@ -58,12 +58,6 @@ class DispersionParameters(AcrossExperiments, TwoStationSettings):
     """Largest angle at the nearer station between the wave's direction and the other station."""
     max_separation_km: Positive = 3000.0
     """Largest distance between the stations."""
-    channels: OneOrMore[str] = ("LH?", "BH?", "HH?", "*")
-    """Channel patterns in order of preference. The first vertical that covers the waves is used."""
-    locations: OneOrMore[str] = ("*",)
-    """Location-code patterns in order of preference."""
-    remove_response: bool = True
-    """Remove StationXML responses. Turn off if the data are already corrected."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +75,7 @@ class Measurements:
 class Dispersion(Kind[DispersionParameters, Earthquake | Measurements]):
     """Rayleigh phase velocity between pairs of stations on a great circle through an earthquake."""
 
-    version = 3
+    version = 4
     unit_name = "event"
     input_names = EVENT_INPUT_NAMES
     has_parts = pools_parts = True

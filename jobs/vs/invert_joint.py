@@ -32,7 +32,7 @@ from ..common.rf_inputs import (
     RfRow,
     ScreensSrfs,
     UsesPrfs,
-    moveout_warnings,
+    _input_warnings,
     order_sql,
     radial_rfs,
     read_rfs,
@@ -120,7 +120,7 @@ class Inputs:
 class InvertJoint(Seeded[InvertJointParameters, Inputs]):
     """Vs, Moho and LAB under each station, from P and S receiver functions and dispersion."""
 
-    version = 1
+    version = 2
     needs = ("prf", "srf", "hk", "phase-map")
     parameters = InvertJointParameters
 
@@ -235,7 +235,7 @@ def _from_maps(connection: sa.Connection, scope: Scope[Any]) -> tuple[list[int],
 
 
 def _problem(parameters: InvertJointParameters, inputs: Inputs) -> tuple[JointProblem, list[str]]:
-    data, notes = JointData(inputs.curves), moveout_warnings(inputs.rfs)
+    data, notes = JointData(inputs.curves), _input_warnings(inputs.rfs)
     if rows := [row for row in inputs.rfs if row.phase == "P"]:
         try:
             prfs, fit_percent = radial_rfs(rows, parameters.gauss_a)

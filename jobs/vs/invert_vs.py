@@ -15,7 +15,7 @@ from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
 from ..common.rf_inputs import (
     RfRow,
     UsesPrfs,
-    moveout_warnings,
+    _input_warnings,
     radial_rfs,
     read_rfs,
     station_inputs_sql,
@@ -48,7 +48,7 @@ class Inputs:
 class InvertVs(Seeded[InvertVsParameters, Inputs]):
     """Vs against depth under each station, by the Neighbourhood Algorithm, with its posterior."""
 
-    version = 1
+    version = 2
     needs = ("prf", "hk")
     parameters = InvertVsParameters
 
@@ -87,7 +87,7 @@ class InvertVs(Seeded[InvertVsParameters, Inputs]):
                 result.posterior.samples.reshape(-1, *result.best_model.shape),
                 result.profile,
                 result.fits,
-                [*result.warnings, *moveout_warnings(inputs.rfs)],
+                [*_input_warnings(inputs.rfs), *result.warnings],
                 n_models=result.n_models,
                 n_failed=result.n_failed,
                 best_misfit=result.best_misfit,

@@ -12,6 +12,7 @@ from rfdb.receiver.traces import Trace
 
 # Two horizontals 45° apart span this volume; anything flatter is a metadata error.
 _MIN_AXES_VOLUME = 0.7
+_MAX_TRANSVERSE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,18 @@ def to_zrt(
 ) -> tuple[int, Floats]:
     """Z (up), R (away from the source) and T (R turned clockwise) over the channels' common span.
 
-    Samples lie at whole multiples of `dt_s`; the first one's multiple is returned with them.
+    Samples lie at whole multiples of `dt_s`; the first one's multiple is returned with them. Two
+    channels must lie in the plane of Z and R, and then T is zero.
     """
     azimuth = np.radians([c.azimuth_deg - back_azimuth_deg - 180 for c in components])
     dip = np.radians([c.dip_deg for c in components])
     axes = np.stack([-np.sin(dip), np.cos(dip) * np.cos(azimuth), np.cos(dip) * np.sin(azimuth)], 1)
+    if len(components) == 2:
+        if np.abs(axes[:, 2]).max() > _MAX_TRANSVERSE_SHARE:
+            reason = f"{components[1].name} is at {components[1].azimuth_deg:g}°, which is not"
+            radial_deg = (back_azimuth_deg + 180) % 360
+            raise Rejected("orientation", f"{reason} the radial direction, {radial_deg:.0f}°")
+        axes = np.vstack([axes, [0.0, 0.0, 1.0]])
     if abs(np.linalg.det(axes)) < _MIN_AXES_VOLUME:
         angles = ", ".join(f"{c.name} {c.azimuth_deg:g}°/{c.dip_deg:g}°" for c in components)
         raise Rejected(
@@ -60,7 +68,7 @@ def to_zrt(
     channels = np.array(
         [c.trace.resampled(first * dt_s, dt_s, last - first + 1) for c in components]
     )
-    return first, np.linalg.inv(axes) @ channels
+    return first, np.linalg.inv(axes)[:, : len(components)] @ channels
 
 
 def detrend(traces: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """P receiver functions of one three-component record, with their quality control."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
@@ -14,8 +15,9 @@ from rfdb.receiver.deconvolution import DeconvolutionSettings
 from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
 from rfdb.receiver.traces import Trace
 
-_MIN_NOISE_S = 5.0
+_USUAL_NOISE_S, _LEAST_NOISE_S = 5.0, 2.0
 _TAPER_S = 5.0
+_SHORTEST_USEFUL_S = 10
 
 
 class PrfSettings(DeconvolutionSettings):
@@ -40,7 +42,10 @@ class PrfSettings(DeconvolutionSettings):
     lag_window_s: Interval = (-10.0, 60.0)
     """The lags that are stored. A record that ends before the last is rejected."""
     noise_window_s: Interval = (-40.0, -5.0)
-    """Where noise is measured. A record must hold its last 5 s at least."""
+    """Where noise is measured. In a record that holds less than 5 s of it, noise is measured from
+    the record's start up to the signal window."""
+    min_lead_s: Positive = 5.0
+    """A record must start this long before the onset, to within a second."""
     signal_window_s: Interval = (-3.0, 5.0)
     """Where signal is measured."""
     signal_measure: Literal["peak", "rms"] = "peak"
@@ -90,7 +95,7 @@ class PrfSettings(DeconvolutionSettings):
     def required_s(self) -> tuple[float, float]:
         """The span that a record must cover without a gap."""
         return (
-            min(max(self.noise_window_s[0], self.noise_window_s[1] - _MIN_NOISE_S), 0.0),
+            min(-self.min_lead_s, self.signal_window_s[0] - _LEAST_NOISE_S),
             max(self.lag_window_s[1], -self.lag_window_s[0], self.signal_window_s[1]),
         )
 
@@ -114,13 +119,17 @@ def check_coverage(name: str, start_s: float, end_s: float, settings: PrfSetting
     first_s, last_s = settings.required_s
     # The onset is predicted, so a record cut at just these times may be a little off.
     late_start, early_end = start_s > first_s + 1.0, end_s < last_s - 1e-3
-    if late_start or early_end:
-        raise Rejected(
-            "short record",
-            f"{name} covers {start_s:.1f} to {end_s:.1f} s around the onset, "
-            f"and {first_s:g} to {last_s:g} s is needed",
-            "lag_window_s" if early_end else "noise_window_s",
-        )
+    if not (late_start or early_end):
+        return
+    reason = (
+        f"{name} covers {start_s:.1f} to {end_s:.1f} s around the onset, "
+        f"and {first_s:g} to {last_s:g} s is needed"
+    )
+    # A margin of a second lets one setting suit all the records that were cut alike.
+    if not late_start and (last_lag_s := math.floor(end_s - 1)) >= _SHORTEST_USEFUL_S:
+        first_lag_s = max(settings.lag_window_s[0], -last_lag_s)
+        reason += f"; to use it, give --set prf.lag_window_s={first_lag_s:g},{last_lag_s}"
+    raise Rejected("short record", reason, "lag_window_s" if early_end else "min_lead_s")
 
 
 def p_receiver_functions(
@@ -128,6 +137,7 @@ def p_receiver_functions(
 ) -> list[Prf]:
     """One result for each Gaussian, from three channels whose time zero is the P onset.
 
+    Z and R alone will do, and the transverse is then zero.
     Raises `Rejected` for a record that cannot be deconvolved. A poor fit is returned, marked.
     """
     for component in components:
@@ -149,7 +159,7 @@ def p_receiver_functions(
 
     zrt = bandpass(detrend(zrt), dt_s, settings.highpass_hz, settings.lowpass_hz)
     noise_ratio = _test_noise(
-        zrt[:, columns(settings.noise_window_s)],
+        zrt[:, columns(_noise_window_s(first * dt_s, settings))],
         zrt[:, columns(settings.signal_window_s)],
         settings,
     )
@@ -174,6 +184,13 @@ def p_receiver_functions(
             Prf(gauss_a, radial, transverse, fit, transverse_fit, noise_ratio, rejection, pulse)
         )
     return results
+
+
+def _noise_window_s(start_s: float, settings: PrfSettings) -> tuple[float, float]:
+    first_s, last_s = settings.noise_window_s
+    if start_s <= max(first_s, last_s - _USUAL_NOISE_S) + 1.0:
+        return first_s, last_s
+    return start_s, settings.signal_window_s[0]
 
 
 def _test_noise(noise: Floats, signal: Floats, settings: PrfSettings) -> float:

@@ -35,6 +35,9 @@ def check_experiment(connection: sa.Connection, experiment: str) -> Iterator[Fin
                 continue
             severity = "problem" if row.is_problem else "note"
             yield Finding(experiment, severity, name, row.subject, row.detail, step[3:])
+    for family in _families.families():
+        if family.checks:
+            yield from _families.load(family, family.checks)(connection, experiment)
     indexed = """SELECT f.* FROM core.file f JOIN core.experiment_file m ON m.file_id = f.id
                  WHERE m.experiment_id = %(id)s AND f.in_place ORDER BY f.source_path"""
     for row in fetch(connection, indexed, **values):

@@ -1,0 +1,317 @@
+"""Screens for the faults of field records: filled gaps, spikes, clipping and dead channels."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from rfdb.errors import Rejected
+from rfdb.numerics import Bools, Floats, Ints, compiled
+from rfdb.parameters import Parameters, Positive
+from rfdb.receiver.traces import Trace
+
+# A line of 32-bit numbers bends by this fraction of their size, from rounding alone.
+_ROUNDING = 5e-7
+_MIN_GAP_SAMPLES = 8
+_NEIGHBOURS = 50
+_MIN_SPIKE_HEIGHT = 0.25
+_SPIKE_REACH_S, _MIN_SPIKE_REACH = 2.0, 30
+_MIN_CLIPPED_COUNTS = 100
+_FLICKER_COUNTS, _FLICKER_RATIO = 8, 4.0
+_WAVE_WINDOW_S = (-3.0, 12.0)
+
+
+class ScreenSettings(Parameters):
+    max_filled_gap_s: Positive | None = 1.0
+    """A constant or straight stretch longer than this counts as a gap; `none` allows any."""
+    max_spike_ratio: Annotated[float, Field(gt=1)] | None = 10.0
+    """A large jump counts as a spike if it is this many times sharper than the samples around it;
+    `none` allows any."""
+    reject_clipped: bool = True
+    """Reject a record whose peaks are cut off."""
+    max_channel_ratio: Annotated[float, Field(gt=1)] | None = 20.0
+    """A channel counts as dead if it is this many times quieter than the sensor's other channels
+    imply; `none` rejects only constant channels."""
+    max_other_event_ratio: Positive | None = 0.3
+    """Reject a record if another catalogued earthquake sends a wave into its window that is at
+    least this large, relative to its own. The sizes come from magnitudes; `none` allows any."""
+
+
+class _Fault(NamedTuple):
+    first: int
+    last: int
+    """The indices of its first and last bad samples."""
+    what: str
+
+
+def sound_part(
+    name: str, trace: Trace, required_s: tuple[float, float], settings: ScreenSettings
+) -> Trace:
+    """Return a channel's samples between the nearest faults on both sides of `required_s`.
+
+    Raises `Rejected` for a fault within that span. The samples must be as they were recorded, since
+    filtering or scaling them would blur the digitiser's counts.
+    """
+    if not np.isfinite(trace.samples).all():
+        trace = _without(_not_finite(trace), name, trace, required_s, "bad samples", None)
+    if len(trace.samples) < 3 or np.ptp(trace.samples) == 0:
+        raise Rejected("bad samples", f"{name} is dead: its samples are all equal")
+    # A gap or a spike would set the extremes that the test for clipping looks at, so it is last.
+    screens: list[tuple[Callable[[Trace, ScreenSettings], list[_Fault]], str, str]] = [
+        (_filled_gaps, "gap", "max_filled_gap_s"),
+        (_spikes, "spike", "max_spike_ratio"),
+        (_clipped_peaks, "clipped", "reject_clipped"),
+    ]
+    for find, step, parameter in screens:
+        if getattr(settings, parameter) and len(trace.samples) > _MIN_GAP_SAMPLES:
+            trace = _without(find(trace, settings), name, trace, required_s, step, parameter)
+    return trace
+
+
+def _without(
+    faults: list[_Fault],
+    name: str,
+    trace: Trace,
+    required_s: tuple[float, float],
+    step: str,
+    parameter: str | None,
+) -> Trace:
+    first, end = 0, len(trace.samples)
+    for fault in faults:
+        start_s, end_s = (trace.start_s + i * trace.dt_s for i in (fault.first, fault.last))
+        if end_s < required_s[0]:
+            first = max(first, fault.last + 1)
+        elif start_s > required_s[1]:
+            end = min(end, fault.first)
+        else:
+            raise Rejected(step, f"{name} {fault.what} at {start_s:.1f} s", parameter)
+    return Trace(trace.start_s + first * trace.dt_s, trace.dt_s, trace.samples[first:end])
+
+
+def _not_finite(trace: Trace) -> list[_Fault]:
+    runs = _runs(~np.isfinite(trace.samples))
+    return [_Fault(first, last, "holds NaN or infinite samples") for first, last in runs]
+
+
+def _runs(marked: Bools) -> list[tuple[int, int]]:
+    """The first and last index of each run of true values."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def _filled_gaps(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
+    """Stretches that are constant or straight, in a channel that is lively beside them."""
+    assert settings.max_filled_gap_s
+    samples, count = trace.samples, _one_count(trace.samples)
+    min_length = max(int(settings.max_filled_gap_s / trace.dt_s) + 1, _MIN_GAP_SAMPLES)
+    faults = []
+    # A straight line of whole counts bends by up to one count.
+    for tolerance in (0.0, 1.01 * count):
+        runs = _straight_runs(samples, tolerance, min_length).tolist()
+        is_noise_free = bool(runs) and _leads_up_to_wave(trace, *runs[0], count)
+        for first, last in runs:
+            sides = _sides(samples, first, last)
+            if is_noise_free and not (
+                len(sides) == 2 and all(_starts_abruptly(side, count) for side in sides)
+            ):
+                continue
+            if _is_plateau(samples, first, last, sides):
+                continue
+            if any(_is_lively(side, tolerance, last - first) for side in sides):
+                length_s = (last - first + 1) * trace.dt_s
+                faults.append(_Fault(first, last, f"has a filled gap of {length_s:.1f} s"))
+    return faults
+
+
+def _sides(samples: Floats, first: int, last: int) -> list[Floats]:
+    """The samples on each side of a run, each from the run's edge outwards."""
+    sides = (samples[max(first - _NEIGHBOURS, 0) : first + 1][::-1], samples[last:][:_NEIGHBOURS])
+    return [side for side in sides if len(side) > _MIN_GAP_SAMPLES]
+
+
+def _leads_up_to_wave(trace: Trace, first: int, last: int, count: float) -> bool:
+    """Whether a run is the silence before the wave in a record without noise: a synthetic one."""
+    if first > 0:
+        return False
+    end_s = trace.start_s + last * trace.dt_s
+    return abs(end_s) < 3 or not _starts_abruptly(trace.samples[last:][:_NEIGHBOURS], count)
+
+
+def _starts_abruptly(side: Floats, count: float) -> bool:
+    steps = np.abs(np.diff(side[:12]))
+    return len(steps) > 2 and bool(steps[:2].max() > max(3 * count, 0.1 * steps.max()))
+
+
+def _is_plateau(samples: Floats, first: int, last: int, sides: list[Floats]) -> bool:
+    """Whether a run is a clipped peak, which the trace enters and leaves without a jump."""
+    level, span = samples[first], np.ptp(samples)
+    if len(sides) < 2 or min(samples.max() - level, level - samples.min()) > 0.005 * span:
+        return False
+    steps = [np.abs(np.diff(side)) for side in sides]
+    return all(own[0] <= 2 * own[1:].max() for own in steps) and all(
+        np.abs(side - level).max() > 0.02 * span for side in sides
+    )
+
+
+def _is_lively(side: Floats, tolerance: float, run_length: int) -> bool:
+    """Whether these samples bend so often that a straight run of this length is no chance."""
+    is_straight = np.abs(np.diff(side, 2)) <= tolerance + _ROUNDING * np.abs(side[1:-1])
+    share = (is_straight.sum() + 1) / (len(is_straight) + 1)
+    return bool(share < 0.5 and run_length * np.log10(share) < -9)
+
+
+def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
+    """Jumps that no wave could make through an anti-alias filter, and that are large."""
+    assert settings.max_spike_ratio
+    samples = trace.samples
+    reach = max(round(_SPIKE_REACH_S / trace.dt_s), _MIN_SPIKE_REACH)
+    sharp = _sharp_bends(samples, settings.max_spike_ratio, reach, _one_count(samples))
+    if not len(sharp):
+        return []
+    near = np.clip(sharp[:, None] + np.arange(-4, 5), 0, len(samples) - 1)
+    rest = np.delete(samples, near.ravel())
+    heights = np.ptp(samples[near[:, 3:6]], axis=1)
+    least = _MIN_SPIKE_HEIGHT * np.ptp(rest) / 2 if len(rest) else np.inf
+    return [
+        _Fault(int(around[0]), int(around[-1]), "has a spike or a step")
+        for around in near[heights >= least]
+    ]
+
+
+def _clipped_peaks(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
+    """Peaks with far more samples at the very top than a rounded peak has."""
+    samples, faults = trace.samples, []
+    middle, count = samples.mean(), _one_count(samples)
+    for extreme in (samples.max(), samples.min()):
+        height = abs(extreme - middle)
+        if height < _MIN_CLIPPED_COUNTS * count:
+            continue
+        n_exact, n_close, n_high = _counts_near(samples, extreme, 0.005 * height, 0.1 * height)
+        # On a rounded peak, the number of samples grows as the root of the depth below the top.
+        rounded_share = np.sqrt(count / (0.1 * height))
+        is_hard = n_exact >= 3 and n_exact >= max(0.25, 3 * rounded_share) * n_high
+        # Removing a trend tilts the flat tops, so that they are no longer exactly equal.
+        is_soft = n_close >= 8 and n_close >= 0.6 * n_high
+        if not (is_hard or is_soft):
+            continue
+        runs = _runs(np.abs(samples - extreme) <= 0.005 * height)
+        if is_hard or len(runs) > 1:
+            faults += [_Fault(first, last, "is clipped") for first, last in runs]
+    return sorted(faults)
+
+
+def share_of_wave(motion: str | None, from_back_azimuth_deg: float, dip_deg: float) -> float:
+    """Roughly how much of a P, SV or SH wave a channel should record, from 0 to 1."""
+    if abs(dip_deg) > 45:
+        return {"P": 1.0, "SV": 0.5}.get(motion or "", 0.0)
+    if motion is None or np.isnan(from_back_azimuth_deg):
+        return 0.0
+    angle = np.radians(from_back_azimuth_deg)
+    return float(abs(np.sin(angle) if motion == "SH" else np.cos(angle)))
+
+
+def check_alive(
+    names: Sequence[str],
+    traces: Sequence[Trace],
+    gains: Sequence[float],
+    shares: Sequence[float],
+    settings: ScreenSettings,
+) -> None:
+    """Reject a sensor that has a channel which is nearly dead. Time zero is the onset.
+
+    `traces` are as recorded, and `shares` come from `share_of_wave`.
+    """
+    if not (limit := settings.max_channel_ratio):
+        return
+    # Differences weigh against long periods, where tilt makes horizontals far noisier.
+    levels = np.array([_levels(trace) / abs(g) for trace, g in zip(traces, gains, strict=True)])
+    for i, (name, trace) in enumerate(zip(names, traces, strict=True)):
+        noise, wave, whole = levels[i]
+        flickers = np.ptp(trace.samples) <= _FLICKER_COUNTS * _one_count(trace.samples)
+        others = np.delete(levels, i, axis=0)
+        if not len(others):
+            is_dead = bool(flickers)
+        else:
+            ratio = min(_FLICKER_RATIO, limit) if flickers else limit
+            is_quiet = ratio * whole < others[:, 0].min()
+            misses_wave = wave < 1.5 * noise and limit / 2 * wave < shares[i] * others[:, 1].max()
+            is_dead = is_quiet or misses_wave
+        if is_dead:
+            reason = f"{name} is dead or nearly so, or its gain is far too low"
+            raise Rejected("bad samples", reason, "max_channel_ratio")
+
+
+def _levels(trace: Trace) -> Floats:
+    """The root mean square of the change over about 0.2 s: before the wave, in it, and over all."""
+    stride = max(round(0.2 / trace.dt_s), 1)
+    squares = (trace.samples[stride:] - trace.samples[:-stride]) ** 2
+    start, end = (max(round((s - trace.start_s) / trace.dt_s), 0) for s in _WAVE_WINDOW_S)
+    parts = (squares[:start], squares[start:end], squares)
+    means = [own.sum() / max(len(own), 1) for own in parts]
+    return np.asarray(np.sqrt(means) / (stride * trace.dt_s))
+
+
+@compiled
+def _one_count(samples: Floats) -> float:
+    """The smallest step between samples, which is one count of the digitiser."""
+    least = np.inf
+    for i in range(1, len(samples)):
+        step = abs(samples[i] - samples[i - 1])
+        if 0 < step < least:
+            least = step
+    return least
+
+
+@compiled
+def _straight_runs(samples: Floats, tolerance: float, min_length: int) -> Ints:
+    """The first and last index of each run of at least `min_length` samples on a straight line."""
+    runs, n_runs, first = np.empty((len(samples) // (min_length - 1) + 1, 2), np.int64), 0, 0
+    for i in range(1, len(samples)):
+        if i + 1 < len(samples):
+            bend = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
+            if bend <= tolerance + _ROUNDING * abs(samples[i]):
+                continue
+        if i - first + 1 >= min_length:
+            runs[n_runs, 0], runs[n_runs, 1] = first, i
+            n_runs += 1
+        first = i
+    return runs[:n_runs]
+
+
+@compiled
+def _sharp_bends(samples: Floats, ratio: float, reach: int, count: float) -> Ints:
+    """The samples that bend `ratio` times as much as nine in ten of their neighbours."""
+    n = len(samples)
+    bends, mean, spread = np.zeros(n), samples.mean(), 0.0
+    for i in range(1, n - 1):
+        bends[i] = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
+        spread += abs(samples[i] - mean) / n
+    least = max(_MIN_SPIKE_HEIGHT * spread, 2 * ratio * count)
+    found, n_found = np.empty(n, np.int64), 0
+    for i in range(1, n - 1):
+        if bends[i] < least or bends[i] < bends[i - 1] or bends[i] <= bends[i + 1]:
+            continue
+        # Each side counts alone, because a wave's onset has a quiet side too.
+        is_sharp = True
+        for side in (-1, 1):
+            n_large, j = 0, i + 3 * side
+            while is_sharp and 0 < j < n - 1 and abs(j - i) <= reach:
+                n_large += ratio * bends[j] > bends[i]
+                is_sharp, j = 10 * n_large <= reach, j + side
+        if is_sharp:
+            found[n_found] = i
+            n_found += 1
+    return found[:n_found]
+
+
+@compiled
+def _counts_near(samples: Floats, level: float, close: float, far: float) -> tuple[int, int, int]:
+    """How many samples equal a level, and how many lie within two distances of it."""
+    n_exact = n_close = n_far = 0
+    for sample in samples:
+        distance = abs(sample - level)
+        n_exact += distance == 0
+        n_close += distance <= close
+        n_far += distance <= far
+    return n_exact, n_close, n_far
