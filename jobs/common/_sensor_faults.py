@@ -107,4 +107,4 @@ def _worded(fault: SensorFault, rows: list[_RfStart]) -> str:
     else:
         corrected = "StationXML" if fault.cause == "gain" else "records"
         step = f"ingest corrected {corrected}, or leave these records out with {leave_out}"
-    return f"{when}{fault.description}: {step}"
+    return f"{when}{fault.description} ({step})"

@@ -6,7 +6,7 @@ from typing import Literal
 from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema import measurements
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.prf import PrfSettings, check_coverage, p_receiver_functions
+from rfdb.receiver.prf import PrfSettings, _check_reach, p_receiver_functions
 from rfdb.receiver.traces import ReceiverFunction
 
 from ..common.three_components import Cut, FromRecords, Record, RecordParameters
@@ -30,7 +30,7 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
             parameters.cut_window_s,
             parameters.used_s,
             parameters.required_s,
-            partial(check_coverage, settings=parameters),
+            partial(_check_reach, settings=parameters),
             motion="P",
             radial_suffices=True,
         )

@@ -21,7 +21,9 @@ _MIN_RECORDS = 3
 _MIN_SIGNIFICANCE = 4.0
 _USUAL_VS_KM_S = 3.4
 _MAX_SHIFT_S = 0.25
+_LATEST_PULSE_S = 2.5
 _MAX_TURN_DEG = 35.0
+_MAX_UNLIKE_SHARE = 0.05
 _MAX_GAIN_RATIO = 1.6
 # Of the direct P, over that of a usual crust: what no rock gives without delaying the pulse.
 _PLAUSIBLE_SIZES = (0.36, 2.0)
@@ -81,9 +83,7 @@ def p_faults(
 def s_faults(incidences_deg: Floats) -> list[SensorFault]:
     """Screen the angles of incidence of one station's S receiver functions, in order of time."""
     is_backwards = incidences_deg <= 0
-    description = (
-        "S moves the ground the wrong way, so the vertical or the horizontals are reversed"
-    )
+    description = "S moves the ground the wrong way, as when the vertical's polarity is reversed"
     return [
         SensorFault(first, last, "orientation", description)
         for first, last in _epochs(is_backwards[:, None].astype(float))
@@ -149,70 +149,88 @@ _Finding = tuple[Literal["orientation", "clock", "gain"], str]
 
 
 def _direct_p_fault(pulse: _Pulse, radials: Floats, is_to_scale: bool) -> _Finding | None:
-    largest = np.abs(np.median(radials, axis=0))
-    main_s = _TIME_S[largest.argmax()]
-    # A side lobe or a filter's precursor comes early too, but is followed by a larger pulse.
-    if main_s < -_MAX_SHIFT_S or (pulse.time_s < -_MAX_SHIFT_S and pulse.size > 0):
+    trace = np.median(radials, axis=0)
+    if pulse.time_s < -_MAX_SHIFT_S:
+        # A side lobe comes early too, but it is negative and a larger pulse follows it.
+        if pulse.size < 0 and _TIME_S[np.abs(trace).argmax()] >= -_MAX_SHIFT_S:
+            return None
         return "clock", (
-            f"the direct P is {-pulse.time_s:.1f} s early, so the vertical's clock and the "
-            "horizontals' differ"
+            f"the direct P is {-pulse.time_s:.1f} s early: the vertical's clock differs from the "
+            "horizontals', or the vertical rings, as it does under water"
         )
-    if pulse.size < 0 and pulse.time_s >= -_MAX_SHIFT_S:
+    before = trace[(_TIME_S >= -_MAX_SHIFT_S) & (_TIME_S <= pulse.time_s)]
+    if pulse.size < 0 and pulse.time_s <= _LATEST_PULSE_S and before.max() < -0.25 * pulse.size:
         return "orientation", (
-            "the direct P is negative, so the vertical's polarity is reversed or the horizontals "
-            "are turned"
+            "the direct P is negative, as when the vertical's polarity is reversed or the "
+            "horizontals are turned"
         )
-    if is_to_scale and abs(main_s) < 0.15:
-        if not _PLAUSIBLE_SIZES[0] < largest.max() < _PLAUSIBLE_SIZES[1]:
-            return "gain", (
-                f"the direct P is {largest.max():.2g} times its usual size, so the vertical's gain "
-                "and the horizontals' differ"
-            )
+    # Slow rock gives a small direct P too, but conversions of a like size follow it.
+    is_alone = np.abs(trace[_TIME_S > 0.6]).max() < 0.4 * pulse.size and abs(pulse.time_s) < 0.15
+    if is_to_scale and is_alone and not _PLAUSIBLE_SIZES[0] < pulse.size < _PLAUSIBLE_SIZES[1]:
+        return "gain", (
+            f"the direct P is {pulse.size:.2g} times its usual size, as when the vertical's gain "
+            "or the horizontals' is wrong"
+        )
     return None
 
 
 def _horizontal_fault(traces: Complexes, back_azimuth: Floats) -> _Finding | None:
-    """Compare the pulses along two directions, from R + iT as (record, time)."""
+    """Compare the pulses along two directions, from R + iT as (record, time).
+
+    Structure also makes them differ, but only a sensor makes one a copy of the other.
+    """
     turns = np.exp(-2j * back_azimuth)
     # The number of records that tell the two terms apart.
     n_telling = len(turns) * (1 - abs(turns.mean()) ** 2)
     if len(turns) < 2 * _MIN_RECORDS or n_telling < _MIN_RECORDS:
         return None
     design = np.stack([np.ones(len(turns)), turns], axis=1)
-    terms = np.linalg.lstsq(design, traces)[0]
+    shared, unequal = terms = np.linalg.lstsq(design, traces)[0]
     variance = np.sum(np.abs(traces - design @ terms) ** 2, axis=0) / (len(turns) - 2)
-    shared, unequal = terms
-    largest = max(np.abs(shared).max(), np.abs(unequal).max())
+    least = _MIN_SIGNIFICANCE * np.sqrt(variance / n_telling)
+
     peak = int(np.abs(unequal).argmax())
-    if abs(unequal[peak]) > max(
-        _MIN_SIGNIFICANCE * np.sqrt(variance[peak] / n_telling), 0.2 * largest
-    ):
-        if found := _unequal_horizontals(shared.real, unequal, float(np.angle(unequal[peak]))):
+    if abs(unequal[peak]) > max(least[peak], 0.2 * np.abs(shared).max()):
+        if np.abs(shared).max() < 0.4 * abs(unequal[peak]):
+            return "orientation", "one horizontal is reversed, or the two are swapped"
+        if found := _unequal_horizontals(shared, unequal, float(np.angle(unequal[peak]))):
             return found
     peak = int(np.abs(shared).argmax())
     turn_deg = -np.degrees(np.angle(shared[peak]))
-    is_clear = abs(shared[peak].imag) > _MIN_SIGNIFICANCE * np.sqrt(variance[peak] / n_telling)
+    is_clear = abs(shared[peak].imag) > least[peak] and _is_one_shape(shared.real, shared.imag)
     if is_clear and _MAX_TURN_DEG < abs(turn_deg) < 180 - _MAX_TURN_DEG:
         return "orientation", f"the horizontals are turned by about {turn_deg:+.0f}°"
     return None
 
 
-def _unequal_horizontals(shared: Floats, unequal: Complexes, angle: float) -> _Finding | None:
-    half_difference = (unequal * np.exp(-1j * angle)).real
-    along, across = shared + half_difference, shared - half_difference
-    one, other = _first_pulse_of(along), _first_pulse_of(across)
+def _is_one_shape(*traces: Floats) -> bool:
+    """Whether these traces are multiples of one trace, but for a little noise."""
+    energies = np.linalg.svd(np.array(traces), compute_uv=False) ** 2
+    return bool(energies[1:].sum() < _MAX_UNLIKE_SHARE * energies.sum())
+
+
+def _unequal_horizontals(shared: Complexes, unequal: Complexes, angle: float) -> _Finding | None:
+    aligned = unequal * np.exp(-1j * angle)
+    along, across = shared.real + aligned.real, shared.real - aligned.real
     azimuth_deg = round(np.degrees(angle) / 2) % 180
     directions = f"along {azimuth_deg}° and {(azimuth_deg + 90) % 180}°"
     sizes = np.abs(along).max(), np.abs(across).max()
     if (ratio := max(sizes) / max(min(sizes), 1e-3 * max(sizes))) > _MAX_GAIN_RATIO:
-        return "gain", (
-            f"the direct P {directions} differs {ratio:.2g}-fold, so one horizontal's gain is wrong"
-        )
-    if one.size * other.size < 0 and abs(one.time_s - other.time_s) <= _MAX_SHIFT_S:
-        return "orientation", "one horizontal is reversed, or the two are swapped"
-    if one.size * other.size > 0 and (shift_s := abs(one.time_s - other.time_s)) > _MAX_SHIFT_S:
+        if _is_one_shape(shared.real, shared.imag, aligned.real, aligned.imag):
+            return "gain", (
+                f"the direct P {directions} differs {ratio:.2g}-fold, as when one horizontal's "
+                "gain is wrong"
+            )
+        return None
+    one, other = _first_pulse_of(along), _first_pulse_of(across)
+    shift_s = one.time_s - other.time_s
+    shifted = np.interp(_TIME_S, _TIME_S + shift_s, across, left=np.nan, right=np.nan)
+    both = np.isfinite(shifted)
+    is_copy = _is_one_shape(along[both], shifted[both], shared.imag[both], aligned.imag[both])
+    if is_copy and abs(shift_s) > _MAX_SHIFT_S and one.size * other.size > 0:
         return "clock", (
-            f"the direct P {directions} is {shift_s:.1f} s apart, so one horizontal's clock is wrong"
+            f"the direct P {directions} is {abs(shift_s):.1f} s apart, as when one horizontal's "
+            "clock is wrong"
         )
     return None
 
@@ -227,14 +245,14 @@ def _changes(pulses: dict[tuple[int, int], _Pulse], is_to_scale: bool) -> list[S
         ratio, delay_s = pulse.size / usual.size, pulse.time_s - usual.time_s
         if delay_s > 2 * _MAX_SHIFT_S:
             description = (
-                f"the direct P is {delay_s:.1f} s later than at other times, so the vertical's "
-                "clock and the horizontals' differ"
+                f"the direct P is {delay_s:.1f} s later than at other times, as when the "
+                "vertical's clock differs from the horizontals'"
             )
             faults.append(SensorFault(first, last, "clock", description))
         elif is_to_scale and not 1 / _MAX_GAIN_RATIO < ratio < _MAX_GAIN_RATIO:
             description = (
-                f"the direct P is {ratio:.2g} times its size at other times, so a channel's gain "
-                "is wrong"
+                f"the direct P is {ratio:.2g} times its size at other times, as when a channel's "
+                "gain is wrong"
             )
             faults.append(SensorFault(first, last, "gain", description))
     return faults

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from rfdb.receiver.traces import Trace
 _USUAL_NOISE_S, _LEAST_NOISE_S = 5.0, 2.0
 _TAPER_S = 5.0
 _SHORTEST_USEFUL_S = 10
+_LEAST_PREDICTED_LEAD_S, _LATEST_ONSET_S = 1.0, 10.0
 
 
 class PrfSettings(DeconvolutionSettings):
@@ -140,6 +141,7 @@ def p_receiver_functions(
     Z and R alone will do, and the transverse is then zero.
     Raises `Rejected` for a record that cannot be deconvolved. A poor fit is returned, marked.
     """
+    components = _with_late_onset_found(components, settings)
     for component in components:
         trace = component.trace
         check_coverage(component.name, trace.start_s, trace.end_s, settings)
@@ -184,6 +186,40 @@ def p_receiver_functions(
             Prf(gauss_a, radial, transverse, fit, transverse_fit, noise_ratio, rejection, pulse)
         )
     return results
+
+
+def _check_reach(name: str, start_s: float, end_s: float, settings: PrfSettings) -> None:
+    """Like `check_coverage`, but pass a channel that is long enough if its P proves to be late."""
+    may_be_late = settings.required_s[0] < start_s <= -_LEAST_PREDICTED_LEAD_S
+    check_coverage(name, settings.required_s[0] if may_be_late else start_s, end_s, settings)
+
+
+def _with_late_onset_found(
+    components: Sequence[Component], settings: PrfSettings
+) -> Sequence[Component]:
+    """Move time zero to the observed P, in a record that starts too late for the predicted one.
+
+    Such a record was cut around a pick, which a wrong origin can put seconds after the prediction.
+    """
+    start_s = max(component.trace.start_s for component in components)
+    if not settings.required_s[0] + 1.0 < start_s <= -_LEAST_PREDICTED_LEAD_S:
+        return components
+    vertical = max(components, key=lambda component: abs(component.dip_deg)).trace
+    steps = np.diff(vertical.samples[vertical.time_s <= _LATEST_ONSET_S + 5]) ** 2
+    if len(steps) < 20 or not np.isfinite(steps).all():
+        return components
+    # Akaike's criterion: the split into a quiet part and a loud one that explains the most.
+    n_before, sums = np.arange(1, len(steps)), np.cumsum(steps)
+    quiet, loud = sums[:-1] / n_before, (sums[-1] - sums[:-1]) / n_before[::-1]
+    floor = 1e-6 * steps.mean() + 1e-300
+    best = np.argmin(n_before * np.log(quiet + floor) + n_before[::-1] * np.log(loud + floor))
+    onset_s = vertical.start_s + (best + 1) * vertical.dt_s
+    if not (0 < onset_s <= _LATEST_ONSET_S and loud[best] > 4 * quiet[best]):
+        return components
+    return [
+        replace(own, trace=replace(own.trace, start_s=own.trace.start_s - onset_s))
+        for own in components
+    ]
 
 
 def _noise_window_s(start_s: float, settings: PrfSettings) -> tuple[float, float]:
