@@ -47,7 +47,7 @@ class HKappa(FromRfs[HkParameters]):
         if rows[0].component == "R" and not faults and (delay_s := sediment_delay_s(rfs)):
             warnings.append(
                 f"the radial peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their "
-                "multiples may be taken for it"
+                "multiples may be taken for it; on hard rock, check the vertical's clock"
             )
         warnings += moveout_warnings(rows)
         crust = crust_columns(found.best, found.second, warnings) | {

@@ -14,9 +14,10 @@ import numpy as np
 from rfdb.numerics import Complexes, Floats
 from rfdb.receiver.traces import ReceiverFunction, Trace
 
-WINDOW_S = (-10.0, 4.0)
+WINDOW_S = (-10.0, 10.0)
 _DT_S = 0.1
 _TIME_S = np.arange(round(WINDOW_S[0] / _DT_S), round(WINDOW_S[1] / _DT_S) + 1) * _DT_S
+_IS_EARLY = _TIME_S <= 4
 _MIN_RECORDS = 3
 _MIN_SIGNIFICANCE = 4.0
 _USUAL_VS_KM_S = 3.4
@@ -69,7 +70,11 @@ def p_faults(
     near_zero = traces[:, (_TIME_S >= -3) & (_TIME_S <= 3)][:, ::2]
     for first, last in _epochs(np.hstack([near_zero.real, near_zero.imag])):
         own = slice(first, last + 1)
-        found = _horizontal_fault(traces[own], back_azimuth[own]) if has_transverse else None
+        found = (
+            _horizontal_fault(traces[own] * _IS_EARLY, back_azimuth[own])
+            if has_transverse
+            else None
+        )
         pulse = _first_pulse(traces[own].real)
         if pulse and not found:
             found = _direct_p_fault(pulse, traces[own].real, is_to_scale)
@@ -164,14 +169,35 @@ def _direct_p_fault(pulse: _Pulse, radials: Floats, is_to_scale: bool) -> _Findi
             "the direct P is negative, as when the vertical's polarity is reversed or the "
             "horizontals are turned"
         )
-    # Slow rock gives a small direct P too, but conversions of a like size follow it.
-    is_alone = np.abs(trace[_TIME_S > 0.6]).max() < 0.4 * pulse.size and abs(pulse.time_s) < 0.15
-    if is_to_scale and is_alone and not _PLAUSIBLE_SIZES[0] < pulse.size < _PLAUSIBLE_SIZES[1]:
+    # Slow rock makes the direct P small or the first pulse late, but reverberations follow them.
+    after = np.abs(trace[(_TIME_S > pulse.time_s + 0.7) & (_TIME_S < pulse.time_s + 3.5)])
+    echo = after.max(initial=0) / abs(pulse.size)
+    is_silent_at_zero = np.abs(trace[np.abs(_TIME_S) < 0.05]).max() < 0.25 * pulse.size
+    if (
+        is_silent_at_zero
+        and (echo < 0.2 or pulse.time_s > _LATEST_PULSE_S)
+        and _is_even(trace, pulse)
+    ):
+        return "clock", (
+            f"the direct P is {pulse.time_s:.1f} s late without the echoes of sediments, as when "
+            "the vertical's clock differs from the horizontals'"
+        )
+    is_odd_size = pulse.size > _PLAUSIBLE_SIZES[1] or (
+        pulse.size < _PLAUSIBLE_SIZES[0] and echo < 0.4
+    )
+    if is_to_scale and abs(pulse.time_s) < 0.15 and is_odd_size:
         return "gain", (
             f"the direct P is {pulse.size:.2g} times its usual size, as when the vertical's gain "
             "or the horizontals' is wrong"
         )
     return None
+
+
+def _is_even(trace: Floats, pulse: _Pulse) -> bool:
+    """Whether a late pulse has no more before it than after it, so that no direct P leads it."""
+    lags_s = np.arange(0, pulse.time_s + 0.2, _DT_S)
+    before, after = (np.interp(pulse.time_s + s * lags_s, _TIME_S, trace) for s in (-1, 1))
+    return bool((before - np.maximum(after, 0)).max() < 0.15 * pulse.size)
 
 
 def _horizontal_fault(traces: Complexes, back_azimuth: Floats) -> _Finding | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
@@ -36,6 +37,10 @@ class PrfSettings(DeconvolutionSettings):
     """Corner of the zero-phase two-pole high-pass; 0 for none."""
     lowpass_hz: Positive | None = None
     """Corner of the zero-phase two-pole low-pass."""
+    differentiate_below_hz: float = Field(0.2, ge=0)
+    """Differentiate a record whose vertical has a lower mean frequency, as displacement has, if it
+    then still passes the noise test. The ratio R/Z stays the same, but long periods no longer
+    broaden its pulses. 0 for never."""
     cut_window_s: Interval = (-80.0, 200.0)
     """What is read and filtered, as far as the record reaches."""
     deconvolution_window_s: Interval = (-20.0, 100.0)
@@ -160,12 +165,17 @@ def p_receiver_functions(
         return slice(max(start, 0), end + 1)
 
     zrt = bandpass(detrend(zrt), dt_s, settings.highpass_hz, settings.lowpass_hz)
-    noise_ratio = _test_noise(
-        zrt[:, columns(_noise_window_s(first * dt_s, settings))],
-        zrt[:, columns(settings.signal_window_s)],
-        settings,
+    noise, signal = (
+        columns(_noise_window_s(first * dt_s, settings)),
+        columns(settings.signal_window_s),
     )
+    noise_ratio = _test_noise(zrt[:, noise], zrt[:, signal], settings)
     window = columns(settings.deconvolution_window_s)
+    if _mean_frequency_hz(zrt[0, window], dt_s) < settings.differentiate_below_hz:
+        with suppress(Rejected):
+            slopes = np.gradient(zrt, axis=1)
+            _test_noise(slopes[:, noise], slopes[:, signal], settings)
+            zrt = slopes
     samples_before_onset = -first - window.start
     zrt = taper(zrt[:, window], min(round(_TAPER_S / dt_s), samples_before_onset // 2))
     lags = range(round(settings.lag_window_s[0] / dt_s), round(settings.lag_window_s[1] / dt_s) + 1)
@@ -220,6 +230,11 @@ def _with_late_onset_found(
         replace(own, trace=replace(own.trace, start_s=own.trace.start_s - onset_s))
         for own in components
     ]
+
+
+def _mean_frequency_hz(samples: Floats, dt_s: float) -> float:
+    """The root mean square of the frequency, weighted by power."""
+    return float(np.std(np.diff(samples)) / (2 * np.pi * dt_s * (np.std(samples) or np.inf)))
 
 
 def _noise_window_s(start_s: float, settings: PrfSettings) -> tuple[float, float]:
