@@ -8,6 +8,7 @@ import numpy as np
 
 from rfdb.archive._columns import point_of
 from rfdb.archive._rows import PlacedStation
+from rfdb.earth.sphere import separation_km
 from rfdb.numerics import Floats
 from rfdb.receiver.traces import Trace
 from rfdb.surface._responses import have_one_shape, narrowest, scaled, with_response
@@ -15,28 +16,35 @@ from rfdb.surface.phases import derivative_response
 
 from .records import Channel
 
+_SAME_PLACE_KM = 0.05
+
 
 def name_of(channel: Channel) -> str:
     """The channel's code in messages, after its location code if it has one."""
     return f"{channel.id.location}.{channel.id.channel}".lstrip(".")
 
 
-def place_of(channel: Channel) -> tuple[float, float] | None:
-    """The sensor's own latitude and longitude, if its metadata give them."""
-    return point_of(channel.epoch) if channel.epoch else None
+def own_place(channel: Channel, station_place: tuple[float, float]) -> tuple[float, float] | None:
+    """The sensor's latitude and longitude, if its metadata put it apart from its station."""
+    place = point_of(channel.epoch) if channel.epoch else None
+    return place if place and separation_km(place, station_place) > _SAME_PLACE_KM else None
 
 
 def at_sensor(station: PlacedStation, channel: Channel) -> PlacedStation:
-    """The station, with the position and elevation of this channel's sensor where they are known."""
-    if channel.epoch is None:
+    """The station, with the position and elevation of this channel's sensor.
+
+    At the station's own place its elevation is trusted, since a correction often changes only that.
+    """
+    epoch, elevation_m = channel.epoch, station.elevation_m
+    if epoch is None:
         return station
-    latitude, longitude = place_of(channel) or (station.latitude, station.longitude)
-    elevation_m = channel.epoch.elevation_m
-    if elevation_m is None:
-        elevation_m = station.elevation_m
-        if channel.epoch.depth_m:
-            elevation_m = (elevation_m or 0.0) - channel.epoch.depth_m
-    return replace(station, latitude=latitude, longitude=longitude, elevation_m=elevation_m)
+    if epoch.depth_m:
+        elevation_m = (elevation_m or 0.0) - epoch.depth_m
+    if (place := own_place(channel, (station.latitude, station.longitude))) is None:
+        return replace(station, elevation_m=elevation_m)
+    if epoch.elevation_m is not None:
+        elevation_m = epoch.elevation_m
+    return replace(station, latitude=place[0], longitude=place[1], elevation_m=elevation_m)
 
 
 def known_response(channel: Channel) -> Floats | None:

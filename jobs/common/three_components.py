@@ -12,7 +12,7 @@ from rfdb.archive._rows import StoredEvent
 from rfdb.archive.bulk import to_datetime
 from rfdb.archive.store import FileStore
 from rfdb.earth.models import ReferenceModel
-from rfdb.earth.sphere import distance_and_back_azimuth, separation_km
+from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.earth.traveltimes import Arrival, first_arrival
 from rfdb.errors import Rejected
 from rfdb.parameters import Interval, OneOrMore
@@ -22,7 +22,7 @@ from rfdb.receiver._screens import ScreenSettings, check_alive, share_of_wave, s
 from rfdb.receiver.preprocessing import Component
 from rfdb.receiver.traces import Trace
 
-from ._instruments import gains_of, made_alike, name_of, place_of, unit_of
+from ._instruments import gains_of, made_alike, name_of, own_place, unit_of
 from ._neighbours import check_other_events, read_neighbours
 from ._rows import EventWithFile, StoredOrientation, WaveformWithHeader
 from .record_plans import LATEST_ONSET_S, RECORD_INPUT_NAMES, records_sql
@@ -58,7 +58,6 @@ class RecordParameters(SensorParameters):
 P = TypeVar("P", bound=RecordParameters)
 
 _DEEP_SENSOR_M = 500.0
-_SAME_PLACE_KM = 0.05
 
 
 @dataclass(frozen=True)
@@ -234,7 +233,7 @@ def _load_record(
         if cut.skips_rejected_spans:
             data.check_review(*used_s)
         channels = _first_usable_sensor(data, event, ray, cut, parameters, epochs)
-        if (own := place_of(channels[0])) and separation_km(own, place) > _SAME_PLACE_KM:
+        if own := own_place(channels[0], place):
             ray = _ray_to(own, data, event, cut.phase, parameters)
         wave: Wave = "S" if cut.motion in ("SV", "SH") else "P"
         check_other_events(event, neighbours, place, wave, used_s, parameters.max_other_event_ratio)

@@ -11,7 +11,6 @@ from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM, first_arrival
 Wave = Literal["P", "S", "surface wave"]
 
 _UNKNOWN_MAGNITUDE = 5.5
-# The first of these that exists at a distance is the wave's onset.
 _PHASES = {"P": ("P", "p", "Pdiff", "PKIKP"), "S": ("S", "s", "SKS")}
 _GROUP_VELOCITIES_KM_S = (4.1, 2.9)
 _DEEP_KM = 150.0
@@ -67,4 +66,3 @@ def _spans_s(source: Source, wave: Wave) -> Iterator[tuple[float, float]]:
     for phase in _PHASES[wave]:
         if arrival := first_arrival(phase, source.distance_deg, depth_km):
             yield source.origin_s + arrival.time_s, source.origin_s + arrival.time_s
-            return

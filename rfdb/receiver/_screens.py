@@ -1,6 +1,6 @@
 """Screens for the faults of field records: filled gaps, spikes, clipping and dead channels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from rfdb.receiver.traces import Trace
 _ROUNDING = 5e-7
 _MIN_GAP_SAMPLES = 8
 _NEIGHBOURS = 50
+_ONSET_ERROR_S = 3.0
 _MIN_SPIKE_HEIGHT = 0.25
 _SPIKE_REACH_S, _MIN_SPIKE_REACH = 2.0, 30
 _MIN_CLIPPED_COUNTS = 100
@@ -101,27 +102,30 @@ def _runs(marked: Bools) -> list[tuple[int, int]]:
 
 
 def _filled_gaps(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
-    """Stretches that are constant or straight, in a channel that is lively beside them."""
     assert settings.max_filled_gap_s
-    samples, count = trace.samples, _one_count(trace.samples)
     min_length = max(int(settings.max_filled_gap_s / trace.dt_s) + 1, _MIN_GAP_SAMPLES)
-    faults = []
     # A straight line of whole counts bends by up to one count.
-    for tolerance in (0.0, 1.01 * count):
+    runs = _unnatural_runs(trace, (0.0, 1.01), min_length)
+    return [
+        _Fault(first, last, f"has a filled gap of {(last - first + 1) * trace.dt_s:.1f} s")
+        for first, last in runs
+        if not _is_plateau(trace.samples, first, last)
+    ]
+
+
+def _unnatural_runs(
+    trace: Trace, tolerances_counts: Sequence[float], min_length: int
+) -> Iterator[tuple[int, int]]:
+    """Stretches that are constant or straight, in a channel that is lively beside them."""
+    samples, count = trace.samples, _one_count(trace.samples)
+    for tolerance in (count * counts for counts in tolerances_counts):
         runs = _straight_runs(samples, tolerance, min_length).tolist()
-        is_noise_free = bool(runs) and _leads_up_to_wave(trace, *runs[0], count)
+        if runs and _leads_up_to_wave(trace, *runs[0], count):
+            return
         for first, last in runs:
             sides = _sides(samples, first, last)
-            if is_noise_free and not (
-                len(sides) == 2 and all(_starts_abruptly(side, count) for side in sides)
-            ):
-                continue
-            if _is_plateau(samples, first, last, sides):
-                continue
             if any(_is_lively(side, tolerance, last - first) for side in sides):
-                length_s = (last - first + 1) * trace.dt_s
-                faults.append(_Fault(first, last, f"has a filled gap of {length_s:.1f} s"))
-    return faults
+                yield first, last
 
 
 def _sides(samples: Floats, first: int, last: int) -> list[Floats]:
@@ -132,33 +136,30 @@ def _sides(samples: Floats, first: int, last: int) -> list[Floats]:
 
 def _leads_up_to_wave(trace: Trace, first: int, last: int, count: float) -> bool:
     """Whether a run is the silence before the wave in a record without noise: a synthetic one."""
-    if first > 0:
+    rest = trace.samples[last + 1 :]
+    if first > 0 or len(rest) < 2 or abs(np.median(rest) - trace.samples[0]) > 0.1 * np.ptp(rest):
         return False
-    end_s = trace.start_s + last * trace.dt_s
-    return abs(end_s) < 3 or not _starts_abruptly(trace.samples[last:][:_NEIGHBOURS], count)
+    steps = np.abs(np.diff(trace.samples[last:][:12]))
+    is_gradual = steps[:2].max() <= max(3 * count, 0.1 * steps.max())
+    return bool(is_gradual or abs(trace.start_s + last * trace.dt_s) < _ONSET_ERROR_S)
 
 
-def _starts_abruptly(side: Floats, count: float) -> bool:
-    steps = np.abs(np.diff(side[:12]))
-    return len(steps) > 2 and bool(steps[:2].max() > max(3 * count, 0.1 * steps.max()))
-
-
-def _is_plateau(samples: Floats, first: int, last: int, sides: list[Floats]) -> bool:
+def _is_plateau(samples: Floats, first: int, last: int) -> bool:
     """Whether a run is a clipped peak, which the trace enters and leaves without a jump."""
-    level, span = samples[first], np.ptp(samples)
-    if len(sides) < 2 or min(samples.max() - level, level - samples.min()) > 0.005 * span:
+    level, span, sides = samples[first], np.ptp(samples), _sides(samples, first, last)
+    is_at_top = min(samples.max() - level, level - samples.min()) < 0.05 * span
+    if not (is_at_top and len(sides) == 2 and abs(samples[last] - level) < 0.02 * span):
         return False
     steps = [np.abs(np.diff(side)) for side in sides]
-    return all(own[0] <= 2 * own[1:].max() for own in steps) and all(
-        np.abs(side - level).max() > 0.02 * span for side in sides
-    )
+    is_smooth = all(own[0] <= 2 * own[1:].max() for own in steps)
+    return is_smooth and all(np.abs(side - level).max() > 0.02 * span for side in sides)
 
 
 def _is_lively(side: Floats, tolerance: float, run_length: int) -> bool:
     """Whether these samples bend so often that a straight run of this length is no chance."""
     is_straight = np.abs(np.diff(side, 2)) <= tolerance + _ROUNDING * np.abs(side[1:-1])
     share = (is_straight.sum() + 1) / (len(is_straight) + 1)
-    return bool(share < 0.5 and run_length * np.log10(share) < -9)
+    return bool(share < 0.25 and run_length * np.log10(share) < -9)
 
 
 def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
@@ -173,15 +174,22 @@ def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     rest = np.delete(samples, near.ravel())
     heights = np.ptp(samples[near[:, 3:6]], axis=1)
     least = _MIN_SPIKE_HEIGHT * np.ptp(rest) / 2 if len(rest) else np.inf
-    return [
-        _Fault(int(around[0]), int(around[-1]), "has a spike or a step")
-        for around in near[heights >= least]
-    ]
+    is_large = heights >= least
+    is_step = np.abs(samples[near[:, -1]] - samples[near[:, 0]]) > 0.5 * heights
+    # A synthetic wave may begin with a jump, and then so do all its echoes.
+    if (is_step & (np.abs(trace.time_s[sharp]) < _ONSET_ERROR_S)).any():
+        is_large &= ~is_step
+    return [_Fault(int(own[0]), int(own[-1]), "has a spike or a step") for own in near[is_large]]
 
 
 def _clipped_peaks(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     """Peaks with far more samples at the very top than a rounded peak has."""
-    samples, faults = trace.samples, []
+    samples = trace.samples
+    faults = [
+        _Fault(first, last, "is clipped")
+        for first, last in _unnatural_runs(trace, [0.0], _MIN_GAP_SAMPLES)
+        if _is_plateau(samples, first, last)
+    ]
     middle, count = samples.mean(), _one_count(samples)
     for extreme in (samples.max(), samples.min()):
         height = abs(extreme - middle)
@@ -254,12 +262,14 @@ def _levels(trace: Trace) -> Floats:
 
 @compiled
 def _one_count(samples: Floats) -> float:
-    """The smallest step between samples, which is one count of the digitiser."""
-    least = np.inf
-    for i in range(1, len(samples)):
-        step = abs(samples[i] - samples[i - 1])
-        if 0 < step < least:
-            least = step
+    """One count of the digitiser: the smallest bend, which removing a trend leaves as it was."""
+    largest = 0.0
+    for sample in samples:
+        largest = max(largest, abs(sample))
+    least = largest
+    for i in range(1, len(samples) - 1):
+        bend = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
+        least = min(least, bend if bend > _ROUNDING * largest else largest)
     return least
 
 

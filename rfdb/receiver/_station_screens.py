@@ -62,19 +62,15 @@ def p_faults(
         )
         / np.tan(2 * np.maximum(incidence, 0.05))[:, None]
     )
-    back_azimuth = np.radians([rf.back_azimuth_deg for rf in radials])
+    turns = np.exp(-2j * np.radians([rf.back_azimuth_deg for rf in radials]))
     has_transverse = all(trace is not None for trace in transverses)
 
     faults: list[SensorFault] = []
     sound: dict[tuple[int, int], _Pulse] = {}
-    near_zero = traces[:, (_TIME_S >= -3) & (_TIME_S <= 3)][:, ::2]
-    for first, last in _epochs(np.hstack([near_zero.real, near_zero.imag])):
+    near_zero = traces[:, (_TIME_S >= -3) & (_TIME_S <= 3)][:, ::3]
+    for first, last in _epochs(near_zero, turns * has_transverse):
         own = slice(first, last + 1)
-        found = (
-            _horizontal_fault(traces[own] * _IS_EARLY, back_azimuth[own])
-            if has_transverse
-            else None
-        )
+        found = _horizontal_fault(traces[own] * _IS_EARLY, turns[own]) if has_transverse else None
         pulse = _first_pulse(traces[own].real)
         if pulse and not found:
             found = _direct_p_fault(pulse, traces[own].real, is_to_scale)
@@ -91,7 +87,7 @@ def s_faults(incidences_deg: Floats) -> list[SensorFault]:
     description = "S moves the ground the wrong way, as when the vertical's polarity is reversed"
     return [
         SensorFault(first, last, "orientation", description)
-        for first, last in _epochs(is_backwards[:, None].astype(float))
+        for first, last in _epochs(is_backwards[:, None] + 0j, np.zeros(len(is_backwards), complex))
         if last + 1 - first >= 2 * _MIN_RECORDS and is_backwards[first : last + 1].mean() >= 0.75
     ]
 
@@ -102,22 +98,37 @@ def _sampled(trace: Trace | None) -> Floats:
     return np.asarray(np.interp(_TIME_S, trace.time_s, trace.samples, left=0, right=0))
 
 
-def _epochs(rows: Floats) -> list[tuple[int, int]]:
-    """Divide rows into runs of like rows: the least sum of squares, with a price for each run."""
+def _epochs(rows: Complexes, turns: Complexes) -> list[tuple[int, int]]:
+    """Divide rows into runs: the least sum of squares, with a price for each run.
+
+    Each run is fitted by a constant row and a multiple of `turns`.
+    """
     n = len(rows)
     if n < 2 * _MIN_RECORDS:
         return [(0, n - 1)]
     # A few wild records must not make an epoch.
     sizes = np.linalg.norm(rows, axis=1)
     rows = rows * np.minimum(1, 4 * (np.median(sizes) or 1) / np.maximum(sizes, 1e-30))[:, None]
-    variance = np.mean(np.sum(np.diff(rows, axis=0) ** 2, axis=1)) / 2
-    price = max(_EPOCH_COST * min(variance, 2 * _median_variance(rows)), 0.4 * np.mean(sizes) ** 2)
-    sums = np.vstack([np.zeros(rows.shape[1]), np.cumsum(rows, axis=0)])
+    # Differences between neighbours give the scatter, whatever the epochs are.
+    scatter = np.sum(np.abs(np.diff(rows, axis=0)) ** 2, axis=1) / 2
+    variance = min(scatter.mean(), 2 * np.median(scatter))
+    price = max(_EPOCH_COST * variance, 0.4 * np.mean(sizes) ** 2)
+    plain, turned, turn_sums = (
+        np.cumsum(np.insert(own, 0, 0, axis=0), axis=0)
+        for own in (rows, rows * turns.conj()[:, None], turns)
+    )
     gains, starts = np.full(n + 1, -np.inf), np.zeros(n + 1, int)
     gains[0] = 0.0
     for end in range(_MIN_RECORDS, n + 1):
-        firsts = np.arange(end - _MIN_RECORDS + 1)
-        explained = np.sum((sums[end] - sums[firsts]) ** 2, axis=1) / (end - firsts)
+        firsts = slice(end - _MIN_RECORDS + 1)
+        lengths = end - np.arange(firsts.stop)
+        sums, mean_turns = (
+            plain[end] - plain[firsts],
+            (turn_sums[end] - turn_sums[firsts]) / lengths,
+        )
+        rest = turned[end] - turned[firsts] - mean_turns.conj()[:, None] * sums
+        explained = np.linalg.norm(sums, axis=1) ** 2 / lengths
+        explained += np.linalg.norm(rest, axis=1) ** 2 / (lengths * (1 - abs(mean_turns) ** 2) + 1)
         starts[end] = np.argmax(gains[firsts] + explained)
         gains[end] = gains[starts[end]] + explained[starts[end]] - price
     epochs, end = [], n
@@ -125,11 +136,6 @@ def _epochs(rows: Floats) -> list[tuple[int, int]]:
         epochs.append((int(starts[end]), end - 1))
         end = int(starts[end])
     return epochs[::-1]
-
-
-def _median_variance(rows: Floats) -> float:
-    """The variance of a row about its epoch's mean, which a change of epoch does not raise."""
-    return float(np.median(np.sum(np.diff(rows, axis=0) ** 2, axis=1)) / 2)
 
 
 def _first_pulse_of(trace: Floats) -> _Pulse:
@@ -200,12 +206,11 @@ def _is_even(trace: Floats, pulse: _Pulse) -> bool:
     return bool((before - np.maximum(after, 0)).max() < 0.15 * pulse.size)
 
 
-def _horizontal_fault(traces: Complexes, back_azimuth: Floats) -> _Finding | None:
-    """Compare the pulses along two directions, from R + iT as (record, time).
+def _horizontal_fault(traces: Complexes, turns: Complexes) -> _Finding | None:
+    """Compare the pulses along two directions, from R + iT as (record, time) and exp(-2iφ).
 
     Structure also makes them differ, but only a sensor makes one a copy of the other.
     """
-    turns = np.exp(-2j * back_azimuth)
     # The number of records that tell the two terms apart.
     n_telling = len(turns) * (1 - abs(turns.mean()) ** 2)
     if len(turns) < 2 * _MIN_RECORDS or n_telling < _MIN_RECORDS:
