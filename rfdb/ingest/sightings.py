@@ -13,12 +13,17 @@ from rfdb.archive.bulk import fetch
 from rfdb.archive.rows import fetch_as
 from rfdb.ingest.options import Options
 
-# The files `f` that an experiment holds, unless new options ask for another reading.
+# The files `f` that an experiment holds, unless new options ask for another reading, or the
+# release that stored their channels kept no positions or units.
 HELD_SQL = """
     FROM core.file f
     JOIN core.experiment_file m ON m.file_id = f.id
     JOIN core.experiment x ON x.id = m.experiment_id
     WHERE x.name = %(experiment)s
+      AND (f.format <> 'stationxml' OR f.id NOT IN (
+           SELECT file_id FROM core.channel_epoch GROUP BY file_id
+           HAVING count(dip_deg) + count(sensitivity) > 0
+              AND count(depth_m) + count(latitude) + count(derivative) = 0))
       AND (%(options)s IN ('', m.options)
            OR f.format NOT IN ('miniseed', 'sac', 'dsurftomo', 'surf96'))
 """
