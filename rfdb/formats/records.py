@@ -130,8 +130,11 @@ class StationEpoch:
     """Finite for a temporary network, whose code others use at other times."""
     start_s: float
     end_s: float
-    position: Position
+    position: Position | None
+    """None only with `only_responses`."""
     channels: tuple[ChannelEpoch, ...]
+    only_responses: bool = False
+    """From a file of responses, which overrules no known position or orientation."""
 
 
 @dataclass(frozen=True)

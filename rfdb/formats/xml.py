@@ -4,28 +4,17 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import obspy
 
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
-from rfdb.formats.records import (
-    ChannelEpoch,
-    Contents,
-    Origin,
-    Position,
-    StationEpoch,
-    TimeEntry,
-    location_code,
-    open_ended,
-)
-from rfdb.surface.phases import RESPONSE_FREQUENCIES_HZ, sampled_response
+from rfdb.formats._stationxml import stationxml_contents
+from rfdb.formats.records import Contents, Origin, Position, TimeEntry
 
 _ROOT = re.compile(rb"<(?:[\w.-]+:)?(FDSNStationXML|quakeml)[\s>]")
-_FOREVER_S = (-math.inf, math.inf)
 
 
 def xml_root(data: bytes) -> str | None:
@@ -54,76 +43,8 @@ def _number(value: Any) -> float | None:
     return None if value is None or not math.isfinite(value) else float(value)
 
 
-def _span_s(node: Any, within_s: tuple[float, float]) -> tuple[float, float]:
-    """An epoch's own dates, or its parent's where it gives none."""
-    start_s = within_s[0] if node.start_date is None else node.start_date.timestamp
-    end_s = within_s[1] if node.end_date is None else node.end_date.timestamp
-    return start_s, open_ended(end_s)
-
-
-def _vertical_response(channel: Any, name: str, notes: list[str]) -> tuple[float, ...] | None:
-    """Only surface waves need a whole response, and they need only the vertical's."""
-    is_vertical = channel.code.endswith("Z") if channel.dip is None else abs(channel.dip) > 85
-    if not (is_vertical and channel.response and channel.response.response_stages):
-        return None
-    input_units = str(channel.response.response_stages[0].input_units).upper()
-    if not input_units.startswith(("M", "NM", "CM")):
-        return None  # a pressure gauge, say
-    try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            values = channel.response.get_evalresp_response_for_frequencies(
-                RESPONSE_FREQUENCIES_HZ, "DISP", hide_sensitivity_mismatch_warning=True
-            )
-            sampled = sampled_response(np.where(values == 0, 1e-30, values)).astype(np.float32)
-        if not np.isfinite(sampled).all():
-            raise ValueError("it is not finite")
-    except Exception as error:  # evalresp fails in many ways
-        notes.append(f"{name}: its response cannot be evaluated ({error}), and is taken as unknown")
-        return None
-    return tuple(sampled.tolist())
-
-
 def read_stationxml(data: bytes) -> Contents:
-    contents = Contents("stationxml")
-    for network in _parse(obspy.read_inventory, data, contents):
-        temporary = re.match(r"[\dXYZ]", network.code)
-        deployment_s = _span_s(network, _FOREVER_S) if temporary else _FOREVER_S
-        for station in network:
-            span_s = _span_s(station, deployment_s)
-            if span_s[0] >= span_s[1]:
-                contents.notes.append(f"{station.code}: left out an epoch that ends as it starts")
-                continue
-            position = Position(
-                float(station.latitude), float(station.longitude), _number(station.elevation)
-            )
-            channels = tuple(_channel_epochs(station, span_s, contents.notes))
-            contents.stations.append(
-                StationEpoch(
-                    network.code, station.code, deployment_s[0], *span_s, position, channels
-                )
-            )
-    return contents
-
-
-def _channel_epochs(
-    station: Any, span_s: tuple[float, float], notes: list[str]
-) -> Iterator[ChannelEpoch]:
-    for channel in station:
-        name, (start_s, end_s) = f"{station.code} {channel.code}", _span_s(channel, span_s)
-        if start_s >= end_s:
-            notes.append(f"{name}: left out an epoch that ends as it starts")
-            continue
-        gain = channel.response and channel.response.instrument_sensitivity
-        yield ChannelEpoch(
-            location_code(channel.location_code),
-            channel.code,
-            start_s,
-            end_s,
-            _number(channel.azimuth),
-            _number(channel.dip),
-            (_number(gain.value) or None) if gain else None,
-            _vertical_response(channel, name, notes),
-        )
+    return stationxml_contents(data)
 
 
 def read_quakeml(data: bytes) -> Contents:

@@ -1,6 +1,7 @@
 """Merging metadata epochs so that none overlap."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 
@@ -35,3 +36,19 @@ def overlay(
                 remaining.append(old._replace(start_s=new.end_s))
         merged = remaining
     return sorted(merged, key=lambda epoch: epoch.start_s), conflicts
+
+
+def _completed(
+    newer: Iterable[Epoch], stored: list[Epoch], complete: Callable[[Any, Any], tuple[Any, ...]]
+) -> list[Epoch]:
+    """Newer epochs, cut where stored ones add to them. `complete` takes new values, then old."""
+    pieces: list[Epoch] = []
+    for new in newer:
+        edges = {t for old in stored for t in old[:2] if new.start_s < t < new.end_s}
+        for start_s, end_s in pairwise(sorted({new.start_s, new.end_s} | edges)):
+            old = next((old for old in stored if old.start_s <= start_s < old.end_s), None)
+            values = complete(new.values, old.values) if old else new.values
+            if start_s > new.start_s and pieces[-1].values == values:
+                start_s = pieces.pop().start_s
+            pieces.append(Epoch(start_s, end_s, values, new.file_id))
+    return pieces

@@ -1,7 +1,8 @@
 """Matching the stations that files describe to those of the archive."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass, field
 from typing import Any
 
@@ -12,11 +13,19 @@ from rfdb.archive.bulk import copy_rows, fetch, span_s, to_datetime
 from rfdb.archive.schema import catalogue
 from rfdb.archive.schema.upkeep import EpochConflict
 from rfdb.earth.sphere import separation_km
+from rfdb.formats._sites import SAME_PLACE_KM
 from rfdb.formats.records import SAME_SITE_KM, Header, Position, StationEpoch
-from rfdb.ingest.epochs import Epoch, overlay
+from rfdb.ingest._channel_values import (
+    ChannelValues,
+    keeping_gain,
+    keeping_geometry,
+    same_response,
+)
+from rfdb.ingest.epochs import Epoch, _completed, overlay
 
 _POSITION = ("latitude", "longitude", "elevation_m")
-_ORIENTATION = ("azimuth_deg", "dip_deg", "sensitivity", "response")
+# To give one of these where none was known overrules nothing.
+_OPTIONAL = {"sensitivity", "response", "derivative", "depth_m", *_POSITION}
 
 
 @dataclass
@@ -32,6 +41,47 @@ class _Station:
             return float("inf")
         return 0.0 if self.point == position.point else separation_km(self.point, position.point)
 
+    def is_described_during(self, epoch: StationEpoch) -> bool:
+        return any(
+            start_s < epoch.end_s and epoch.start_s < end_s for start_s, end_s in self.described_s
+        )
+
+
+@dataclass(frozen=True)
+class _History:
+    """The stored epochs of one station or channel."""
+
+    name: str
+    model: type[catalogue.StationEpoch | catalogue.ChannelEpoch]
+    keys: dict[str, Any]
+    columns: tuple[str, ...]
+
+    def read(self, connection: sa.Connection) -> list[Epoch]:
+        query = f"SELECT start_time, end_time, file_id, {', '.join(self.columns)} {self._rows_sql}"
+        values_of = ChannelValues._make if self.model is catalogue.ChannelEpoch else tuple
+        return [
+            Epoch(*span_s(*row[:2]), values_of(map(_comparable, row[3:])), row.file_id)
+            for row in fetch(connection, query, **self.keys)
+        ]
+
+    def write(self, connection: sa.Connection, stored: list[Epoch], merged: list[Epoch]) -> None:
+        if set(merged) == set(stored):
+            return
+        if stored:
+            fetch(connection, f"DELETE {self._rows_sql}", **self.keys)
+        rows = [
+            self.keys
+            | {"start_time": to_datetime(e.start_s), "end_time": to_datetime(e.end_s)}
+            | dict(zip(self.columns, e.values, strict=True), file_id=e.file_id)
+            for e in merged
+        ]
+        copy_rows(connection, self.model, rows)
+
+    @property
+    def _rows_sql(self) -> str:
+        where = " AND ".join(f"{key} = %({key})s" for key in self.keys)
+        return f"FROM core.{self.model.__tablename__} WHERE {where}"
+
 
 class StationCatalogue:
     """A station is shared between experiments if its codes, site and deployment agree."""
@@ -44,18 +94,30 @@ class StationCatalogue:
 
     def add_epochs(self, file_id: int, is_new: bool, epochs: list[StationEpoch]) -> list[str]:
         """Those of a StationXML file or a table. Returns notes on what they overrule."""
+        if not epochs:
+            return []
+        is_read_again = self._has_rows_from(file_id)
         by_station: dict[int, list[StationEpoch]] = defaultdict(list)
         keeps_its_metadata = set()
         for epoch in epochs:
             station = self._described_station(epoch)
-            if station.described_s and not is_new and station.id not in by_station:
+            is_described = station.described_s and station.id not in by_station
+            if is_described and not is_new and not epoch.only_responses:
                 keeps_its_metadata.add(station.id)
             by_station[station.id].append(epoch)
-            station.described_s.append((epoch.start_s, epoch.end_s))
+            if epoch.position:
+                station.described_s.append((epoch.start_s, epoch.end_s))
         notes = []
         for station_id, described in by_station.items():
-            if station_id not in keeps_its_metadata:
-                notes += self._overlay_station(station_id, file_id, described)
+            only_responses = described[0].only_responses
+            for history, newer in _histories(station_id, file_id, described):
+                is_place = history.model is catalogue.StationEpoch
+                if is_read_again or (only_responses and is_place):
+                    self._underlay(history, newer, only_responses)
+                elif only_responses and not is_new:
+                    self._add_missing_gains(history, newer)
+                elif station_id not in keeps_its_metadata:
+                    notes += self._overlay(history, newer, only_responses)
         return notes
 
     def add_headers(self, headers: dict[int, Header]) -> dict[int, int]:
@@ -135,20 +197,24 @@ class StationCatalogue:
             if year and station.network_year and year != station.network_year:
                 return False
             # Another place at the same time is a correction; at another time, another site.
-            corrected = not station.described_s or any(
-                start_s < epoch.end_s and epoch.start_s < end_s
-                for start_s, end_s in station.described_s
-            )
+            corrected = not station.described_s or station.is_described_during(epoch)
+            if epoch.position is None:
+                return station.is_member
             near = station.distance_km(epoch.position) <= SAME_SITE_KM
             return near or (station.is_member and corrected)
 
         best = min(
             filter(is_meant, self._with_codes(epoch.network, epoch.station)),
-            key=lambda station: (not station.is_member, station.distance_km(epoch.position)),
+            key=lambda station: (
+                not station.is_member,
+                station.distance_km(epoch.position),
+                not station.is_described_during(epoch),
+            ),
             default=None,
         )
         station = self._join(best, epoch.network, epoch.station, epoch.position)
-        station.point = epoch.position.point
+        if epoch.position and not (epoch.only_responses and station.described_s):
+            station.point = epoch.position.point
         if year and not station.network_year:
             station.network_year = year
             update = "UPDATE core.station SET network_start = %(start)s WHERE id = %(id)s"
@@ -171,70 +237,104 @@ class StationCatalogue:
         self.touched.add(station.id)
         return station
 
-    def _overlay_station(
-        self, station_id: int, file_id: int, described: list[StationEpoch]
-    ) -> list[str]:
-        name = f"{described[0].network}.{described[0].station}"
-        places = [Epoch(e.start_s, e.end_s, astuple(e.position), file_id) for e in described]
-        keys = {"station_id": station_id}
-        notes = self._overlay(name, catalogue.StationEpoch, keys, _POSITION, places)
-        channels = defaultdict(list)
-        for c in (channel for epoch in described for channel in epoch.channels):
-            values = (c.azimuth_deg, c.dip_deg, c.sensitivity, c.response)
-            channels[c.location, c.channel].append(Epoch(c.start_s, c.end_s, values, file_id))
-        for (location, channel), epochs in channels.items():
-            notes += self._overlay(
-                f"{name}.{location}.{channel}",
-                catalogue.ChannelEpoch,
-                {**keys, "location": location, "channel": channel},
-                _ORIENTATION,
-                epochs,
-            )
-        return notes
+    def _has_rows_from(self, file_id: int) -> bool:
+        query = """SELECT 1 AS found FROM core.station_epoch WHERE file_id = %(id)s
+                   UNION ALL SELECT 1 FROM core.channel_epoch WHERE file_id = %(id)s LIMIT 1"""
+        return bool(fetch(self._connection, query, id=file_id))
 
-    def _overlay(
-        self,
-        name: str,
-        model: type[catalogue.StationEpoch | catalogue.ChannelEpoch],
-        keys: dict[str, Any],
-        columns: tuple[str, ...],
-        newer: list[Epoch],
-    ) -> list[str]:
-        where = " AND ".join(f"{key} = %({key})s" for key in keys)
-        rows_of = f"FROM core.{model.__tablename__} WHERE {where}"
-        stored = [
-            Epoch(
-                *span_s(row.start_time, row.end_time), tuple(map(_comparable, row[3:])), row.file_id
-            )
-            for row in fetch(
-                self._connection,
-                f"SELECT start_time, end_time, file_id, {', '.join(columns)} {rows_of}",
-                **keys,
-            )
-        ]
-        merged, conflicts = overlay(stored, newer)
-        if set(merged) != set(stored):
-            if stored:
-                fetch(self._connection, f"DELETE {rows_of}", **keys)
-            rows = [
-                keys
-                | {"start_time": to_datetime(e.start_s), "end_time": to_datetime(e.end_s)}
-                | dict(zip(columns, e.values, strict=True), file_id=e.file_id)
-                for e in merged
-            ]
-            copy_rows(self._connection, model, rows)
-        notes = [_describe_conflict(name, columns, old, new) for old, new in conflicts]
-        own = {"station_id": keys["station_id"], "name": name}
+    def _underlay(self, history: _History, newer: list[Epoch], only_responses: bool) -> None:
+        """Renew a file's own epochs and fill gaps, and leave what other files have said."""
+        stored = history.read(self._connection)
+        own, _ = overlay([], newer)
+        if history.model is catalogue.ChannelEpoch:
+            own = _completed(own, stored, keeping_geometry if only_responses else keeping_gain)
+        others = [epoch for epoch in stored if epoch.file_id != newer[0].file_id]
+        merged, _ = overlay(overlay(stored, own)[0], others)
+        history.write(self._connection, stored, merged)
+
+    def _add_missing_gains(self, history: _History, newer: list[Epoch]) -> None:
+        """A file of responses that the archive held before overrules no gain."""
+        stored = history.read(self._connection)
+        own = _completed(overlay([], newer)[0], stored, lambda new, old: keeping_gain(old, new))
+        history.write(self._connection, stored, overlay(stored, own)[0])
+
+    def _overlay(self, history: _History, newer: list[Epoch], only_responses: bool) -> list[str]:
+        stored = history.read(self._connection)
+        own, conflicts = overlay([], newer)
+        if history.model is catalogue.ChannelEpoch:
+            own = _completed(own, stored, keeping_geometry if only_responses else keeping_gain)
+        merged, overruled = overlay(stored, own)
+        history.write(self._connection, stored, merged)
+        if history.model is catalogue.StationEpoch:
+            for old, new in overruled:
+                self._move_channels(history.keys["station_id"], old, new)
+        keys = {"station_id": history.keys["station_id"], "name": history.name}
         if stored:
             delete = """DELETE FROM core.epoch_conflict
                         WHERE (station_id, name) = (%(station_id)s, %(name)s)"""
-            fetch(self._connection, delete, **own)
+            fetch(self._connection, delete, **keys)
+        notes = {
+            note: old.file_id != new.file_id
+            for old, new in overruled + conflicts
+            if (note := _describe_conflict(history.name, history.columns, old, new))
+        }
         rows = [
-            own | {"description": note, "is_correction": old.file_id != new.file_id}
-            for note, (old, new) in zip(notes, conflicts, strict=True)
+            keys | {"description": note, "is_correction": is_correction}
+            for note, is_correction in notes.items()
         ]
         copy_rows(self._connection, EpochConflict, rows)
-        return notes
+        return list(notes)
+
+    def _move_channels(self, station_id: int, old: Epoch, new: Epoch) -> None:
+        """Sensors that stood at a station follow it when its position is corrected."""
+        before, after = Position(*old.values), Position(*new.values)
+        rows = fetch(
+            self._connection,
+            """SELECT id, latitude, longitude, elevation_m, depth_m, start_time, end_time
+               FROM core.channel_epoch WHERE station_id = %(id)s AND latitude IS NOT NULL""",
+            id=station_id,
+        )
+        for row in rows:
+            start_s, end_s = span_s(row.start_time, row.end_time)
+            if start_s >= min(old.end_s, new.end_s) or end_s <= max(old.start_s, new.start_s):
+                continue
+            if separation_km(before.point, (row.latitude, row.longitude)) > SAME_PLACE_KM:
+                continue
+            place = vars(after).copy()
+            if after.elevation_m is None or after.elevation_m == before.elevation_m:
+                place["elevation_m"] = row.elevation_m
+            else:
+                place["elevation_m"] = after.elevation_m - (row.depth_m or 0.0)
+            if start_s < new.start_s or end_s > new.end_s:
+                # No one position holds for all of its epoch, so the station's is used.
+                place = dict.fromkeys(place)
+            fetch(
+                self._connection,
+                """UPDATE core.channel_epoch SET latitude = %(latitude)s, longitude = %(longitude)s,
+                   elevation_m = %(elevation_m)s WHERE id = %(id)s""",
+                id=row.id,
+                **place,
+            )
+
+
+def _histories(
+    station_id: int, file_id: int, described: list[StationEpoch]
+) -> Iterator[tuple[_History, list[Epoch]]]:
+    """The station and then each of its channels, with the epochs that a file gives them."""
+    name, keys = f"{described[0].network}.{described[0].station}", {"station_id": station_id}
+    places = [
+        Epoch(e.start_s, e.end_s, astuple(e.position), file_id) for e in described if e.position
+    ]
+    if places:
+        yield _History(name, catalogue.StationEpoch, keys, _POSITION), places
+    channels = defaultdict(list)
+    for c in (channel for epoch in described for channel in epoch.channels):
+        epoch = Epoch(c.start_s, c.end_s, ChannelValues.of(c), file_id)
+        channels[c.location, c.channel].append(epoch)
+    for (location, channel), epochs in channels.items():
+        own = {**keys, "location": location, "channel": channel}
+        own_name = f"{name}.{location}.{channel}"
+        yield _History(own_name, catalogue.ChannelEpoch, own, ChannelValues._fields), epochs
 
 
 def settle_positions(connection: sa.Connection, station_ids: Iterable[int]) -> list[str]:
@@ -283,12 +383,26 @@ def _comparable(value: Any) -> Any:
     return tuple(value.tolist()) if isinstance(value, np.ndarray) else value
 
 
-def _describe_conflict(name: str, columns: tuple[str, ...], old: Epoch, new: Epoch) -> str:
+def _is_overruled(column: str, before: Any, after: Any) -> bool:
+    if before is None:
+        return after is not None and column not in _OPTIONAL
+    if after is None:
+        return column != "derivative"
+    if column == "response":
+        return not same_response(before, after)
+    if column == "azimuth_deg":
+        return bool((before - after) % 360)
+    return not math.isclose(before, after, rel_tol=1e-12)
+
+
+def _describe_conflict(name: str, columns: tuple[str, ...], old: Epoch, new: Epoch) -> str | None:
     changes = ", ".join(
         "a new response" if column == "response" else f"{column} {after} replaces {before}"
         for column, before, after in zip(columns, old.values, new.values, strict=True)
-        if before != after
+        if _is_overruled(column, before, after)
     )
+    if not changes:
+        return None
     start = to_datetime(max(old.start_s, new.start_s))
     since = f" from {start:%Y-%m-%d %H:%M}" if start else ""
     cause = " (its epochs overlap)" if old.file_id == new.file_id else ""

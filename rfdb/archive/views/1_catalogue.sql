@@ -21,11 +21,15 @@ COMMENT ON COLUMN public.stations.network_start IS 'Tells deployments of a tempo
 
 CREATE OR REPLACE VIEW public.channels AS
 SELECT s.experiment, s.network, s.station, c.location, c.channel, c.start_time, c.end_time,
-       c.azimuth_deg, c.dip_deg, c.sensitivity
+       c.azimuth_deg, c.dip_deg, c.sensitivity,
+       c.latitude, c.longitude, c.elevation_m, c.depth_m, c.derivative
 FROM public.stations s
 JOIN core.channel_epoch c USING (station_id);
 COMMENT ON VIEW public.channels IS 'Channel epochs from StationXML. A NULL time is an open end.';
 COMMENT ON COLUMN public.channels.dip_deg IS 'Down from horizontal: -90 is up.';
+COMMENT ON COLUMN public.channels.sensitivity IS 'Counts for each m, m/s or m/s², with its sign.';
+COMMENT ON COLUMN public.channels.elevation_m IS 'Of the sensor: that of the ground less depth_m.';
+COMMENT ON COLUMN public.channels.derivative IS '0, 1 or 2: displacement, velocity or acceleration.';
 
 CREATE OR REPLACE VIEW public.events AS
 SELECT e.id AS event_id, e.origin_time, e.latitude, e.longitude, e.depth_km, e.magnitude,
