@@ -145,6 +145,7 @@ def drop_unsupported(connection: sa.Connection, experiment: int) -> None:
                DELETE FROM core.experiment_station m USING core.station s
                WHERE m.experiment_id = %(id)s AND s.id = m.station_id
                  AND NOT EXISTS (SELECT FROM core.station_epoch WHERE station_id = s.id)
+                 AND NOT EXISTS (SELECT FROM core.channel_epoch WHERE station_id = s.id)
                  AND NOT EXISTS (SELECT FROM core.station_velocity
                                  WHERE (experiment_id, station_id) = (%(id)s, s.id))
                  AND NOT EXISTS (SELECT FROM named WHERE station_id = s.id)

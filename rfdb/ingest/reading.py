@@ -45,7 +45,7 @@ class Reader:
         if sac is not None:
             return self._read_sac(path, sac)
         if metadata := read_metadata(data, path.name):
-            return metadata
+            return self._with_station(metadata) if metadata.curve else metadata
         if is_miniseed(data):
             return self._read_miniseed(data)
         try:
@@ -72,7 +72,11 @@ class Reader:
             return read_dsurftomo(data, self._options.periods_s)
         if not self._options.station:
             raise NeedsOption("a SURF96 curve needs its --station", "--station")
-        contents = read_surf96(data)
+        return self._with_station(read_surf96(data))
+
+    def _with_station(self, contents: Contents) -> Contents:
+        if not self._options.station:
+            raise NeedsOption("a dispersion curve needs its --station", "--station")
         contents.header = Header(*self._options.codes("", ""), None, None)
         return contents
 

@@ -20,7 +20,7 @@ HELD_SQL = """
     JOIN core.experiment_file m ON m.file_id = f.id
     JOIN core.experiment x ON x.id = m.experiment_id
     WHERE x.name = %(experiment)s
-      AND (f.format <> 'stationxml' OR f.id NOT IN (
+      AND (f.format NOT IN ('stationxml', 'stations') OR f.id NOT IN (
            SELECT file_id FROM core.channel_epoch GROUP BY file_id
            HAVING count(dip_deg) + count(sensitivity) > 0
               AND count(depth_m) + count(latitude) + count(derivative) = 0))
