@@ -1,19 +1,126 @@
-"""Recognising and reading the files that describe stations and events, apart from tables."""
+"""Recognising and reading the files of stations and events, and tables that need their name."""
 
-from rfdb.formats.records import Contents
+import codecs
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from functools import partial
+
+from rfdb.errors import BadFileError, UsageError
+from rfdb.formats import _bulletins, _pole_zero, _seed, _seiscomp, _surfatt
+from rfdb.formats._events import catalogue_contents
+from rfdb.formats._notes import cause_of
+from rfdb.formats._parts import damaged, read_in_parts
+from rfdb.formats._sheets import read_workbook
+from rfdb.formats.dispersion import _read_curve
+from rfdb.formats.records import Contents, NotImported
+from rfdb.formats.tables import READERS, table_format
+from rfdb.formats.text import MAX_TABLE_BYTES, decode_text
 from rfdb.formats.xml import read_quakeml, read_stationxml, xml_root
 
 # Parsed text takes many times its size.
-_MAX_XML_BYTES = 5 * 10**8
+_MAX_PARSED_BYTES = 5 * 10**8
+# Only the headers of a full SEED volume are parsed.
+_MAX_SEED_BYTES = 4 * 10**9
+_HEAD_BYTES = 8192
+_ZIP, _ZIPPED_SUFFIXES = b"PK\x03\x04", (".xlsx", ".xlsm", ".csz")
+_OTHER_XML: dict[str, Callable[[bytes], Contents]] = {
+    r"<(\w+:)?seiscomp\s[^>]*seiscomp3?-schema": _seiscomp.read_seiscomp,
+    r"<(\w+:)?inventory\s[^>]*/ns/Inventory/": _seiscomp.read_arclink,
+    r"<xseed[\s>]": partial(_seed.read_seed, format_name="XSEED"),
+}
+
+_Reader = Callable[[bytes], Contents]
 
 
 def metadata_size_limit(head: bytes, name: str = "") -> int | None:
     """The most bytes that such a file may have, or None if it does not start as one."""
-    return _MAX_XML_BYTES if xml_root(head) else None
+    if _seed.SEED_START.match(head):
+        return _MAX_SEED_BYTES
+    if head.startswith(_ZIP):
+        return MAX_TABLE_BYTES if name.lower().endswith(_ZIPPED_SUFFIXES) else None
+    if (text := _as_text(head)) is None:
+        return None
+    if _surfatt.is_surfatt(text):
+        return MAX_TABLE_BYTES
+    return _MAX_PARSED_BYTES if _text_reader(head, text, name) else None
 
 
 def read_metadata(data: bytes, name: str = "") -> Contents | None:
-    """None if the file is of no such format."""
-    if root := xml_root(data):
-        return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
+    """None if the file is of no such format. A dispersion curve still needs its station."""
+    head = data[:_HEAD_BYTES]
+    if _seed.SEED_START.match(head):
+        return _seed.read_seed(data, "SEED")
+    if head.startswith(_ZIP):
+        return _read_zipped(data, name)
+    if (text := _as_text(head)) is None:
+        return None
+    try:
+        if read := _text_reader(head, text, name):
+            return read(data)
+        return _read_named_table(data, name)
+    except UsageError as error:
+        raise BadFileError(str(error).rstrip(".")) from None
+
+
+def _as_text(head: bytes) -> str | None:
+    """None for binary data. Waveforms go no further than this."""
+    start = head[:256]
+    if b"\0" in start and not start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        halves = sorted((start[0::2], start[1::2]), key=lambda half: half.count(0))
+        is_utf16 = 0 not in halves[0] and not any(halves[1])
+        if not is_utf16:
+            return None
+    return decode_text(head[: len(head) // 2 * 2])
+
+
+def _text_reader(head: bytes, text: str, name: str) -> _Reader | None:
+    if root := xml_root(head):
+        return read_quakeml if root == "quakeml" else read_stationxml
+    if text.lstrip().startswith("<"):
+        for pattern, read in _OTHER_XML.items():
+            if re.search(pattern, text):
+                return read
+    if _seed.RESP_LINE.search(text):
+        return lambda data: _seed.read_resp(decode_text(data))
+    if _pole_zero.is_pole_zero(text):
+        return lambda data: _pole_zero.read_pole_zero(decode_text(data), name)
+    if bulletin := _bulletins.bulletin_of(text):
+        # Columns of numbers under a header of their own are a table.
+        if bulletin.obspy_format != "ZMAP" or not table_format(head):
+            return lambda data: _bulletins.read_bulletin(decode_text(data), bulletin)
     return None
+
+
+def _read_named_table(data: bytes, name: str) -> Contents | None:
+    """The tables whose file name may say which velocity they hold."""
+    head = data[:_HEAD_BYTES]
+    if _surfatt.is_surfatt(_as_text(head) or ""):
+        return _surfatt.read_surfatt(data, name)
+    return _read_curve(data, name) if table_format(head) == "surf96" else None
+
+
+def _read_sheet(data: bytes, name: str) -> Contents | None:
+    if (kind := table_format(data[:_HEAD_BYTES])) in READERS:
+        return READERS[kind](data)
+    return _read_named_table(data, name)
+
+
+def _read_zipped(data: bytes, name: str) -> Contents | None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as packed:
+            sizes_bytes = {entry.filename: entry.file_size for entry in packed.infolist()}
+    except zipfile.BadZipFile as error:
+        raise damaged("workbook", cause_of(error)) from None
+    if sum(sizes_bytes.values()) > _MAX_PARSED_BYTES:
+        raise BadFileError(f"it unpacks to over {_MAX_PARSED_BYTES // 10**6} MB; split it")
+    if "events.csv" in sizes_bytes:
+        notes: list[str] = []
+        events = read_in_parts(
+            [data], lambda _: _bulletins.read_named(data, "CSZ"), repr, "CSZ", notes
+        )
+        return catalogue_contents(events, notes)
+    if "[Content_Types].xml" not in sizes_bytes:
+        raise NotImported("a spreadsheet; save its sheet as CSV")
+    return read_workbook(data, name, _read_sheet)

@@ -9,12 +9,14 @@ from dataclasses import replace
 import obspy
 from lxml import etree
 
-from rfdb.errors import BadFileError
 from rfdb.formats._notes import Notes, cause_of, warnings_into
+from rfdb.formats._parts import parse_xml
 from rfdb.formats._responses import Gain, Gains
 from rfdb.formats._sites import Dates, GivenChannel, GivenStation, Place, inventory_contents
 from rfdb.formats.records import Contents
 
+# What ObsPy writes for a station or channel that it has read from a RESP file.
+_INVENTED, _INVENTED_DEPTH_M = Place(0, 0, 123456), 123456
 _PLACE = b"<Latitude>0</Latitude><Longitude>0</Longitude><Elevation>0</Elevation>"
 _AROUND_RESPONSE = (
     b'<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.0">'
@@ -24,16 +26,6 @@ _AROUND_RESPONSE = (
     + _PLACE
     + b"<Depth>0</Depth>%s</Channel></Station></Network></FDSNStationXML>"
 )
-
-
-def parse_xml(data: bytes, format_name: str) -> etree._Element:
-    parser = etree.XMLParser(resolve_entities=False, remove_comments=True, remove_blank_text=True)
-    try:
-        return etree.fromstring(data.lstrip(b" \t\r\n"), parser)
-    except etree.XMLSyntaxError as error:
-        raise BadFileError(
-            f"damaged {format_name} ({cause_of(error)}); repair it or get it again"
-        ) from error
 
 
 def stationxml_contents(data: bytes) -> Contents:
@@ -54,18 +46,21 @@ def _stations(root: etree._Element, notes: Notes) -> Iterator[GivenStation]:
                 for channel in station.iterfind("{*}Channel")
                 if channel.attrib or len(channel)
             ]
+            place = _place(station)
+            is_invented = _written_place(station) == _INVENTED
             yield GivenStation(
-                code, _code(station), dates_s, _dates_s(station), _place(station), channels
+                code, _code(station), dates_s, _dates_s(station), place, channels, is_invented
             )
 
 
 def _channel(element: etree._Element, responses: "_Responses") -> GivenChannel:
+    depth_m = _number(element, "Depth")
     return GivenChannel(
         element.get("locationCode", ""),
         _code(element),
         _dates_s(element),
         _place(element),
-        _number(element, "Depth"),
+        None if depth_m == _INVENTED_DEPTH_M else depth_m,
         _number(element, "Azimuth"),
         _number(element, "Dip"),
         responses.gain(element.find("{*}Response"), _number(element, "SampleRate")),
@@ -86,6 +81,11 @@ def _number(element: etree._Element, tag: str) -> float | None:
 
 
 def _place(element: etree._Element) -> Place:
+    place = _written_place(element)
+    return Place() if place == _INVENTED else place
+
+
+def _written_place(element: etree._Element) -> Place:
     return Place(*(_number(element, tag) for tag in ("Latitude", "Longitude", "Elevation")))
 
 

@@ -4,10 +4,15 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
+from rfdb.formats._event_tables import has_split_time, isc_rows, joined_time, magnitude_of
+from rfdb.formats._row_faults import RowFaults
+from rfdb.formats._sites import sensor_position
+from rfdb.formats._units import ground_unit
 from rfdb.formats.records import (
     ChannelEpoch,
     Contents,
@@ -17,7 +22,7 @@ from rfdb.formats.records import (
     location_code,
     open_ended,
 )
-from rfdb.formats.text import Row, ingested_rows, numbered_lines, row_of
+from rfdb.formats.text import Row, decode_text, ingested_rows, numbered_lines, row_of
 
 # Our name for a column, and the others that it goes by.
 SYNONYMS = {
@@ -36,7 +41,7 @@ SYNONYMS = {
     "end_time": ("endtime", "end", "end_date"),
     "origin_time": ("time", "origin", "datetime", "date_time", "time_utc", "origin_time_utc"),
     "depth_km": ("dep_km",),
-    "magnitude": ("mag", "mw"),
+    "magnitude": ("mag",),
     "event_id": ("eventid", "id", "evid"),
 }
 STATION_COLUMNS = ("station", "latitude", "longitude")
@@ -46,6 +51,7 @@ HYPODD_STATION = re.compile(
     rf"\s*[A-Za-z\d][\w.-]{{0,11}}(\s+{_COORDINATE}){{2}}(\s+[-+]?[\d.,]+)?\s*$"
 )
 _DEPTH_KM_COLUMNS = ("depth_km", "depth", "dep", "evdp")
+_UNIT_COLUMNS = ("scaleunits", "scale_units", "sensitivity_units", "input_units")
 
 
 def read_hypodd_stations(data: bytes) -> Contents:
@@ -71,71 +77,117 @@ def read_station_table(data: bytes) -> Contents:
 
 def _stations(rows: Sequence[Row]) -> Contents:
     sites: dict[tuple[str, str, float, float, Position], list[ChannelEpoch]] = defaultdict(list)
+    faults, placed = RowFaults(len(rows)), []
     for row in rows:
-        network, station = row.code("network") or "", row.code("station") or ""
-        if not network and "." in station:
-            network, _, station = station.partition(".")
-        if not station:
-            raise BadFileError(f"{row.place}: station is empty; fill it in")
-        start_s = _time_s(row, "start_time", -math.inf)
-        end_s = open_ended(_time_s(row, "end_time", math.inf))
-        if start_s >= end_s:
-            raise BadFileError(f"{row.place}: it ends before it starts")
-        elevation_m = row.number("elevation_m")
-        if row.cells.get("elevation_km"):
-            elevation_m = 1000 * row.within("elevation_km", -12, 9, "km")
-        position = row.position("latitude", "longitude", elevation_m)
-        channels = sites[network, station, start_s, end_s, position]
-        if code := row.code("channel"):
-            channels.append(_channel(row, code, start_s, end_s))
+        with faults.row(row):
+            placed.append((row, _station_codes(row), _span_s(row), *_place(row, faults)))
+    surface = {codes: position for _, codes, _, position, depth_m in placed if depth_m == 0}
+    for row, codes, span_s, position, depth_m in placed:
+        ground = position
+        if depth_m:
+            # A channel's elevation is its sensor's, unless one at the surface shows otherwise.
+            own, depth_m = sensor_position(position, depth_m, surface.get(codes))
+            position = own or position
+            if position.elevation_m is not None:
+                ground = replace(position, elevation_m=position.elevation_m + (depth_m or 0.0))
+        channels = sites[*codes, *span_s, ground]
+        with faults.row(row):
+            if code := row.code("channel"):
+                channel = _channel(row, code, span_s, faults)
+                channels.append(replace(channel, position=position, depth_m=depth_m))
     stations = [
         StationEpoch(network, station, -math.inf, start_s, end_s, position, tuple(channels))
         for (network, station, start_s, end_s, position), channels in sites.items()
     ]
-    return Contents("stations", stations=stations)
+    return Contents("stations", stations=stations, notes=faults.notes())
 
 
-def _channel(row: Row, code: str, start_s: float, end_s: float) -> ChannelEpoch:
-    azimuth_deg, dip_deg = (
-        row.within(name, -limit, limit, "degrees") if row.cells.get(name) else None
-        for name, limit in (("azimuth_deg", 360), ("dip_deg", 90))
-    )
+def _station_codes(row: Row) -> tuple[str, str]:
+    network, station = row.code("network") or "", row.code("station") or ""
+    if not network and "." in station:
+        network, _, station = station.partition(".")
+    if not station:
+        raise BadFileError(f"{row.place}: station is empty; fill it in")
+    return network, station
+
+
+def _span_s(row: Row) -> tuple[float, float]:
+    start_s = _time_s(row, "start_time", -math.inf)
+    end_s = open_ended(_time_s(row, "end_time", math.inf))
+    if start_s >= end_s:
+        raise BadFileError(f"{row.place}: it ends before it starts")
+    return start_s, end_s
+
+
+def _place(row: Row, faults: RowFaults) -> tuple[Position, float | None]:
+    """With the depth of the sensor in metres, if the row is a channel's."""
+    position, depth_m = row.position("latitude", "longitude"), None
+    with faults.cell(row):
+        elevation_m = row.number("elevation_m")
+        if row.cells.get("elevation_km"):
+            elevation_m = 1000 * row.within("elevation_km", -12, 9, "km")
+        position = row.position("latitude", "longitude", elevation_m)
+    column = "depth_m" if "depth_m" in row.names else "depth"
+    if row.cells.get("channel") and not row.lacks(column):
+        with faults.cell(row):
+            depth_m = row.within(column, -1000, 12_000, "m")
+    return position, depth_m
+
+
+def _channel(row: Row, code: str, span_s: tuple[float, float], faults: RowFaults) -> ChannelEpoch:
+    azimuth_deg = dip_deg = sensitivity = None
+    with faults.cell(row):
+        if row.cells.get("azimuth_deg"):
+            azimuth_deg = row.within("azimuth_deg", -360, 360, "degrees") % 360
+    with faults.cell(row):
+        if row.cells.get("dip_deg"):
+            dip_deg = row.within("dip_deg", -90, 90, "degrees")
+    with faults.cell(row):
+        sensitivity = row.number("sensitivity") or None
     location = location_code(row.code("location") or "")
     # Spreadsheets take the leading zero off 00.
     location = location.zfill(2) if location.isdigit() else location
-    sensitivity = row.number("sensitivity") or None
-    return ChannelEpoch(location, code, start_s, end_s, azimuth_deg, dip_deg, sensitivity, None)
+    channel = ChannelEpoch(location, code, *span_s, azimuth_deg, dip_deg, sensitivity, None)
+    written = next((row.cells[name] for name in _UNIT_COLUMNS if name in row.names), None)
+    if sensitivity and (unit := ground_unit(written)):
+        return replace(channel, sensitivity=sensitivity / unit.size_si, derivative=unit.derivative)
+    return channel
 
 
 def read_event_table(data: bytes) -> Contents:
-    rows = ingested_rows(data, EVENT_COLUMNS, SYNONYMS)
+    rows = isc_rows(decode_text(data), SYNONYMS)
+    rows = rows or ingested_rows(data, ("latitude", "longitude"), SYNONYMS)
+    if not (rows[0].names & {"origin_time", "date"} or has_split_time(rows[0].names)):
+        raise BadFileError("it seems to list events, and has no column origin_time; add one")
     rows[0].check_named(("dep", "evdp"), "depth_km", "depth_m", besides=_DEPTH_KM_COLUMNS)
-    contents = Contents("events")
+    contents, faults = Contents("events"), RowFaults(len(rows))
     for row in rows:
         if (kind := row.cells.get("eventtype") or row.cells.get("type")) == "not existing":
             contents.notes.append(f"{row.place}: left out, since it is marked '{kind}'")
             continue
-        time_s = _origin_time_s(row)
-        has_magnitude = row.cells.get("magnitude")
-        contents.origins.append(
-            Origin(
-                _public_id(row.code("event_id") or f"{time_s:.0f}"),
-                time_s,
-                row.position("latitude", "longitude"),
-                _depth_km(row),
-                row.within("magnitude", -5, 10, "a magnitude") if has_magnitude else None,
-            )
-        )
+        with faults.row(row):
+            contents.origins.append(_origin(row, faults))
+    contents.notes += faults.notes()
     return contents
 
 
+def _origin(row: Row, faults: RowFaults) -> Origin:
+    time_s, epicentre = _origin_time_s(row), row.position("latitude", "longitude")
+    depth_km = magnitude = None
+    with faults.cell(row):
+        depth_km = _depth_km(row)
+    with faults.cell(row):
+        magnitude = magnitude_of(row)
+    public_id = _public_id(row.code("event_id") or f"{time_s:.0f}")
+    return Origin(public_id, time_s, epicentre, depth_km, magnitude)
+
+
 def _origin_time_s(row: Row) -> float:
-    """The day may have a column of its own."""
-    if not (written := row.cells["origin_time"]):
+    if not (written := joined_time(row)):
         raise BadFileError(f"{row.place}: origin_time is empty; fill it in")
-    if row.cells.get("date") and re.match(r"\d\d?:", written):
-        written = f"{row.cells['date']} {written}"
-    time_s = _parsed_time_s(written, f"{row.place}: origin_time")
+    # Catalogues round 59.996 s up to 60.00.
+    spelled, n_rounded = re.subn(r"(?<=\d:\d\d):60\b", ":59", written)
+    time_s = _parsed_time_s(spelled, f"{row.place}: origin_time") + n_rounded
     if not re.search(r"\d:\d\d:\d\d|T\d{6}", written):
         raise BadFileError(
             f"{row.place}: '{written}' has no seconds. "

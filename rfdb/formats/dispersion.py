@@ -5,8 +5,17 @@ import re
 from collections.abc import Sequence
 
 from rfdb.errors import BadFileError
+from rfdb.formats._curves import curve_points, plain_curve
 from rfdb.formats.records import Contents, CurvePoint, PathPoint, Position
-from rfdb.formats.text import ERROR_STARTS, NUMBER, Row, ingested_rows, numbered_lines, row_of
+from rfdb.formats.text import (
+    ERROR_STARTS,
+    NUMBER,
+    Row,
+    decode_text,
+    ingested_rows,
+    numbered_lines,
+    row_of,
+)
 
 END_COLUMNS = ("lat1", "lon1", "lat2", "lon2")
 DSURFTOMO_BLOCK = re.compile(rf"\s*#\s*({NUMBER})\s+({NUMBER})\s+(\d+)\s+([12])\s+([01])\s*$")
@@ -68,7 +77,30 @@ def read_dsurftomo(data: bytes, periods_s: Sequence[float]) -> Contents:
 
 
 def read_surf96(data: bytes) -> Contents:
-    """Lines of SURF96, wave, type, a flag, mode, period, velocity and error."""
+    """Lines of SURF96, wave, type, a flag, mode, period, velocity and error, or plain columns."""
+    return _read_curve(data, "") or _read_surf96_lines(data)
+
+
+def _read_curve(data: bytes, name: str) -> Contents | None:
+    """Plain columns, whose file name may say what they are. None for SURF96's own lines."""
+    text = decode_text(data)
+    if re.search(r"(?im)^[ \t]*SURF96\s", text):
+        return None
+    if (columns := plain_curve(text)) is None:
+        raise BadFileError(
+            "it starts as a dispersion curve and does not go on as one; if it is one, give it the "
+            "header period,phase_velocity"
+        )
+    contents = Contents("surf96")
+    for place, point in curve_points(columns, name, contents.notes):
+        std_km_s = _checked(place, point.period_s, point.velocity_km_s, point.std_km_s)
+        contents.curve.append(point._replace(std_km_s=std_km_s))
+    if not contents.curve:
+        raise BadFileError("no row has a velocity of the fundamental mode; fill them in")
+    return contents
+
+
+def _read_surf96_lines(data: bytes) -> Contents:
     contents, n_other = Contents("surf96"), 0
     names = ("mode", "period", "velocity", "error")
     for place, line in numbered_lines(data):

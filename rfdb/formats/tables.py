@@ -3,7 +3,10 @@
 import re
 from collections.abc import Callable, Iterator
 
+from rfdb.errors import RfdbError
 from rfdb.formats import catalogues, dispersion, times
+from rfdb.formats._curves import plain_curve
+from rfdb.formats._event_tables import has_magnitude, has_split_time
 from rfdb.formats.records import Contents
 from rfdb.formats.text import HEADER_LINES, decode_text, header_names, split_cells
 
@@ -32,14 +35,20 @@ def table_format(head: bytes) -> str | None:
         return "dsurftomo"
     if any(map(times.HYPODD_EVENT.match, lines[:5])):
         return "hypodd"
-    for names in _headers(lines):
+    for names, written in _headers(lines):
         if set(dispersion.END_COLUMNS) <= names and any(n.startswith("period") for n in names):
             return "paths"
         if set(times.TIME_COLUMNS) <= names and names & {"residual_s", "time_s"}:
             return "times"
-        if set(catalogues.STATION_COLUMNS) <= names:
-            return None if names & _RESULT_COLUMNS else "stations"
-        if set(catalogues.EVENT_COLUMNS) <= names:
+        if not {"latitude", "longitude"} <= names:
+            continue
+        is_of_events = has_split_time(names) or has_magnitude(names)
+        if "station" in names:
+            # A column `code` may name events too.
+            if is_of_events and "code" in written and not names & {"network", "channel"}:
+                return "events"
+            return None if is_of_events or names & _RESULT_COLUMNS else "stations"
+        if "origin_time" in names or has_split_time(names) or (is_of_events and "date" in names):
             return "events"
     # The last line of a long head may be cut, and the first few may be a title.
     whole = lines if len(lines) < 10 else lines[:-1]
@@ -51,11 +60,18 @@ def table_format(head: bytes) -> str | None:
         and any(line.split()[0].isalnum() and not line.split()[0].isdigit() for line in body)
     ):
         return "hypodd stations"
-    return None
+    try:
+        return "surf96" if plain_curve("\n".join(whole)) else None
+    except RfdbError:
+        # Its header is that of a curve, and reading it will name the fault.
+        return "surf96"
 
 
-def _headers(lines: list[str]) -> Iterator[set[str]]:
-    """The names in each line that has coordinates under it. Prose may hold the same words."""
+def _headers(lines: list[str]) -> Iterator[tuple[set[str], list[str]]]:
+    """Our names and the written ones, of each line that has coordinates under it.
+
+    Prose may hold the same words.
+    """
     for index, line in enumerate(lines):
         for delimiter, names in header_names(line, catalogues.SYNONYMS).items():
             places = [i for i, name in enumerate(names) if name in ("latitude", "st_lat", "lat1")]
@@ -65,4 +81,4 @@ def _headers(lines: list[str]) -> Iterator[set[str]]:
                 else []
             )
             if any(_COORDINATE.fullmatch("".join(row[places[0] : places[0] + 1])) for row in rows):
-                yield set(names)
+                yield set(names), header_names(line)[delimiter]

@@ -9,7 +9,7 @@ from rfdb.formats.records import Contents, Origin, TimeEntry
 from rfdb.formats.text import ERROR_STARTS, NUMBER, Row, ingested_rows, numbered_lines, row_of
 
 TIME_COLUMNS = ("st_lat", "st_lon")
-HYPODD_EVENT = re.compile(rf"\s*#\s*\d{{2,4}}(\s+\d\d?){{4}}(\s+{NUMBER}){{9}}\s*$")
+HYPODD_EVENT = re.compile(rf"\s*#\s*\d{{2,4}}(\s+\d\d?){{4}}(\s+({NUMBER}|(?i:nan))){{9}}\s*$")
 _EVENT_FIELDS = "year month day hour minute second latitude longitude depth magnitude eh ez rms id"
 _LARGEST_RESIDUAL_S, _LONGEST_TIME_S = 60, 3600
 
@@ -115,5 +115,5 @@ def _origin(row: Row) -> Origin:
         time_s + row.within("second", -60, 120, "s"),
         row.position("latitude", "longitude"),
         row.within("depth", -9, MAX_SOURCE_DEPTH_KM, "km"),
-        row.required("magnitude"),
+        None if row.lacks("magnitude") else row.required("magnitude"),
     )

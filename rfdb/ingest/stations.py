@@ -109,7 +109,7 @@ class StationCatalogue:
                 station.described_s.append((epoch.start_s, epoch.end_s))
         notes = []
         for station_id, described in by_station.items():
-            only_responses = described[0].only_responses
+            only_responses = all(epoch.only_responses for epoch in described)
             for history, newer in _histories(station_id, file_id, described):
                 is_place = history.model is catalogue.StationEpoch
                 if is_read_again or (only_responses and is_place):

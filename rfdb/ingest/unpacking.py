@@ -24,7 +24,18 @@ _MAX_MEMBERS = 1_000_000
 # a half or so, and metadata to a fiftieth.
 _MAX_GROWTH, _SPARE_BYTES = 100, 10**8
 # These are zip files too.
-DOCUMENT_SUFFIXES = {".xlsx", ".ods", ".docx", ".odt", ".pptx", ".odp", ".kmz", ".npz"}
+DOCUMENT_SUFFIXES = {
+    ".xlsx",
+    ".xlsm",
+    ".csz",
+    ".ods",
+    ".docx",
+    ".odt",
+    ".pptx",
+    ".odp",
+    ".kmz",
+    ".npz",
+}
 
 
 class Member(NamedTuple):

@@ -1,0 +1,169 @@
+"""The text formats of events that ObsPy reads. Each is told by its own lines, and read by name."""
+
+import re
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import obspy
+from obspy.core.event import Event
+
+from rfdb.formats._events import catalogue_contents
+from rfdb.formats._magnitudes import is_moment
+from rfdb.formats._parts import read_in_parts
+from rfdb.formats.records import Contents, NotImported
+
+_NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
+_NORDIC_HEADER = r" [12]\d{3} [ \d]\d[ \d]\d.[ \d]{4} [ \d.]{4}.[LRD ].{57}"
+_NDK_HEADER = r".{4} \d{4}/\d\d/\d\d .*\n.*\nCENTROID:"
+_CMT_HEADER = r".*\d{4} .*\n *event name:"
+_UUID_FOLDER = re.compile(r"(?<=^smi:local/)[\da-f-]{36}/event/")
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    obspy_format: str
+    sign: str
+    """A pattern that the start of such a file holds."""
+    opening: str | None = None
+    """A pattern for the start of each event, if events can be read apart."""
+    closing: str = ""
+    """The line that ends a file."""
+    tidy: Callable[[str], str] = str
+
+
+def _tidy_zmap(text: str) -> str:
+    """ObsPy needs tabs, and trusts a decimal year even if it is rounded to whole days."""
+    lines = []
+    for words in map(str.split, text.split("\n")):
+        if len(words) >= 10 and not _is_exact_year(words):
+            words[2] = words[2].partition(".")[0]
+        lines.append("" if not words or words[0][0] in "#%" else "\t".join(words))
+    return "\n".join(lines)
+
+
+def _is_exact_year(words: list[str]) -> bool:
+    try:
+        year, month, day, _, _, hour, minute, second = map(float, words[2:10])
+        start, end = obspy.UTCDateTime(int(year), 1, 1), obspy.UTCDateTime(int(year) + 1, 1, 1)
+        time = obspy.UTCDateTime(int(year), int(month), int(day), int(hour), int(minute)) + second
+    except (ValueError, OverflowError):
+        return False
+    return second.is_integer() and bool(abs(start + year % 1 * (end - start) - time) < 1)
+
+
+def _is_zmap(text: str) -> bool:
+    """It has no header, so most of its lines must hold a place and a date in the right columns."""
+    rows = [line.split() for line in text.split("\n")[:20]]
+    rows = [words for words in rows if words and words[0][0] not in "#%"]
+    return sum(map(_is_zmap_row, rows)) > len(rows) / 2
+
+
+def _is_zmap_row(words: list[str]) -> bool:
+    try:
+        lon, lat, year, month, day, _, _, hour, minute, second, *_ = map(float, words)
+    except ValueError:
+        return False
+    is_whole = all(value.is_integer() for value in (month, day, hour, minute))
+    is_date = 1000 <= year < 2200 and 1 <= month <= 12 and 1 <= day <= 31
+    is_clock = 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= second <= 61
+    return is_whole and is_date and is_clock and abs(lat) <= 90 and abs(lon) <= 360
+
+
+def _tidy_nordic(text: str) -> str:
+    """Editors trim the blanks that fill each line to 80 columns."""
+    return "\n".join(line.ljust(80) for line in text.rstrip().split("\n")) + "\n"
+
+
+_ZMAP = Bulletin("ZMAP", "", r"^(?=.)", tidy=_tidy_zmap)
+_BULLETINS = (
+    Bulletin("NDK", rf"^{_NDK_HEADER}", rf"^(?={_NDK_HEADER})"),
+    Bulletin("CMTSOLUTION", rf"^{_CMT_HEADER}.*\n *time shift:", rf"^(?={_CMT_HEADER})"),
+    Bulletin("IMS10BULLETIN", r"(?i)^DATA_TYPE +BULLETIN +IMS1\.0", r"(?i)^(?=Event +\w)", "STOP"),
+    Bulletin("GSE2", r"^BEGIN GSE2\.0[\s\S]*^DATA_TYPE +BULLETIN", r"^(?=EVENT )", "STOP"),
+    Bulletin("NLLOC_HYP", r'\ANLLOC +"', r"^(?=NLLOC )"),
+    Bulletin("MCHEDR", r"\AHY\d{8} [ \d]{6}\.", r"^(?=HY\d{8})"),
+    Bulletin("EVT", r"\AEvent ID +: .*\nStation code +:"),
+    Bulletin("FNETMT", r"^Origin Time\(UT\)\s+Latitude.*JMA Depth", r"^(?=\d{4}/\d\d/\d\d,\d)"),
+    Bulletin("FOCMEC", r"(?i)\A.* for program focmec *$"),
+    Bulletin(
+        "SCARDEC",
+        rf"\A *\d{{4}}( +\d\d?){{4}}( +{_NUMBER}){{3}} *\n *{_NUMBER}( +{_NUMBER}){{8}} *$",
+    ),
+    Bulletin(
+        "NORDIC", rf"\A(.{{79}}\S\n)*{_NORDIC_HEADER}[1 ]$", r"(?<=\n {80}\n)", "", _tidy_nordic
+    ),
+)
+
+
+def _from_first_line(text: str) -> str:
+    return re.sub(r"\A\s*\n", "", text)
+
+
+def bulletin_of(head: str) -> Bulletin | None:
+    head = _from_first_line(head)
+    for bulletin in _BULLETINS:
+        if re.search(bulletin.sign, head, re.MULTILINE):
+            return bulletin
+    return _ZMAP if _is_zmap(head) else None
+
+
+def read_bulletin(text: str, bulletin: Bulletin) -> Contents:
+    name = bulletin.obspy_format
+    if name == "FOCMEC":
+        raise NotImported("FOCMEC's focal mechanisms, which have no origin; ingest a catalogue")
+    text = bulletin.tidy(_from_first_line(text))
+    if bulletin.closing:
+        text = re.sub(rf"(?m)^{bulletin.closing} *$[\s\S]*?(?=^DATA_TYPE |^BEGIN |\Z)", "", text)
+    header, *parts = re.split(bulletin.opening or r"\A", text, flags=re.MULTILINE)
+    if not bulletin.closing and name != "FNETMT":
+        header, parts = "", [header, *parts]
+    parts = [part for part in parts if part.strip()]
+
+    def read(some: Sequence[str]) -> list[Event]:
+        document = header + "".join(some).rstrip("\n") + "\n" + bulletin.closing
+        events = read_named(
+            document.encode("latin-1" if name == "NORDIC" else "utf-8", "replace"), name
+        )
+        if len(events) < len(some):
+            raise ValueError("ObsPy passes over it")
+        return events
+
+    notes: list[str] = []
+    events = read_in_parts(parts, read, _first_words, name, notes)
+    for event in events:
+        _mend(event, name)
+    contents = catalogue_contents(events, notes)
+    if not contents.origins:
+        raise NotImported(f"{name} with no event that is located")
+    return contents
+
+
+def read_named(data: bytes, obspy_format: str) -> list[Event]:
+    """Several of ObsPy's readers take only a path."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "events")
+        path.write_bytes(data)
+        return list(obspy.read_events(str(path), format=obspy_format, check_compression=False))
+
+
+def _first_words(part: str) -> str:
+    return f"the event '{' '.join(part.split())[:40]}'"
+
+
+def _mend(event: Event, obspy_format: str) -> None:
+    """Undo choices that are ObsPy's and not the file's."""
+    # A random folder in the id would make each file a catalogue of its own.
+    event.resource_id = _UUID_FOLDER.sub("", str(event.resource_id))
+    if obspy_format in ("NDK", "CMTSOLUTION"):
+        # Waves start at the hypocentre. The centroid of a great earthquake is a minute later.
+        for origin in event.origins:
+            if origin.origin_type == "hypocenter":
+                event.preferred_origin_id = origin.resource_id
+    if obspy_format in ("GSE2", "NORDIC"):
+        for magnitude in reversed(event.magnitudes):
+            if is_moment(magnitude.magnitude_type):
+                event.preferred_magnitude_id = magnitude.resource_id
+    if obspy_format == "NLLOC_HYP":
+        event.origins = [o for o in event.origins if o.evaluation_status != "rejected"]
