@@ -114,38 +114,43 @@ def read_bulletin(text: str, bulletin: Bulletin) -> Contents:
     if name == "FOCMEC":
         raise NotImported("FOCMEC's focal mechanisms, which have no origin; ingest a catalogue")
     text = bulletin.tidy(_from_first_line(text))
-    if bulletin.closing:
-        text = re.sub(rf"(?m)^{bulletin.closing} *$[\s\S]*?(?=^DATA_TYPE |^BEGIN |\Z)", "", text)
     header, *parts = re.split(bulletin.opening or r"\A", text, flags=re.MULTILINE)
-    if not bulletin.closing and name != "FNETMT":
+    notes: list[str] = []
+    if bulletin.closing:
+        closing = re.compile(rf"^{bulletin.closing}\s*$", re.MULTILINE)
+        if parts and not closing.search(parts[-1]):
+            notes.append(f"it does not end with {bulletin.closing}, and may have been cut short")
+        parts = [f"{closing.split(part)[0]}\n\n" for part in parts]
+    elif name != "FNETMT":
         header, parts = "", [header, *parts]
-    parts = [part for part in parts if part.strip()]
 
     def read(some: Sequence[str]) -> list[Event]:
-        document = header + "".join(some).rstrip("\n") + "\n" + bulletin.closing
-        events = read_named(
-            document.encode("latin-1" if name == "NORDIC" else "utf-8", "replace"), name
-        )
+        body = header + "".join(some)
+        document = f"{body}{bulletin.closing}\n" if bulletin.closing else body.rstrip("\n") + "\n"
+        encoding = "latin-1" if name == "NORDIC" else "utf-8"
+        events = read_named(document.encode(encoding, "replace"), name)
         if len(events) < len(some):
             raise ValueError("ObsPy passes over it")
         return events
 
-    notes: list[str] = []
+    parts = [part for part in parts if part.strip()]
     events = read_in_parts(parts, read, _first_words, name, notes)
     for event in events:
         _mend(event, name)
     contents = catalogue_contents(events, notes)
     if not contents.origins:
-        raise NotImported(f"{name} with no event that is located")
+        raise NotImported(f"{name} with no accepted origin that has a time, latitude and longitude")
     return contents
 
 
 def read_named(data: bytes, obspy_format: str) -> list[Event]:
-    """Several of ObsPy's readers take only a path."""
+    # ObsPy would put the stations of a GSE2 bulletin into a network XX.
+    options = {"default_network_code": ""} if obspy_format == "GSE2" else {}
+    # Several of its readers take only a path.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "events")
         path.write_bytes(data)
-        return list(obspy.read_events(str(path), format=obspy_format, check_compression=False))
+        return list(obspy.read_events(path, obspy_format, check_compression=False, **options))
 
 
 def _first_words(part: str) -> str:

@@ -98,6 +98,6 @@ def _picks(event: Event, origin: Any, public_id: str) -> list[TimeEntry]:
             sides = [errors.get(f"{side}_uncertainty") or 0.0 for side in ("lower", "upper")]
             std_s = errors.get("uncertainty") or (sum(sides) / 2 if all(sides) else 0.0)
             std_s = float(std_s) if 0 < std_s < math.inf else None
-            key = str(phase), codes.network_code, codes.station_code
+            key = str(phase), codes.network_code or None, codes.station_code
             found[key] = TimeEntry("pick", *key, pick.time.timestamp, std_s, public_id=public_id)
     return list(found.values())

@@ -28,7 +28,7 @@ _ZIP, _ZIPPED_SUFFIXES = b"PK\x03\x04", (".xlsx", ".xlsm", ".csz")
 _OTHER_XML: dict[str, Callable[[bytes], Contents]] = {
     r"<(\w+:)?seiscomp\s[^>]*seiscomp3?-schema": _seiscomp.read_seiscomp,
     r"<(\w+:)?inventory\s[^>]*/ns/Inventory/": _seiscomp.read_arclink,
-    r"<xseed[\s>]": partial(_seed.read_seed, format_name="XSEED"),
+    r"<xseed[\s>]": partial(_seed.read_headers, format_name="XSEED"),
 }
 
 _Reader = Callable[[bytes], Contents]
@@ -51,7 +51,7 @@ def read_metadata(data: bytes, name: str = "") -> Contents | None:
     """None if the file is of no such format. A dispersion curve still needs its station."""
     head = data[:_HEAD_BYTES]
     if _seed.SEED_START.match(head):
-        return _seed.read_seed(data, "SEED")
+        return _seed.read_volume(data)
     if head.startswith(_ZIP):
         return _read_zipped(data, name)
     if (text := _as_text(head)) is None:
@@ -72,7 +72,7 @@ def _as_text(head: bytes) -> str | None:
         is_utf16 = 0 not in halves[0] and not any(halves[1])
         if not is_utf16:
             return None
-    return decode_text(head[: len(head) // 2 * 2])
+    return decode_text(head.removeprefix(codecs.BOM_UTF8))
 
 
 def _text_reader(head: bytes, text: str, name: str) -> _Reader | None:
@@ -86,11 +86,11 @@ def _text_reader(head: bytes, text: str, name: str) -> _Reader | None:
         return lambda data: _seed.read_resp(decode_text(data))
     if _pole_zero.is_pole_zero(text):
         return lambda data: _pole_zero.read_pole_zero(decode_text(data), name)
-    if bulletin := _bulletins.bulletin_of(text):
-        # Columns of numbers under a header of their own are a table.
-        if bulletin.obspy_format != "ZMAP" or not table_format(head):
-            return lambda data: _bulletins.read_bulletin(decode_text(data), bulletin)
-    return None
+    bulletin = _bulletins.bulletin_of(text)
+    # Columns of numbers under a header of their own are a table.
+    if bulletin is None or (bulletin.obspy_format == "ZMAP" and table_format(head)):
+        return None
+    return lambda data: _bulletins.read_bulletin(decode_text(data), bulletin)
 
 
 def _read_named_table(data: bytes, name: str) -> Contents | None:

@@ -1,11 +1,17 @@
 """Notes on the parts of a file, gathered so that one fault of many parts is one note."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _MAX_NAMES = 4
+# ObsPy says these of most files of some formats, about parts that are not stored.
+_OF_UNUSED_PARTS = re.compile(
+    r"Lines of type . have not|indicator \w+ has not been mapped|data ellipse|Old or New"
+    r"|Clock drift|sampling-rate of 0|Sensor is missing \w+ information"
+)
 
 
 class Notes:
@@ -32,8 +38,9 @@ def warnings_into(notes: list[str]) -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         yield
     for warning in caught:
-        message = " ".join(str(warning.message).split()).rstrip(".")[:300]
-        if warning.category is UserWarning and message not in notes:
+        message = " ".join(str(warning.message).split()).rstrip(".").removeprefix("Epoch : ")[:300]
+        is_telling = warning.category is UserWarning and not _OF_UNUSED_PARTS.search(message)
+        if is_telling and message not in notes:
             notes.append(message)
 
 

@@ -25,7 +25,7 @@ def read_in_parts(
     format_name: str,
     notes: list[str],
 ) -> list[_Item]:
-    """What `read` gives for all parts. If it fails, they are halved until the bad ones are found."""
+    """What `read` gives for all parts. If it fails, they are halved to find the bad ones."""
     items: list[_Item] = []
     causes: list[str] = []
     waiting = [parts]

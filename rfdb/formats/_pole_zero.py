@@ -92,7 +92,7 @@ def _blocks(text: str) -> Iterator[_Block]:
                 n_listed += 1
         except (ValueError, IndexError):
             raise BadFileError(
-                f"line {number} is no pole, zero or constant that the file has announced; correct it"
+                f"line {number} is not a pole, zero or constant in its place; correct it"
             ) from None
     if block.roots or block.has("CONSTANT"):
         yield block

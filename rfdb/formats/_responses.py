@@ -1,8 +1,9 @@
 """A channel's sensitivity and response in SI units, with one polarity for both."""
 
+import cmath
 import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -95,27 +96,32 @@ class Gains:
             return Gain(sensitivity, unit.derivative)
         if _stages_reverse(stages):
             sensitivity = -abs(sensitivity)
-        reference_hz = _usable(overall.frequency) if stated else None
+        if stage_name and not ground_unit(stage_name):
+            return _without_response(sensitivity, unit, f"its first stage takes '{stage_name}'")
+        if product is None:
+            return _without_response(sensitivity, unit, "a stage's gain is zero or missing")
+        if any(_lacks_conjugates(stage.zeros, stage.poles) for stage in _analogue(stages)):
+            return _without_response(sensitivity, unit, "a complex pole or zero has no conjugate")
+        at_hz = _usable(overall.frequency if stated else stages[0].stage_gain_frequency)
         try:
-            if product is None:
-                raise ValueError("a stage's gain is zero or missing")
-            if stage_name and not ground_unit(stage_name):
-                raise ValueError(f"its first stage takes '{stage_name}'")
-            shape = self._shape(stages, reference_hz)
-            scale = abs(product) / stage_unit.size_si
+            shape = self._shape(stages, at_hz)
+            scale, remarks = abs(product) / stage_unit.size_si, _doubt_roots(stages)
+            # Some state the sensor's own frequency, which the channel's filters have removed.
+            if at_hz and at_hz <= 0.4 * (sampling_rate_hz or math.inf):
+                turn = (2 * math.pi * at_hz) ** (stage_unit.derivative - unit.derivative)
+                of_gains = scale * turn / abs(sensitivity)
+                ratio = of_gains * shape.amplitude_at_reference
+                if not _is_near_one(ratio):
+                    remark = f"its stages give {ratio:.2g} times its sensitivity"
+                    # Where the gains bear the sensitivity out, a normalisation factor is wrong.
+                    if stated and _is_near_one(of_gains):
+                        scale, remark = scale / ratio, f"{remark}, and are scaled to it"
+                    remarks += (remark,)
             turned = (2j * np.pi * RESPONSE_FREQUENCIES_HZ) ** stage_unit.derivative
             gain = gain_of_values(scale * shape.values * turned, sensitivity, unit.derivative)
         except Exception as error:  # evalresp fails in many ways
-            remark = (
-                f"its response cannot be evaluated ({cause_of(error)}), and is taken as unknown"
-            )
-            return Gain(sensitivity, unit.derivative, remarks=(remark,))
-        remarks = shape.remarks + _doubt_roots(stages)
-        # Some state the sensor's own frequency, which the channel's filters have removed.
-        if reference_hz and reference_hz <= 0.4 * (sampling_rate_hz or math.inf):
-            amplitude = scale * shape.amplitude_at_reference
-            remarks += _doubt_amplitude(amplitude, stage_unit, sensitivity, unit, reference_hz)
-        return Gain(sensitivity, unit.derivative, gain.response, remarks)
+            return _without_response(sensitivity, unit, cause_of(error))
+        return replace(gain, remarks=shape.remarks + remarks)
 
     def _shape(self, stages: list[Any], reference_hz: float | None) -> _Shape:
         key = (reference_hz, *map(_stage_key, stages))
@@ -137,6 +143,12 @@ def _analogue(stages: list[Any]) -> list[Any]:
     return [s for s in stages if "LAPLACE" in getattr(s, "pz_transfer_function_type", "")]
 
 
+def _lacks_conjugates(zeros: list[complex], poles: list[complex]) -> bool:
+    """A mistyped sign then turns the phase at all periods, as no instrument does."""
+    turn_rad = sum(cmath.phase(zero) for zero in zeros) - sum(cmath.phase(pole) for pole in poles)
+    return abs(math.sin(turn_rad)) > 0.1
+
+
 def _stages_reverse(stages: list[Any]) -> bool:
     n_minus = sum((stage.stage_gain or 0) < 0 for stage in stages)
     for stage in _analogue(stages):
@@ -155,14 +167,13 @@ def _doubt_roots(stages: list[Any]) -> tuple[str, ...]:
     return ()
 
 
-def _doubt_amplitude(
-    amplitude: float, own_unit: GroundUnit, sensitivity: float, unit: GroundUnit, at_hz: float
-) -> tuple[str, ...]:
-    amplitude *= (2 * math.pi * at_hz) ** (own_unit.derivative - unit.derivative)
-    ratio = amplitude / abs(sensitivity)
-    if 1 / _MAX_MISMATCH <= ratio <= _MAX_MISMATCH:
-        return ()
-    return (f"its stages give {ratio:.2g} times its stated sensitivity; check both",)
+def _is_near_one(ratio: float) -> bool:
+    return 1 / _MAX_MISMATCH <= ratio <= _MAX_MISMATCH
+
+
+def _without_response(sensitivity: float, unit: GroundUnit, cause: str) -> Gain:
+    remark = f"its response cannot be evaluated ({cause}), and is taken as unknown"
+    return Gain(sensitivity, unit.derivative, remarks=(remark,))
 
 
 def _stage_key(stage: Any) -> tuple[object, ...]:

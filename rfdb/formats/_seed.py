@@ -12,6 +12,7 @@ from obspy import UTCDateTime
 from obspy.io.xseed import Parser
 from obspy.io.xseed.blockette import Blockette
 
+from rfdb.errors import BadFileError
 from rfdb.formats._notes import Notes, cause_of, warnings_into
 from rfdb.formats._parts import damaged, read_in_parts
 from rfdb.formats._responses import Gain, Gains
@@ -20,11 +21,23 @@ from rfdb.formats.records import Contents
 
 SEED_START = re.compile(rb"000001V 0(10|08|05)")
 RESP_LINE = re.compile(r"^B050F03 +Station:", re.MULTILINE)
-_STATION, _CHANNEL = 50, 52
+_DATA_RECORD, _SHORTEST_RECORD_BYTES = re.compile(rb"\d{6}[DRQM][ \0]"), 256
+_STATION, _STATION_COMMENT, _CHANNEL = 50, 51, 52
 
 
-def read_seed(data: bytes, format_name: str) -> Contents:
-    """SEED or XSEED. Of a full volume, only the headers are read."""
+def read_volume(data: bytes) -> Contents:
+    """The stations of a SEED volume. Bad headers do not cost a full volume its waveforms."""
+    try:
+        return read_headers(data, "SEED")
+    except BadFileError as error:
+        starts = range(0, len(data), _SHORTEST_RECORD_BYTES)
+        if not any(_DATA_RECORD.match(data, start) for start in starts):
+            raise
+        return Contents("stationxml", notes=[f"its headers give no station: {error}"])
+
+
+def read_headers(data: bytes, format_name: str) -> Contents:
+    """Of SEED or XSEED."""
     remarks: list[str] = []
     try:
         with warnings_into(remarks):
@@ -77,7 +90,7 @@ def _stations(parser: Parser, gains: Gains, is_resp: bool) -> Iterator[GivenStat
         for blockette in blockettes:
             if blockette.id == _CHANNEL:
                 groups.append([])
-            if groups and blockette.id not in (_STATION, 51):
+            if groups and blockette.id not in (_STATION, _STATION_COMMENT):
                 groups[-1].append(blockette)
         channels = [_channel(parser, group, gains, is_resp) for group in groups]
         first, last = headers[0], headers[-1]

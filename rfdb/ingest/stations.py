@@ -24,8 +24,6 @@ from rfdb.ingest._channel_values import (
 from rfdb.ingest.epochs import Epoch, _completed, overlay
 
 _POSITION = ("latitude", "longitude", "elevation_m")
-# To give one of these where none was known overrules nothing.
-_OPTIONAL = {"sensitivity", "response", "derivative", "depth_m", *_POSITION}
 
 
 @dataclass
@@ -385,7 +383,7 @@ def _comparable(value: Any) -> Any:
 
 def _is_overruled(column: str, before: Any, after: Any) -> bool:
     if before is None:
-        return after is not None and column not in _OPTIONAL
+        return False
     if after is None:
         return column != "derivative"
     if column == "response":

@@ -55,8 +55,8 @@ def read_one(response):
     return contents.stations[0].channels[0], contents.notes
 
 
-def assert_response(channel, sensitivity, derivative, roots=BROADBAND, upright=1):
-    assert channel.sensitivity == pytest.approx(sensitivity, rel=1e-4)
+def assert_response(channel, sensitivity, derivative, roots=BROADBAND, upright=1, rel=1e-4):
+    assert channel.sensitivity == pytest.approx(sensitivity, rel=rel)
     assert channel.derivative == derivative
     expected = upright * sensitivity * shape(roots, RESPONSE_FREQUENCIES_HZ) / abs(shape(roots, 1))
     expected *= (2j * np.pi * RESPONSE_FREQUENCIES_HZ) ** derivative
@@ -116,8 +116,10 @@ def test_unknown_units_and_disagreeing_gains_are_named():
     assert (channel.sensitivity, channel.derivative, channel.response) == (6e8, None, None)
     assert "ONE BHN" in note
     assert "furlongs/s" in note
+    channel, (note,) = read_one(response_of(roots=([0j, 0j], [-4 + 5j, -4 + 5j])))
+    assert (channel.sensitivity, channel.response, "conjugate" in note) == (6e8, None, True)
     _, (note,) = read_one(response_of(overall=3e8))
-    assert "2 times its stated sensitivity" in note
+    assert "2 times its sensitivity" in note
     assert read_stationxml(stationxml(channel_of("BDF", response=response_of("PA")))).notes == []
 
 
