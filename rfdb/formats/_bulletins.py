@@ -35,12 +35,26 @@ class Bulletin:
 
 def _tidy_zmap(text: str) -> str:
     """ObsPy needs tabs, and trusts a decimal year even if it is rounded to whole days."""
-    lines = []
-    for words in map(str.split, text.split("\n")):
+    rows = _zmap_rows(text.split("\n"))
+    has_decimal_years = any(re.search(r"\.0*[1-9]", "".join(words[2:3])) for words in rows)
+    for words in rows:
         if len(words) >= 10 and not _is_exact_year(words):
-            words[2] = words[2].partition(".")[0]
-        lines.append("" if not words or words[0][0] in "#%" else "\t".join(words))
-    return "\n".join(lines)
+            year, _, fraction = words[2].partition(".")
+            # The last days of December round up to the next year.
+            if has_decimal_years and re.match(r"12\b", words[3]) and re.fullmatch("0+", fraction):
+                year = str(int(year) - 1) if year.isdigit() else year
+            words[2] = year
+    return "\n".join(map("\t".join, rows))
+
+
+def _zmap_rows(lines: list[str]) -> list[list[str]]:
+    """Between tabs a cell may be empty."""
+    rows = []
+    for line in lines:
+        if line.strip() and line.lstrip()[0] not in "#%":
+            cells = line.rstrip().split("\t")
+            rows.append([c.strip() or "NaN" for c in cells] if len(cells) >= 10 else line.split())
+    return rows
 
 
 def _is_exact_year(words: list[str]) -> bool:
@@ -55,8 +69,7 @@ def _is_exact_year(words: list[str]) -> bool:
 
 def _is_zmap(text: str) -> bool:
     """It has no header, so most of its lines must hold a place and a date in the right columns."""
-    rows = [line.split() for line in text.split("\n")[:20]]
-    rows = [words for words in rows if words and words[0][0] not in "#%"]
+    rows = _zmap_rows(text.split("\n")[:20])
     return sum(map(_is_zmap_row, rows)) > len(rows) / 2
 
 
@@ -73,13 +86,13 @@ def _is_zmap_row(words: list[str]) -> bool:
 
 def _tidy_nordic(text: str) -> str:
     """Editors trim the blanks that fill each line to 80 columns."""
-    return "\n".join(line.ljust(80) for line in text.rstrip().split("\n")) + "\n"
+    return "\n".join(line.rstrip().ljust(80) for line in text.rstrip().split("\n")) + "\n"
 
 
 _ZMAP = Bulletin("ZMAP", "", r"^(?=.)", tidy=_tidy_zmap)
 _BULLETINS = (
-    Bulletin("NDK", rf"^{_NDK_HEADER}", rf"^(?={_NDK_HEADER})"),
-    Bulletin("CMTSOLUTION", rf"^{_CMT_HEADER}.*\n *time shift:", rf"^(?={_CMT_HEADER})"),
+    Bulletin("NDK", rf"^{_NDK_HEADER}", r"^(?=.*\n.*\nCENTROID:)"),
+    Bulletin("CMTSOLUTION", rf"^{_CMT_HEADER}.*\n *time shift:", r"^(?=.*\n.*event name:)"),
     Bulletin("IMS10BULLETIN", r"(?i)^DATA_TYPE +BULLETIN +IMS1\.0", r"(?i)^(?=Event +\w)", "STOP"),
     Bulletin("GSE2", r"^BEGIN GSE2\.0[\s\S]*^DATA_TYPE +BULLETIN", r"^(?=EVENT )", "STOP"),
     Bulletin("NLLOC_HYP", r'\ANLLOC +"', r"^(?=NLLOC )"),
@@ -92,17 +105,18 @@ _BULLETINS = (
         rf"\A *\d{{4}}( +\d\d?){{4}}( +{_NUMBER}){{3}} *\n *{_NUMBER}( +{_NUMBER}){{8}} *$",
     ),
     Bulletin(
-        "NORDIC", rf"\A(.{{79}}\S\n)*{_NORDIC_HEADER}[1 ]$", r"(?<=\n {80}\n)", "", _tidy_nordic
+        "NORDIC", rf"\A(.{{79}}\S *\n)*{_NORDIC_HEADER}[1 ] *$", r"(?<=\n {80}\n)", "", _tidy_nordic
     ),
 )
 
 
-def _from_first_line(text: str) -> str:
-    return re.sub(r"\A\s*\n", "", text)
+def _plain(text: str) -> str:
+    """Without the blank first lines and no-break spaces of text that was copied from a page."""
+    return re.sub(r"\A\s*\n", "", text.replace("\xa0", " "))
 
 
 def bulletin_of(head: str) -> Bulletin | None:
-    head = _from_first_line(head)
+    head = _plain(head)
     for bulletin in _BULLETINS:
         if re.search(bulletin.sign, head, re.MULTILINE):
             return bulletin
@@ -113,7 +127,7 @@ def read_bulletin(text: str, bulletin: Bulletin) -> Contents:
     name = bulletin.obspy_format
     if name == "FOCMEC":
         raise NotImported("FOCMEC's focal mechanisms, which have no origin; ingest a catalogue")
-    text = bulletin.tidy(_from_first_line(text))
+    text = bulletin.tidy(_plain(text))
     header, *parts = re.split(bulletin.opening or r"\A", text, flags=re.MULTILINE)
     notes: list[str] = []
     if bulletin.closing:

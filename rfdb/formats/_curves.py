@@ -17,6 +17,7 @@ _BARE_NAMES = ("period", "velocity", "error")
 _NUMBERS = re.compile(r"[-+\d.,;eE\s]*\d[-+\d.,;eE\s]*")
 # Layered models and spectra are columns of like numbers.
 _OTHER_TABLE = re.compile(r"depth|thick|freq|\bhz\b|\bv[ps]\b", re.IGNORECASE)
+_OF_MANY_PLACES = re.compile(r"lat|lon|^st|^ev|^[xy]$|_id$|pair|path|depth")
 _MIN_BARE_ROWS = 3
 
 
@@ -39,25 +40,46 @@ def plain_curve(text: str) -> Columns | None:
         # A unit in brackets belongs to the name before it.
         joined = re.sub(r" *[(\[]([\w/ ]+)[)\]]", r"_\1", line.lstrip("%"))
         for delimiter, names in header_names(joined).items():
-            if layout := _layout(names):
+            if (layout := _layout(names)) and _fits(names, lines[index + 1 :], delimiter):
                 rows = _rows("the table", lines, index + 1, names, delimiter)
                 return Columns(rows, *layout, " ".join(lines[:index])) if rows else None
     return _bare_columns(lines, first)
 
 
+def _fits(names: list[str], lines: list[str], delimiter: str) -> bool:
+    """A title could pass for a header, but the line under a header is divided as it is."""
+    below = next((line for line in lines if line.strip() and line.lstrip()[0] != "#"), "")
+    if delimiter != " ":
+        return delimiter in below
+    return len(below.split()) == len(names) and all(map(_is_known, names))
+
+
+def _is_known(name: str) -> bool:
+    return (
+        bool(_PERIOD.fullmatch(name) or _VELOCITY.fullmatch(name))
+        or name in _LABELS
+        or _is_error(name)
+    )
+
+
+def _is_error(name: str) -> bool:
+    return any(word.startswith(ERROR_STARTS) for word in name.split("_"))
+
+
 def _layout(names: list[str]) -> tuple[str, dict[str, str]] | None:
-    periods, errors = [], dict[str, str]()
-    for name in filter(None, names):
-        if _PERIOD.fullmatch(name):
-            periods.append(name)
-        elif _VELOCITY.fullmatch(name):
-            errors[name] = ""
-        elif errors and any(word.startswith(ERROR_STARTS) for word in name.split("_")):
-            errors[list(errors)[-1]] = name
-        elif name not in _LABELS:
-            return None
+    periods = [name for name in names if _PERIOD.fullmatch(name)]
+    errors = {name: "" for name in names if _VELOCITY.fullmatch(name)}
     # A time series may be headed t and v.
     if len(periods) != 1 or not errors or (periods[0] in ("t", "t_s") and "v" in errors):
+        return None
+    velocity = next(iter(errors))
+    for name in names:
+        if name in errors:
+            velocity = name
+        elif _is_error(name):
+            errors[velocity] = name
+    others = [name for name in names if name and not _is_known(name)]
+    if others and (any(map(_OF_MANY_PLACES.search, others)) or "period" not in periods[0]):
         return None
     return periods[0], errors
 
@@ -122,6 +144,8 @@ def curve_points(columns: Columns, name: str, notes: list[str]) -> list[tuple[st
             std_km_s = None if not error or row.lacks(error) else row.number(error)
             values = row.required(columns.period), row.required(column), std_km_s
             points.append((row.place, CurvePoint(wave or "Rayleigh", kind or "phase", *values)))
+    if len({point[:3] for _, point in points}) < len(points):
+        raise BadFileError("a period comes twice; give each station's curve a file of its own")
     if assumed:
         notes.append(
             f"it does not say what was measured, and is taken as {' '.join(sorted(assumed))} "

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from obspy.core.util.deprecation_helpers import ObsPyDeprecationWarning
+
 _MAX_NAMES = 4
 # ObsPy says these of most files of some formats, about parts that are not stored.
 _OF_UNUSED_PARTS = re.compile(
@@ -39,8 +41,9 @@ def warnings_into(notes: list[str]) -> Iterator[None]:
         yield
     for warning in caught:
         message = " ".join(str(warning.message).split()).rstrip(".").removeprefix("Epoch : ")[:300]
-        is_telling = warning.category is UserWarning and not _OF_UNUSED_PARTS.search(message)
-        if is_telling and message not in notes:
+        if isinstance(warning.message, ObsPyDeprecationWarning) or _OF_UNUSED_PARTS.search(message):
+            continue
+        if isinstance(warning.message, UserWarning) and message not in notes:
             notes.append(message)
 
 

@@ -40,16 +40,12 @@ def table_format(head: bytes) -> str | None:
             return "paths"
         if set(times.TIME_COLUMNS) <= names and names & {"residual_s", "time_s"}:
             return "times"
-        if not {"latitude", "longitude"} <= names:
-            continue
-        is_of_events = has_split_time(names) or has_magnitude(names)
-        if "station" in names:
-            # A column `code` may name events too.
-            if is_of_events and "code" in written and not names & {"network", "channel"}:
+        if {"latitude", "longitude"} <= names:
+            if _lists_events(names, written):
                 return "events"
-            return None if is_of_events or names & _RESULT_COLUMNS else "stations"
-        if "origin_time" in names or has_split_time(names) or (is_of_events and "date" in names):
-            return "events"
+            if "station" in names:
+                is_of_records = has_magnitude(names) and has_split_time(names)
+                return None if is_of_records or names & _RESULT_COLUMNS else "stations"
     # The last line of a long head may be cut, and the first few may be a title.
     whole = lines if len(lines) < 10 else lines[:-1]
     body = [line for line in whole if not line.lstrip().startswith(("#", "*"))]
@@ -65,6 +61,16 @@ def table_format(head: bytes) -> str | None:
     except RfdbError:
         # Its header is that of a curve, and reading it will name the fault.
         return "surf96"
+
+
+def _lists_events(names: set[str], written: list[str]) -> bool:
+    is_timed = "origin_time" in names or has_split_time(names)
+    if "station" not in names:
+        return is_timed or (has_magnitude(names) and "date" in names)
+    # A column `code` may name events too.
+    if "code" not in written or "channel" in names:
+        return False
+    return has_magnitude(names) or (is_timed and not names & {"elevation_m", "elevation_km"})
 
 
 def _headers(lines: list[str]) -> Iterator[tuple[set[str], list[str]]]:

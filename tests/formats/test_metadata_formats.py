@@ -125,6 +125,13 @@ def test_a_bad_line_of_a_bulletin_costs_only_its_event():
     assert "left out" in contents.notes[0]
 
 
+def test_zmap_may_have_empty_cells_and_rounded_years():
+    lines = ["60 11 2020.00 12 31 6.5 33 3 4 5 1 1 1", "60 11 2020.01 1 2  33 3 4 5 1 1 1"]
+    first, second = read("\n".join(lines).replace(" ", "\t")).origins
+    assert (first.time_s, second.time_s) == (START_S - 2 * 86400, START_S)
+    assert (second.magnitude, second.depth_km) == (None, 33)
+
+
 def test_a_moment_tensor_catalogue_gives_the_hypocentre():
     lines = [" PDE 2020 01 02 03 04 05.00 11.0 60.0 30.0 6.0 6.8 SOMEWHERE", "event name: A1"]
     values = {"time shift": 40, "half duration": 9, "latitude": 12, "longitude": 61, "depth": 20}
@@ -176,7 +183,7 @@ def test_a_pole_zero_file_keeps_its_sign_and_needs_its_codes():
         b"# depth vs\n2 3.1\n10 3.5\n35 4.4\n",
         b"0.1 1.52\n0.2 -0.33\n0.3 0.71\n",
         b"lon,lat,period,velocity\n10.5,20.5,20,3.5\n",
-        b"station,lat,lon,magnitude\nAAA,10.5,20.5,6.1\n",
+        b"station,year,jday,hour,lat,lon,mag\nAAA,2020,2,3,10.5,20.5,6.1\n",
     ],
 )
 def test_other_files_are_not_taken(data):
@@ -245,6 +252,8 @@ def test_surfatt_times_become_velocities():
         ("period velocity error\n", "curve.txt", "Rayleigh", "phase", 1),
         ("", "AAA_group.txt", "Rayleigh", "group", 0),
         ("# Love phase velocity\n", "curve.txt", "Love", "phase", 0),
+        ("# group velocity against period\n", "curve.txt", "Rayleigh", "group", 0),
+        ("# period, phase velocity, error\n", "curve.txt", "Rayleigh", "phase", 0),
         ("T(s) U(km/s) std\n", "curve.txt", "Rayleigh", "group", 0),
     ],
 )

@@ -20,7 +20,7 @@ INVENTORIES = {
     "XSEED": ["xseed/dataless.seed.*.xml"],
     "RESP": ["xseed/RESP.[AJSX]*", "xseed/RESP.B[KW]*", "xseed/*.resp", "sac/RESP*"],
     "SCML": ["seiscomp/EB_response_sc3ml", "seiscomp/channel_level.sc3ml", "seiscomp/sc3ml_empty*"],
-    "INVENTORYXML": ["arclink/arclink_afc.xml", "arclink/gols*", "arclink/arclink_inventory*"],
+    "INVENTORYXML": ["arclink/arclink_afc.xml", "arclink/arclink_inventory*"],
     "STATIONTXT": ["stationtxt/[clsu]*_fdsn.txt", "stationtxt/[cs]*endtime.txt"],
 }
 CATALOGUES = {
