@@ -180,7 +180,9 @@ def _mend(event: Event, obspy_format: str) -> None:
         for origin in event.origins:
             if origin.origin_type == "hypocenter":
                 event.preferred_origin_id = origin.resource_id
-    if obspy_format in ("GSE2", "NORDIC"):
+    if obspy_format == "GSE2":
+        event.preferred_magnitude_id = None
+    if obspy_format == "NORDIC":
         for magnitude in reversed(event.magnitudes):
             if is_moment(magnitude.magnitude_type):
                 event.preferred_magnitude_id = magnitude.resource_id

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from rfdb.errors import BadFileError, RfdbError
-from rfdb.formats.records import CurvePoint
+from rfdb.formats.records import CurvePoint, NotImported
 from rfdb.formats.text import ERROR_STARTS, HEADER_LINES, Row, _rows, header_names, row_of
 
 _PERIOD = re.compile(r"(periods?|per|t)(_s|_sec)?")
@@ -17,7 +17,7 @@ _BARE_NAMES = ("period", "velocity", "error")
 _NUMBERS = re.compile(r"[-+\d.,;eE\s]*\d[-+\d.,;eE\s]*")
 # Layered models and spectra are columns of like numbers.
 _OTHER_TABLE = re.compile(r"depth|thick|freq|\bhz\b|\bv[ps]\b", re.IGNORECASE)
-_OF_MANY_PLACES = re.compile(r"lat|lon|^st|^ev|^[xy]$|_id$|pair|path|depth")
+_OF_MANY_PLACES = re.compile(r"lat|lon|^st|^ev|^[xy]$|_id$|pair|path|dist|depth")
 _MIN_BARE_ROWS = 3
 
 
@@ -145,7 +145,7 @@ def curve_points(columns: Columns, name: str, notes: list[str]) -> list[tuple[st
             values = row.required(columns.period), row.required(column), std_km_s
             points.append((row.place, CurvePoint(wave or "Rayleigh", kind or "phase", *values)))
     if len({point[:3] for _, point in points}) < len(points):
-        raise BadFileError("a period comes twice; give each station's curve a file of its own")
+        raise NotImported("several dispersion curves; give each station's a file of its own")
     if assumed:
         notes.append(
             f"it does not say what was measured, and is taken as {' '.join(sorted(assumed))} "

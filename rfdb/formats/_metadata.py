@@ -36,6 +36,8 @@ _Reader = Callable[[bytes], Contents]
 
 def metadata_size_limit(head: bytes, name: str = "") -> int | None:
     """The most bytes that such a file may have, or None if it does not start as one."""
+    if xml_root(head):
+        return _MAX_PARSED_BYTES
     if _seed.SEED_START.match(head):
         return _MAX_SEED_BYTES
     if head.startswith(_ZIP):
@@ -50,6 +52,8 @@ def metadata_size_limit(head: bytes, name: str = "") -> int | None:
 def read_metadata(data: bytes, name: str = "") -> Contents | None:
     """None if the file is of no such format. A dispersion curve still needs its station."""
     head = data[:_HEAD_BYTES]
+    if root := xml_root(head):
+        return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
     if _seed.SEED_START.match(head):
         return _seed.read_volume(data)
     if head.startswith(_ZIP):
@@ -76,8 +80,6 @@ def _as_text(head: bytes) -> str | None:
 
 
 def _text_reader(head: bytes, text: str, name: str) -> _Reader | None:
-    if root := xml_root(head):
-        return read_quakeml if root == "quakeml" else read_stationxml
     if text.lstrip().startswith("<"):
         for pattern, read in _OTHER_XML.items():
             if re.search(pattern, text):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rfdb.errors import BadFileError
 from rfdb.formats._curves import curve_points, plain_curve
-from rfdb.formats.records import Contents, CurvePoint, PathPoint, Position
+from rfdb.formats.records import Contents, CurvePoint, NotImported, PathPoint, Position
 from rfdb.formats.text import (
     ERROR_STARTS,
     NUMBER,
@@ -78,7 +78,11 @@ def read_dsurftomo(data: bytes, periods_s: Sequence[float]) -> Contents:
 
 def read_surf96(data: bytes) -> Contents:
     """Lines of SURF96, wave, type, a flag, mode, period, velocity and error, or plain columns."""
-    return _read_curve(data, "") or _read_surf96_lines(data)
+    try:
+        curve = _read_curve(data, "")
+    except NotImported as reason:
+        raise BadFileError(str(reason)) from None
+    return curve or _read_surf96_lines(data)
 
 
 def _read_curve(data: bytes, name: str) -> Contents | None:
@@ -87,7 +91,7 @@ def _read_curve(data: bytes, name: str) -> Contents | None:
     if re.search(r"(?im)^[ \t]*SURF96\s", text):
         return None
     if (columns := plain_curve(text)) is None:
-        raise BadFileError(
+        raise NotImported(
             "it starts as a dispersion curve and does not go on as one; if it is one, give it the "
             "header period,phase_velocity"
         )

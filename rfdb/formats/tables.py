@@ -27,7 +27,8 @@ _RESULT_COLUMNS = {"job_id", "rf_id", "time_s", "residual_s", "phase", "origin_t
 
 def table_format(head: bytes) -> str | None:
     """A key of `READERS`, 'dsurftomo' or 'surf96', from the start of a file."""
-    text = decode_text(head[: len(head) // 2 * 2])
+    # UTF-16 cannot end in half a character.
+    text = decode_text(head[: len(head) // 2 * 2] if b"\0" in head else head)
     lines = [line for line in text.split("\n")[:HEADER_LINES] if line.strip()]
     if any(line.upper().split()[0] == "SURF96" for line in lines):
         return "surf96"

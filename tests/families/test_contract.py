@@ -10,13 +10,13 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from rfdb.cli import completion
 
 from rfdb import _families
 from rfdb.api import Session
 from rfdb.archive import queries
 from rfdb.archive._tables import table_columns
 from rfdb.archive.rows import Row, fetch_as
+from rfdb.cli import completion
 from rfdb.errors import RfdbError
 from rfdb.queue.kinds import Kind, load_kind
 from rfdb.queue.orders import read_orders

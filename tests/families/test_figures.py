@@ -1,10 +1,10 @@
 """A figure shows the traces that its job used."""
 
 import pytest
-from rfdb.jobs.lithosphere import _figures
 
 from rfdb.api import Session
 from rfdb.errors import RfdbError
+from rfdb.jobs.lithosphere import _figures
 from tests.release import RELEASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
