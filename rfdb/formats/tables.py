@@ -3,7 +3,10 @@
 import re
 from collections.abc import Callable, Iterator
 
+from rfdb.errors import RfdbError
 from rfdb.formats import catalogues, dispersion, times
+from rfdb.formats._curves import plain_curve
+from rfdb.formats._event_tables import has_magnitude, has_split_time
 from rfdb.formats.records import Contents
 from rfdb.formats.text import HEADER_LINES, decode_text, header_names, split_cells
 
@@ -24,7 +27,8 @@ _RESULT_COLUMNS = {"job_id", "rf_id", "time_s", "residual_s", "phase", "origin_t
 
 def table_format(head: bytes) -> str | None:
     """A key of `READERS`, 'dsurftomo' or 'surf96', from the start of a file."""
-    text = decode_text(head[: len(head) // 2 * 2])
+    # UTF-16 cannot end in half a character.
+    text = decode_text(head[: len(head) // 2 * 2] if b"\0" in head else head)
     lines = [line for line in text.split("\n")[:HEADER_LINES] if line.strip()]
     if any(line.upper().split()[0] == "SURF96" for line in lines):
         return "surf96"
@@ -32,15 +36,17 @@ def table_format(head: bytes) -> str | None:
         return "dsurftomo"
     if any(map(times.HYPODD_EVENT.match, lines[:5])):
         return "hypodd"
-    for names in _headers(lines):
+    for names, written in _headers(lines):
         if set(dispersion.END_COLUMNS) <= names and any(n.startswith("period") for n in names):
             return "paths"
         if set(times.TIME_COLUMNS) <= names and names & {"residual_s", "time_s"}:
             return "times"
-        if set(catalogues.STATION_COLUMNS) <= names:
-            return None if names & _RESULT_COLUMNS else "stations"
-        if set(catalogues.EVENT_COLUMNS) <= names:
-            return "events"
+        if {"latitude", "longitude"} <= names:
+            if _lists_events(names, written):
+                return "events"
+            if "station" in names:
+                is_of_records = has_magnitude(names) and has_split_time(names)
+                return None if is_of_records or names & _RESULT_COLUMNS else "stations"
     # The last line of a long head may be cut, and the first few may be a title.
     whole = lines if len(lines) < 10 else lines[:-1]
     body = [line for line in whole if not line.lstrip().startswith(("#", "*"))]
@@ -51,11 +57,28 @@ def table_format(head: bytes) -> str | None:
         and any(line.split()[0].isalnum() and not line.split()[0].isdigit() for line in body)
     ):
         return "hypodd stations"
-    return None
+    try:
+        return "surf96" if plain_curve("\n".join(whole)) else None
+    except RfdbError:
+        # Its header is that of a curve, and reading it will name the fault.
+        return "surf96"
 
 
-def _headers(lines: list[str]) -> Iterator[set[str]]:
-    """The names in each line that has coordinates under it. Prose may hold the same words."""
+def _lists_events(names: set[str], written: list[str]) -> bool:
+    is_timed = "origin_time" in names or has_split_time(names)
+    if "station" not in names:
+        return is_timed or (has_magnitude(names) and "date" in names)
+    # A column `code` may name events too.
+    if "code" not in written or "channel" in names:
+        return False
+    return has_magnitude(names) or (is_timed and not names & {"elevation_m", "elevation_km"})
+
+
+def _headers(lines: list[str]) -> Iterator[tuple[set[str], list[str]]]:
+    """Our names and the written ones, of each line that has coordinates under it.
+
+    Prose may hold the same words.
+    """
     for index, line in enumerate(lines):
         for delimiter, names in header_names(line, catalogues.SYNONYMS).items():
             places = [i for i, name in enumerate(names) if name in ("latitude", "st_lat", "lat1")]
@@ -65,4 +88,4 @@ def _headers(lines: list[str]) -> Iterator[set[str]]:
                 else []
             )
             if any(_COORDINATE.fullmatch("".join(row[places[0] : places[0] + 1])) for row in rows):
-                yield set(names)
+                yield set(names), header_names(line)[delimiter]
