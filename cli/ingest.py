@@ -37,7 +37,9 @@ def ingest(
     dialect: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="For unlabelled receiver functions: rf, seispy, cps, ears, gc-srf."
+            metavar="NAME",
+            help="For unlabelled receiver functions: rf, seispy, cps, ears, gc-srf, zhu, funclab, "
+            "pyglimer. Or raw, for recordings that look like them.",
         ),
     ] = None,
     station: Annotated[
@@ -46,7 +48,8 @@ def ingest(
     gauss: Annotated[
         float | None,
         typer.Option(
-            metavar="A", help="For receiver functions that hold none; 4.443 × rf's gauss."
+            metavar="A",
+            help="For receiver functions that hold none or a wrong one; 4.443 × rf's gauss.",
         ),
     ] = None,
     depth_unit: Annotated[
@@ -67,9 +70,11 @@ def ingest(
         bool, typer.Option("--reread", help="Read files even if their size and time are unchanged.")
     ] = False,
 ) -> None:
-    """Add miniSEED, SAC, StationXML, QuakeML and tables to an experiment.
+    """Add waveforms, receiver functions, metadata and tables to an experiment.
 
-    Tables may list stations, events, dispersion or travel times. Files may be packed.
+    Waveforms may be miniSEED, SAC, SEED, rf's HDF5 or another format that ObsPy reads, and
+    metadata StationXML or QuakeML. Tables may list stations, events, dispersion or travel
+    times. Files may be packed.
     """
     from rfdb.ingest import Options
     from rfdb.ingest.renaming import Rename

@@ -18,8 +18,8 @@ from rfdb.archive.results import by_station, required_rows
 from rfdb.archive.rows import Row, fetch_as
 from rfdb.earth.models import reference_profile
 from rfdb.earth.traveltimes import first_arrival
-from rfdb.errors import RfdbError, unknown_name
-from rfdb.formats.dialects import DIALECTS, EVENT_NAME_FORMAT, write_rf
+from rfdb.errors import RfdbError, UsageError, unknown_name
+from rfdb.formats.dialects import _READ_ONLY, DIALECTS, EVENT_NAME_FORMAT, write_rf
 from rfdb.formats.records import Header, ImportedRf, Origin, Position
 from rfdb.output import file_name, replacing
 from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM, with_moveout, without_moveout
@@ -53,8 +53,13 @@ def export_sac(
     connection: sa.Connection, view: str, selection: Selection, folder: Path, dialect: str
 ) -> list[Path]:
     """Write stacks or accepted receiver functions. Several Gaussians get a folder each."""
-    if dialect not in DIALECTS:
-        raise unknown_name("dialect", dialect, list(DIALECTS))
+    writable = [name for name in DIALECTS if name not in _READ_ONLY]
+    if dialect in _READ_ONLY:
+        raise UsageError(
+            f"rfdb reads {dialect} but does not write it. Choose --dialect {', '.join(writable)}."
+        )
+    if dialect not in writable:
+        raise unknown_name("dialect", dialect, writable)
     rows = _read_rows(connection, view, selection)
     _check_dialect_holds(rows, dialect)
     has_several_gaussians = len({row.gauss_a for row in rows}) > 1
@@ -94,7 +99,8 @@ def _read_rows(connection: sa.Connection, view: str, selection: Selection) -> Se
 def _check_dialect_holds(rows: Sequence[_TraceRow], dialect: str) -> None:
     if strangers := {row.phase for row in rows} - set(DIALECTS[dialect].phases):
         (phase,) = strangers
-        able = " or ".join(name for name, own in DIALECTS.items() if phase in own.phases)
+        holding = (name for name, own in DIALECTS.items() if phase in own.phases)
+        able = " or ".join(name for name in holding if name not in _READ_ONLY)
         raise RfdbError(
             f"{dialect} has no {phase} receiver functions. Choose --dialect {able}, or leave them "
             f"out with --where phase={DIALECTS[dialect].phases}."

@@ -29,6 +29,8 @@ def stored_segment(store: FileStore, row: WaveformInFile) -> StoredSegment:
         row.byte_end,
         row.digest,
         row.samples_digest,
+        quality=row.quality,
+        scale=row.scale,
     )
     return StoredSegment(segment, Path(row.source_path) if row.in_place else store.path(row.sha256))
 

@@ -1,8 +1,9 @@
-"""Receiver functions in SAC, as rf, seispy, CPS, EARS and GC_SRF write them. Headers collide."""
+"""Receiver functions in SAC, as each program writes them. Their headers collide."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from rfdb.earth.sphere import KM_PER_DEGREE, distance_and_back_azimuth
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.errors import BadFileError
+from rfdb.formats._pulse import apparent_gauss_a, contradicts, is_iterative
 from rfdb.formats.records import Header, ImportedRf, NotImported, Origin
 from rfdb.formats.sac import Sac, encode_sac
 from rfdb.receiver.moveout import S_REFERENCE_SLOWNESS_S_KM
@@ -20,13 +22,19 @@ _SLOWNESS_RANGE_S_KM = (0.005, 0.16)
 _OUR_MARK, _STACK_MARK = "rfdb", "stack"
 _SPARE = {"gauss": "user7", "fit": "user8", "origin": "t9"}
 EVENT_NAME_FORMAT = "%Y.%j.%H.%M.%S"
+# How Ammon's and Zhu's programs, FuncLab and EARS end the names of each component's files.
+_RF_SUFFIXES = {".eqr": "R", ".eqt": "T", ".ri": "R", ".ti": "T", ".itr": "R", ".itt": "T"}
+# PyGLImER gives every iterative P receiver function this width.
+_PYGLIMER_GAUSS_A = 2.5
+# They have no labels or spare fields by which an export could be known again.
+_READ_ONLY = ("zhu", "funclab", "pyglimer")
 
 
 @dataclass(frozen=True)
 class Dialect:
     name: str
     labels: dict[str, str]
-    """Header texts that it writes. The first identifies it."""
+    """Header texts that it writes. The first, if there is any, identifies it."""
     slowness: str
     """The header field that holds it; `gauss` and `fit` likewise."""
     gauss: str | None = None
@@ -84,6 +92,24 @@ DIALECTS = {
             phases="S",
             s_fields={"incidence_deg": "user4", "window_s": "user7", "correlation": "user9"},
         ),
+        Dialect("zhu", {}, slowness="user0", gauss="user1"),
+        Dialect(
+            "funclab",
+            {},
+            slowness="user1",
+            gauss="user0",
+            fit="user9",
+            slowness_per_s_km=float(np.degrees(KM_PER_DEGREE)),
+        ),
+        Dialect(
+            "pyglimer",
+            {"kcmpnm": "PRF"},
+            slowness="user1",
+            onset_marked=True,
+            unit_area=False,
+            slowness_per_s_km=KM_PER_DEGREE,
+            depth_per_km=1000.0,
+        ),
     )
 }
 
@@ -94,7 +120,12 @@ def dialect_of(sac: Sac, requested: str | None) -> Dialect | None:
         raise NotImported("an exported stack; ingest the receiver functions that it was made from")
     if sac.texts.get("kcmpnm") in ("DecQ-OUT", "DecT-OUT"):
         raise NotImported("GC_SRF's Q or T; its receiver function is the L component")
+    if sac.texts.get("kcmpnm") == "SRF" and sac.texts.get("kuser0") == "time":
+        raise NotImported("an S receiver function; those of rf and GC_SRF are imported")
     for dialect in DIALECTS.values():
+        # Others name a channel PRF too, but only PyGLImER says what kind of trace it is.
+        if not dialect.labels or (dialect.name == "pyglimer" and "kuser0" not in sac.texts):
+            continue
         name, label = next(iter(dialect.labels.items()))
         if sac.texts.get(name, "").lower() == label.lower():
             if requested not in (None, dialect.name):
@@ -110,6 +141,15 @@ def dialect_of(sac: Sac, requested: str | None) -> Dialect | None:
     return None
 
 
+def _with_named_component(sac: Sac, file_name: str) -> Sac:
+    """Some programs leave the channel unset or as it was recorded, and name the file instead."""
+    letter = _RF_SUFFIXES.get(PurePath(file_name).suffix.lower())
+    channel = sac.texts.get("kcmpnm", "?")
+    if letter is None or channel[-1].upper() in "RTQF":
+        return sac
+    return replace(sac, texts=sac.texts | {"kcmpnm": f"RF{letter}"})
+
+
 def _check_finished(sac: Sac) -> None:
     """GC_SRF labels every stage alike, and only the last is cut to little before time zero."""
     if -3 * sac.numbers["b"] > sac.dt_s * len(sac.samples) and sac.texts.get("kinst") != _OUR_MARK:
@@ -123,7 +163,7 @@ def origin_time_s(sac: Sac, dialect: Dialect, file_name: str) -> float | None:
     """seispy moves b without o, and CPS drops the seconds: neither header gives the origin."""
     if sac.texts.get("kinst") == _OUR_MARK:
         return sac.time_of(_SPARE["origin"])
-    if dialect.onset_marked:
+    if dialect.onset_marked or dialect.name == "funclab":
         return sac.origin_time_s
     if dialect.name == "seispy":
         try:
@@ -135,7 +175,7 @@ def origin_time_s(sac: Sac, dialect: Dialect, file_name: str) -> float | None:
 
 
 def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -> ImportedRf:
-    """`gauss_a` serves where the file has none."""
+    """`gauss_a` serves where the file has none, or one that its samples contradict."""
     numbers = sac.numbers
     ours = sac.texts.get("kinst") == _OUR_MARK
 
@@ -144,7 +184,10 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
             raise BadFileError(f"{name} is unset, where {dialect.name} keeps the {meaning}; set it")
         return numbers[name]
 
-    phase = sac.texts.get({"rf": "kuser1", "seispy": "ka"}.get(dialect.name, ""), "P")
+    if dialect.name == "pyglimer" and (kind := sac.texts.get("kuser0", "time")) != "time":
+        raise NotImported(f"PyGLImER's type '{kind}'; ingest its receiver functions in time")
+    phase_fields = {"rf": "kuser1", "pyglimer": "kuser1", "seispy": "ka"}
+    phase = sac.texts.get(phase_fields.get(dialect.name, ""), "P")
     is_s = dialect.phases == "S" or phase.upper().endswith("S")
     if is_s and "S" not in dialect.phases:
         raise NotImported("an S receiver function; those of rf and GC_SRF are imported")
@@ -162,14 +205,24 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
 
     slowness_s_km = required(dialect.slowness, "slowness") / dialect.slowness_per_s_km
     if not _SLOWNESS_RANGE_S_KM[0] <= slowness_s_km <= _SLOWNESS_RANGE_S_KM[1]:
-        unit = "s/km" if dialect.slowness_per_s_km == 1 else "s/°"
+        unit = {1.0: "s/km", KM_PER_DEGREE: "s/°"}.get(dialect.slowness_per_s_km, "s/radian")
         raise BadFileError(
             f"{dialect.slowness} = {numbers[dialect.slowness]:g} is no teleseismic slowness in "
             f"{unit}, which {dialect.name} keeps there; check its unit and the --dialect"
         )
     if dialect.name == "gc-srf":
         gauss_a = None  # it has no Gaussian, whatever --gauss says of the other files
-    gauss_a = numbers.get(dialect.gauss or (_spare_gauss(dialect) if ours else ""), gauss_a)
+    stated = numbers.get(dialect.gauss or (_spare_gauss(dialect) if ours else ""))
+    unit_area = dialect.unit_area
+    if dialect.name == "pyglimer" and is_iterative(sac.samples, sac.dt_s, _PYGLIMER_GAUSS_A):
+        # Unlike its other methods, this one gives unit area and puts the onset on a sample.
+        stated, unit_area = _PYGLIMER_GAUSS_A, True
+        start_s = round(start_s / sac.dt_s) * sac.dt_s
+    # The pulse of an S receiver function is mostly as wide as the S wave makes it.
+    if ours or is_s:
+        gauss_a = gauss_a if stated is None else stated
+    else:
+        gauss_a = _checked_gauss_a(sac, dialect.gauss or dialect.name, stated, gauss_a)
     if (gauss_a is None and dialect.unit_area) or (gauss_a is not None and not 0 < gauss_a < 50):
         raise BadFileError(f"{dialect.gauss} holds no Gaussian width; set it, or give --gauss")
 
@@ -190,7 +243,7 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
         moveout_s_km = slowness_s_km
         slowness_s_km = _slowness_before_moveout(phase, distance_deg, header.origin)
 
-    scale = np.sqrt(np.pi) / gauss_a if dialect.unit_area and gauss_a else 1.0
+    scale = np.sqrt(np.pi) / gauss_a if unit_area and gauss_a else 1.0
     samples = (scale * (dialect.s_sign if is_s else 1.0) * sac.samples).astype(np.float32)
     common = start_s, sac.dt_s, samples, slowness_s_km, back_azimuth_deg % 360, moveout_s_km, None
     of_s: dict[str, Any] = {key: numbers.get(name) for key, name in dialect.s_fields.items()}
@@ -204,6 +257,25 @@ def read_rf(sac: Sac, dialect: Dialect, header: Header, gauss_a: float | None) -
     )
 
 
+def _checked_gauss_a(
+    sac: Sac, source: str, stated: float | None, given: float | None
+) -> float | None:
+    """The file's own Gaussian or else the user's, whichever is the first to suit the pulse."""
+    claims = {name: a for name, a in ((source, stated), ("--gauss", given)) if a and 0 < a < 50}
+    for gauss_a in claims.values():
+        if not contradicts(gauss_a, sac.samples, sac.dt_s):
+            return gauss_a
+    if not claims:
+        return None
+    name, gauss_a = claims.popitem()
+    # Roughly, so that the files of one set share a message.
+    apparent = float(f"{apparent_gauss_a(sac.samples, sac.dt_s):.1g}")
+    raise BadFileError(
+        f"{name} gives a Gaussian of {gauss_a:g}, but its pulses are as wide as those of about "
+        f"{apparent:g}; give the a of exp(-ω²/4a²) that it was made with as --gauss"
+    )
+
+
 def _spare_gauss(dialect: Dialect) -> str:
     return "user1" if _SPARE["gauss"] in dialect.s_fields.values() else _SPARE["gauss"]
 
@@ -212,6 +284,8 @@ def _component(sac: Sac) -> str:
     letter = sac.texts.get("kcmpnm", "?")[-1].upper()
     if letter in "RTQ":
         return letter
+    if sac.texts.get("kcmpnm") == "PRF":
+        return "R"
     if letter in "ZL":
         raise NotImported("the source component, which is no receiver function")
     if "cmpaz" in sac.numbers and "baz" in sac.numbers:
@@ -239,6 +313,8 @@ def _slowness_before_moveout(
 def write_rf(rf: ImportedRf, header: Header, onset_s: float | None, is_stack: bool) -> bytes:
     """A SAC file in `rf.dialect`. Time zero is the direct wave, which came at `onset_s`."""
     dialect, trace, origin = DIALECTS[rf.dialect], rf.trace, header.origin
+    if dialect.name in _READ_ONLY:
+        raise ValueError(f"{dialect.name} is read, but not written")
     if dialect.unit_area and rf.gauss_a is None:
         raise ValueError(f"{dialect.name} needs the Gaussian width, which is unknown")
     if trace.phase not in dialect.phases:

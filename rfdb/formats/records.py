@@ -84,7 +84,7 @@ class Segment:
     sampling_rate_hz: float
     n_samples: int
     encoding: str
-    """A NumPy type for plain samples, or else the miniSEED source identifier."""
+    """A NumPy type for plain samples, a miniSEED source identifier, or how else to decode them."""
     byte_start: int
     byte_end: int
     digest: int
@@ -98,7 +98,7 @@ class Segment:
     quality: int | None = None
     """miniSEED's publication version, in which the codes R, D, Q and M are 1 to 4."""
     scale: float | None = None
-    """SAC's `scale`, unless it is unset, 0 or 1. Writers differ on what it means."""
+    """SAC's `scale` or ObsPy's `calib`, unless it is 0 or 1. Writers differ on what it means."""
 
 
 @dataclass(frozen=True)
@@ -209,6 +209,10 @@ class Contents:
     """Of the header's station."""
     times: list[TimeEntry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    parts: list["Contents"] = field(default_factory=list)
+    """Of a file in which each trace has its own header, with a segment or a receiver function."""
+    is_cut: bool = False
+    """It ends in the middle of a record."""
 
 
 def open_ended(end_s: float) -> float:

@@ -1,4 +1,4 @@
-"""Binary SAC files: the header's station and earthquake, and raw waveforms."""
+"""SAC files: the header's station and earthquake, and raw waveforms."""
 
 import io
 import math
@@ -13,6 +13,7 @@ from obspy.io.sac.header import ENUM_VALS, FLOATHDRS, INTHDRS, STRHDRS
 from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM, first_arrival
 from rfdb.errors import BadFileError
+from rfdb.formats._sac_text import as_binary_sac, is_sac_text
 from rfdb.formats.records import (
     ChannelId,
     NotImported,
@@ -29,7 +30,13 @@ DepthUnit = Literal["km", "m"]
 _HEADER_BYTES = 632
 _VERSION_BYTES = slice(304, 308)
 _VERSION_7_FOOTER_BYTES = 176
+_FOOTER_TIMES = ("b", "e", "o", "a", *(f"t{i}" for i in range(10)), "f")
+_FOOTER_FIELDS = ("delta", *_FOOTER_TIMES, "evlo", "evla", "stlo", "stla")
 _UNSET = -12345
+# How far from the predicted P a pick may be, and still be that wave.
+_PICK_TOLERANCE_S = 15.0
+_MARKER_REFERENCES = {ENUM_VALS[name] for name in ("ia", *(f"it{i}" for i in range(10)))}
+_TURNS_FROM_BACK_AZIMUTH_DEG = {"R": 180.0, "T": 270.0}
 _MAX_OFFSET_S = 1e9
 _DERIVATIVES = {ENUM_VALS[name]: order for order, name in enumerate(("idisp", "ivel", "iacc"))}
 
@@ -48,6 +55,21 @@ def _decoded(field: bytes) -> str:
         return field.decode("latin-1").strip()
 
 
+def _more_precise(numbers: dict[str, float], footer: Floats) -> dict[str, float]:
+    """Those of a version 7 footer's doubles that tell more than the header does."""
+    precise = {}
+    for name, double in zip(_FOOTER_FIELDS, footer.tolist(), strict=False):
+        if name not in numbers:
+            continue
+        single = np.float32(numbers[name])
+        # A program that knows no footer changes the header alone.
+        agrees = abs(double - float(single)) <= abs(float(np.spacing(single)))
+        is_copied = double == float(single) and abs(double - numbers[name]) < 1e-4
+        if agrees and not is_copied:
+            precise[name] = double
+    return precise
+
+
 def is_sac(data: bytes) -> bool:
     return _byte_order(data) is not None
 
@@ -63,6 +85,8 @@ class Sac:
     @classmethod
     def parse(cls, data: bytes) -> "Sac":
         order = _byte_order(data)
+        if order is None and is_sac_text(data):
+            data, order = as_binary_sac(data), "little"
         if order is None or len(data) < _HEADER_BYTES:
             raise BadFileError("damaged SAC: the header is cut short; get the file again")
         mark = "<" if order == "little" else ">"
@@ -87,6 +111,8 @@ class Sac:
                 f"damaged SAC: the header promises {n_samples} samples and the file holds "
                 f"{(len(data) - _HEADER_BYTES) // 4}; get the file again"
             )
+        if surplus and numbers["nvhdr"] == 7:
+            numbers |= _more_precise(numbers, np.frombuffer(data[-surplus:], f"{mark}f8"))
         delta_s, start_s = numbers.get("delta", 0), numbers.get("b", math.inf)
         if delta_s < 1e-6 or abs(start_s) + delta_s * n_samples > _MAX_OFFSET_S:
             raise BadFileError("damaged SAC: delta or b is unset or absurd; repair the header")
@@ -96,7 +122,8 @@ class Sac:
     def dt_s(self) -> float:
         """delta, made exact if it is a whole rate but for single-precision rounding."""
         rate_hz = 1 / self.numbers["delta"]
-        whole = abs(rate_hz - round(rate_hz)) < 1e-6 * rate_hz
+        is_single = float(str(np.float32(self.numbers["delta"]))) == self.numbers["delta"]
+        whole = abs(rate_hz - round(rate_hz)) < (1e-6 if is_single else 1e-12) * rate_hz
         return 1 / round(rate_hz) if whole else self.numbers["delta"]
 
     @property
@@ -202,6 +229,7 @@ class Sac:
             digest_of(self.samples, channel, start_s, self.dt_s, facts, self.position("st")),
             digest_of(self.samples.astype("<f4"), "sac"),
             *facts,
+            scale=None if self.numbers.get("scale") in (0, 1) else self.numbers.get("scale"),
         )
 
     def _dip_deg(self) -> float | None:
@@ -222,12 +250,13 @@ class Sac:
     def _azimuth_deg(self) -> float | None:
         """ObsPy renames the channels that it rotates, and leaves them the cmpaz of N and E."""
         azimuth_deg, channel = self.numbers.get("cmpaz"), self.texts["kcmpnm"]
+        if azimuth_deg is None and channel[-1] in _TURNS_FROM_BACK_AZIMUTH_DEG:
+            if (back_azimuth_deg := self._back_azimuth_deg()) is None:
+                return None
+            return (back_azimuth_deg + _TURNS_FROM_BACK_AZIMUTH_DEG[channel[-1]]) % 360
         if (channel[-1], azimuth_deg) not in (("R", 0), ("T", 90)):
             return azimuth_deg
-        station, epicentre = self.position("st"), self.position("ev")
-        back_azimuth_deg = self.numbers.get("baz")
-        if station and epicentre:
-            _, back_azimuth_deg = distance_and_back_azimuth(station.point, epicentre.point)
+        back_azimuth_deg = self._back_azimuth_deg()
         # North and east are the radial and the transverse only of a wave from due south.
         if back_azimuth_deg is None or abs(back_azimuth_deg - 180) > 1:
             raise NotImported(
@@ -235,6 +264,30 @@ class Sac:
                 "ingest the channels as they were recorded"
             )
         return azimuth_deg
+
+    def _back_azimuth_deg(self) -> float | None:
+        station, epicentre = self.position("st"), self.position("ev")
+        if station and epicentre:
+            return float(distance_and_back_azimuth(station.point, epicentre.point)[1])
+        return self.numbers.get("baz")
+
+
+def _starts_from_origin(sac: Sac, origin: Origin) -> bool:
+    """Whether the reference time works as the origin time, in a header that has no `o`."""
+    station, reference_s = sac.position("st"), sac.reference_s
+    if station is None or reference_s is None or sac.numbers.get("iztype") in _MARKER_REFERENCES:
+        return False
+    length_s = sac.dt_s * (len(sac.samples) - 1)
+    # A noise correlation is centred on time zero, and its "event" is the other station.
+    if abs(sac.numbers["b"] + length_s / 2) <= sac.dt_s:
+        return False
+    distance_deg, _ = distance_and_back_azimuth(station.point, origin.epicentre.point)
+    if (arrival := first_arrival("P", distance_deg, origin.depth_km or 0.0)) is None:
+        return False
+    pick_s = sac.p_pick_s
+    if pick_s is not None and abs(reference_s + arrival.time_s - pick_s) > _PICK_TOLERANCE_S:
+        return False
+    return 0 <= arrival.time_s - sac.numbers["b"] <= length_s
 
 
 def encode_sac(header: dict[str, float | str | None], samples: Floats) -> bytes:

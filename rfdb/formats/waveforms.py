@@ -1,5 +1,6 @@
 """Choosing, reading and joining the stored segments that cover a time window."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,12 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from rfdb.errors import BadFileError
+from rfdb.formats._obspy import WHOLE_FILE
+from rfdb.formats._whole_files import samples_of
 from rfdb.formats.miniseed import decode_window, records_around
 from rfdb.formats.records import Segment
 from rfdb.receiver.traces import Trace
 
 # In samples: how far a segment may be off the grid of the one that it continues.
 _JOIN_TOLERANCE = 0.25
+# In samples: how early or late a segment may start after the end of the one before.
+_TEAR_TOLERANCE = 0.501
+# The share by which a logger's stated rate may wander.
+_RATE_TOLERANCE = 2e-3
+# A clock correction moves a record, so that it may cover a little less of a span.
+_NEARLY_ALL = 0.9
 _BISECT_BYTES = 100_000
 
 
@@ -29,6 +38,9 @@ class StoredSegment:
         if segment.encoding[0] in "<>":
             data = self._bytes(segment.byte_start, segment.byte_end)
             whole = Trace(segment.start_s, dt_s, np.frombuffer(data, segment.encoding))
+        elif segment.encoding.startswith(WHOLE_FILE):
+            data = self._bytes(0, segment.byte_end)
+            whole = Trace(segment.start_s, dt_s, samples_of(segment, data))
         else:
             whole = self._decode(start_s, end_s)
         first = max(int(np.ceil((start_s - whole.start_s) / whole.dt_s - 1e-2)), 0)
@@ -66,15 +78,24 @@ def best_run(
 ) -> list[StoredSegment]:
     """The unbroken run of one channel's segments around the onset that covers most of a span.
 
-    Among equals it is the one with most of the wider span `read_s`, then the one with the fewest
-    joins, and then the first in `candidates`.
+    A better miniSEED quality code wins if its run covers nearly as much. Among equals it is the
+    one with most of the wider span `read_s`, then the one with the fewest joins, and then the
+    first in `candidates`.
     """
     read_s = read_s or wanted_s
+    # What has no code, such as SAC, is neither preferred nor passed over for that.
+    best_code = max(stored.segment.quality or 0 for stored in candidates)
+
+    def code(stored: StoredSegment) -> int:
+        return stored.segment.quality or best_code
 
     def merit(run: list[StoredSegment]) -> tuple[int, ...]:
         start_s, end_s = run[0].segment.start_s, run[-1].segment.end_s
         covered_s = (min(end_s, span[1]) - max(start_s, span[0]) for span in (wanted_s, read_s))
         return start_s <= onset_s <= end_s, *(round(10 * part) for part in covered_s), -len(run)
+
+    def worst_code(run: list[StoredSegment]) -> int:
+        return min(map(code, _needed(run, *wanted_s)))
 
     runs = []
     for first in candidates:
@@ -83,37 +104,67 @@ def best_run(
             following = [c for c in candidates if _continues(run[-1].segment, c.segment, wanted_s)]
             if not following:
                 break
-            run.append(max(following, key=lambda c: c.segment.end_s))
+            run.append(max(following, key=lambda c: (code(c), c.segment.end_s)))
         runs.append(run)
-    return max(runs, key=merit)
+    has_onset, longest, *_ = max(map(merit, runs))
+    enough = has_onset, min(longest, _NEARLY_ALL * longest)
+    rivals = [run for run in runs if merit(run)[:2] >= enough]
+    return max(rivals, key=lambda run: (worst_code(run), merit(run)))
 
 
 def _continues(earlier: Segment, later: Segment, span_s: tuple[float, float]) -> bool:
     steps = (later.start_s - earlier.end_s) * earlier.sampling_rate_hz
-    drift = abs(later.sampling_rate_hz - earlier.sampling_rate_hz) * (span_s[1] - span_s[0])
+    change_hz = abs(later.sampling_rate_hz - earlier.sampling_rate_hz)
+    drift = change_hz * (span_s[1] - span_s[0])
+    overlaps_on_grid = round(steps) < 1 and abs(steps - round(steps)) < _JOIN_TOLERANCE
     return (
         later.start_s > earlier.start_s
         and later.end_s > earlier.end_s
-        and round(steps) <= 1
-        and abs(steps - round(steps)) < _JOIN_TOLERANCE
-        and drift < 1
+        and (overlaps_on_grid or abs(steps - 1) <= _TEAR_TOLERANCE)
+        and (drift < 1 or change_hz < _RATE_TOLERANCE * earlier.sampling_rate_hz)
     )
 
 
+def _needed(run: Sequence[StoredSegment], start_s: float, end_s: float) -> list[StoredSegment]:
+    """Those of a run that give samples to a span, and at least one."""
+    needed = []
+    for stored in run:
+        if stored.segment.end_s > start_s - 1 / stored.segment.sampling_rate_hz:
+            needed.append(stored)
+            if stored.segment.end_s > end_s:
+                break
+    return needed or [run[-1]]
+
+
 def read_run(run: Sequence[StoredSegment], start_s: float, end_s: float) -> Trace:
-    """A run's samples in a window, on the time grid of its first segment."""
-    joined = run[0].read(start_s, end_s)
-    for stored in run[1:]:
-        piece = stored.read(joined.end_s, end_s)
-        next_s = joined.end_s + joined.dt_s
-        if piece.dt_s == joined.dt_s:
-            samples = piece.samples[max(round((next_s - piece.start_s) / piece.dt_s), 0) :]
+    """A run's samples in a window, on the time grid of the first segment that has some."""
+    first, *others = _needed(run, start_s, end_s)
+    pieces = [first.read(start_s, end_s)]
+    for stored in others:
+        last = pieces[-1]
+        piece = stored.read(last.end_s, end_s)
+        n_repeated = max(round((last.end_s + last.dt_s - piece.start_s) / piece.dt_s), 0)
+        if n_repeated < len(piece.samples):
+            new_start_s = piece.start_s + n_repeated * piece.dt_s
+            pieces.append(Trace(new_start_s, piece.dt_s, piece.samples[n_repeated:]))
+    return _joined(pieces) if len(pieces) > 1 else pieces[0]
+
+
+def _joined(pieces: list[Trace]) -> Trace:
+    """On the first one's grid. Each keeps its own times, so errors of timing do not add up."""
+    start_s, dt_s = pieces[0].start_s, pieces[0].dt_s
+    recorded = np.concatenate([piece.samples for piece in pieces])
+    parts = []
+    n_recorded = n_joined = 0
+    for piece in pieces:
+        next_s = start_s + n_joined * dt_s
+        if piece.dt_s == dt_s and abs(piece.start_s - next_s) < _JOIN_TOLERANCE * dt_s:
+            parts.append(piece.samples)
         else:
-            # The last sample so far lets the interpolation reach back across the join.
-            bridged = np.append(joined.samples[-1], piece.samples)
-            n_samples = max(int((piece.end_s - next_s) / joined.dt_s) + 1, 0)
-            samples = Trace(piece.start_s - piece.dt_s, piece.dt_s, bridged).resampled(
-                next_s, joined.dt_s, n_samples
-            )
-        joined = Trace(joined.start_s, joined.dt_s, np.concatenate([joined.samples, samples]))
-    return joined
+            # The neighbours' samples let the interpolation reach across the joins.
+            whole = Trace(piece.start_s - n_recorded * piece.dt_s, piece.dt_s, recorded)
+            n_samples = max(math.floor((piece.end_s - next_s) / dt_s) + 1, 0)
+            parts.append(whole.resampled(next_s, dt_s, n_samples))
+        n_recorded += len(piece.samples)
+        n_joined += len(parts[-1])
+    return Trace(start_s, dt_s, np.concatenate(parts))

@@ -86,7 +86,7 @@ def ingest_batch(
         if withdrawn:
             drop_unsupported(connection, experiment_id)
         report.added += _counts(connection, experiment_id) - before
-        for contents in read.values():
+        for contents in (part for whole in read.values() for part in (whole, *whole.parts)):
             report.added["waveforms"] += len(contents.segments)
             report.added["times"] += len(contents.times)
             report.added["velocities"] += len(contents.paths) + len(contents.curve)

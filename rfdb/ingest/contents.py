@@ -1,8 +1,9 @@
 """Writing what a batch of files holds into an experiment's catalogue."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -18,9 +19,14 @@ from rfdb.archive.schema.measurements import (
 )
 from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.formats.records import Contents, ImportedRf, PathPoint, Position, Segment, TimeEntry
-from rfdb.ingest.corrections import drop_unsupported, replace_corrected
+from rfdb.ingest.corrections import _file_list, drop_unsupported, replace_corrected
 from rfdb.ingest.events import EventCatalogue
 from rfdb.ingest.stations import StationCatalogue, settle_positions
+
+# A note that more files than this share is given once.
+_MAX_REPEATS = 5
+
+_Named = TypeVar("_Named", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ def register_contents(
     """Returns notes on what was changed, assumed or left out."""
     stations = StationCatalogue(connection, experiment_id)
     events = EventCatalogue(connection, experiment_id, keeps_corrections)
-    notes = []
+    names_by_note = defaultdict(list)
     for file in files:
         contents, own = file.contents, {"experiment_id": experiment_id, "file_id": file.id}
         positions = [e.position for e in contents.stations] + [t.receiver for t in contents.times]
@@ -52,27 +58,38 @@ def register_contents(
         if contents.origins:
             named = events.add_origins(file.id, file.is_new, contents.origins)
         copy_rows(connection, TravelTime, [own | _time_columns(t, named) for t in contents.times])
-        notes += [f"{file.name}: {note}" for note in file_notes]
+        for note in file_notes:
+            names_by_note[note].append(file.name)
+    notes = [line for note, names in names_by_note.items() for line in _note_lines(note, names)]
 
-    headers = {
-        file.id: header
-        for file in files
-        if (header := file.contents.header) and file.contents.format == "sac"
-    }
+    parts = [(file.id, part) for file in files for part in (file.contents, *file.contents.parts)]
+    headers = [(i, p.header) for i, p in parts if p.header and p.format in ("sac", "hdf5")]
     step = "ingest a table of stations with elevation_km"
-    for note in _doubt_elevations((header.position for header in headers.values()), step):
+    for note in _doubt_elevations((header.position for _, header in headers), step):
         notes.append(f"SAC headers: {note}")
-    station_ids = stations.add_headers(headers)
-    event_ids = events.add_headers(
-        {i: h.origin for i, h in headers.items() if h.origin}, {f.id for f in files if f.is_new}
+    station_ids = _add_in_turns(
+        [(i, replace(header, origin=None)) for i, header in headers], stations.add_headers
+    )
+    revising = {file.id for file in files if file.is_new}
+    event_ids = _add_in_turns(
+        [(i, header.origin) for i, header in headers if header.origin],
+        lambda origins: events.add_headers(origins, revising),
     )
     waveforms, rfs = [], []
+    for file_id, part in parts:
+        keys: dict[str, Any] = {
+            "experiment_id": experiment_id,
+            "file_id": file_id,
+            "event_id": None,
+        }
+        if part.header and part.header.origin:
+            keys["event_id"] = event_ids.get((file_id, part.header.origin))
+        waveforms += [keys | _waveform_columns(segment) for segment in part.segments]
+        if part.rf and part.header:
+            station_id = station_ids[file_id, replace(part.header, origin=None)]
+            rfs.append(keys | {"station_id": station_id} | _rf_columns(part.rf))
     for file in files:
         own = {"experiment_id": experiment_id, "file_id": file.id}
-        keys = own | {"event_id": event_ids.get(file.id)}
-        waveforms += [keys | _waveform_columns(segment) for segment in file.contents.segments]
-        if file.contents.rf:
-            rfs.append(keys | {"station_id": station_ids[file.id]} | _rf_columns(file.contents.rf))
         copy_rows(connection, PathVelocity, [own | _path_columns(p) for p in file.contents.paths])
         if file.contents.curve and (header := file.contents.header):
             own["station_id"] = stations.named(header.network, header.station)
@@ -85,6 +102,26 @@ def register_contents(
     if replaced:
         drop_unsupported(connection, experiment_id)
     return notes + replaced + events.notes + settle_positions(connection, stations.touched)
+
+
+def _note_lines(note: str, names: list[str]) -> list[str]:
+    if len(names) <= _MAX_REPEATS:
+        return [f"{name}: {note}" for name in names]
+    return [f"{_file_list(names)}: {note}"]
+
+
+def _add_in_turns(
+    named: list[tuple[int, _Named]], add: Callable[[dict[int, _Named]], dict[int, int]]
+) -> dict[tuple[int, _Named], int]:
+    """The id of each station or event that a file names. `add` takes one of each file at a time."""
+    by_file = defaultdict(list)
+    for file_id, item in dict.fromkeys(named):
+        by_file[file_id].append(item)
+    ids: dict[tuple[int, _Named], int] = {}
+    for turn in range(max(map(len, by_file.values()), default=0)):
+        items = {file_id: own[turn] for file_id, own in by_file.items() if turn < len(own)}
+        ids |= {(file_id, items[file_id]): found for file_id, found in add(items).items()}
+    return ids
 
 
 def _doubt_elevations(positions: Iterable[Position | None], step: str) -> list[str]:

@@ -11,6 +11,9 @@ from rfdb.archive.queries import experiment_id
 from rfdb.errors import UsageError
 from rfdb.ingest.events import prefer_origins
 from rfdb.ingest.stations import settle_positions
+from rfdb.output import counted
+
+_MAX_FILES_NAMED = 3
 
 
 def lock_catalogue(connection: sa.Connection) -> None:
@@ -23,13 +26,16 @@ def replace_corrected(
 ) -> list[str]:
     """Set aside what these files correct, and return notes on it.
 
-    A waveform corrects one that it overlaps and that has its samples or its path. A receiver
-    function corrects one of an earlier ingest for the same event.
+    A waveform corrects one that it overlaps and that has its samples or its path, unless that has
+    a better quality code. A receiver function corrects one of an earlier ingest for the same event.
     """
-    (replaced,) = fetch(
+    rows = fetch(
         connection,
         """WITH corrected AS MATERIALIZED (
-               SELECT old.id, new.file_id FROM core.waveform new, LATERAL (
+               SELECT old.id AS old_id, old.file_id AS old_file_id, new.id, new.file_id,
+                      coalesce(old.quality > new.quality, false) AS is_worse,
+                      old.samples_digest = new.samples_digest AS is_copy
+               FROM core.waveform new, LATERAL (
                    -- One record may be copied, whole, for each of several earthquakes in it.
                    SELECT same.* FROM core.waveform same
                    WHERE same.samples_digest = new.samples_digest AND same.station = new.station
@@ -57,10 +63,16 @@ def replace_corrected(
                  AND (old.experiment_id, old.network, old.station, old.location, old.channel)
                    = (new.experiment_id, new.network, new.station, new.location, new.channel)
                  AND old.start_time < new.end_time AND new.start_time < old.end_time
+           ), verdict AS (
+               SELECT old_id AS id, file_id AS winner, 'waveforms' AS what
+               FROM corrected WHERE NOT is_worse
+               UNION ALL
+               -- A worse one with other samples stays, for it may cover more.
+               SELECT id, old_file_id, 'copies' FROM corrected WHERE is_worse AND is_copy
            ), waveforms AS (
-               UPDATE core.waveform old SET replaced_by = corrected.file_id
-               FROM corrected WHERE old.id = corrected.id
-               RETURNING 1
+               UPDATE core.waveform old SET replaced_by = verdict.winner
+               FROM verdict WHERE old.id = verdict.id
+               RETURNING verdict.what, old.file_id, old.replaced_by
            ), rfs AS (
                UPDATE core.receiver_function old SET replaced_by = new.file_id
                FROM core.receiver_function new
@@ -69,19 +81,38 @@ def replace_corrected(
                  AND (old.experiment_id, old.station_id, old.event_id, old.phase, old.component)
                    = (new.experiment_id, new.station_id, new.event_id, new.phase, new.component)
                  AND old.gauss_a IS NOT DISTINCT FROM new.gauss_a
-               RETURNING 1
+               RETURNING 'receiver functions'::text, old.file_id, old.replaced_by
            )
-           SELECT (SELECT count(*) FROM waveforms) AS waveforms,
-                  (SELECT count(*) FROM rfs) AS rfs""",
+           SELECT what, count(*) AS n_replaced,
+                  array_agg(DISTINCT (SELECT source_path FROM core.experiment_file
+                     WHERE (experiment_id, file_id) = (%(experiment)s, own.file_id))) AS losers,
+                  array_agg(DISTINCT (SELECT source_path FROM core.experiment_file
+                     WHERE (experiment_id, file_id) = (%(experiment)s, own.replaced_by))) AS winners
+           FROM (SELECT * FROM waveforms UNION ALL SELECT * FROM rfs) own
+           GROUP BY what ORDER BY what DESC""",
         experiment=experiment,
         files=file_ids,
         last_rf=last_earlier_rf_id,
     )
-    return [
-        f"{count} earlier {what} are replaced; `rfdb forget` on the new files undoes that"
-        for count, what in zip(replaced, ("waveforms", "receiver functions"), strict=True)
-        if count
-    ]
+    return [_replacement_note(*row) for row in rows]
+
+
+def _replacement_note(what: str, count: int, losers: list[str], winners: list[str]) -> str:
+    lost, won = _file_list(losers), _file_list(winners)
+    if what == "copies":
+        return (
+            f"{counted(count, 'waveform')} of {lost} set aside, since {won} has the same samples "
+            "with a better quality code; `rfdb forget` on the latter undoes that"
+        )
+    return (
+        f"{count} earlier {what} are replaced: those of {lost} by {won}; `rfdb forget` on the new "
+        "files undoes that"
+    )
+
+
+def _file_list(names: Sequence[str]) -> str:
+    first, n_more = ", ".join(names[:_MAX_FILES_NAMED]), len(names) - _MAX_FILES_NAMED
+    return f"{first} and {counted(n_more, 'more file')}" if n_more > 0 else first
 
 
 def overwritten(connection: sa.Connection, file_ids: list[int]) -> list[int]:
@@ -138,7 +169,8 @@ def drop_unsupported(connection: sa.Connection, experiment: int) -> None:
         connection,
         """WITH named AS MATERIALIZED (
                SELECT network, station, NULL AS station_id, event_id FROM core.waveform
-               WHERE experiment_id = %(id)s AND replaced_by IS NULL AND encoding ~ '^[<>]'
+               WHERE experiment_id = %(id)s AND replaced_by IS NULL
+                 AND encoding ~ '^([<>]|whole:(SACXY|HDF5))'
                UNION SELECT NULL, NULL, station_id, event_id FROM core.receiver_function
                WHERE experiment_id = %(id)s AND replaced_by IS NULL AND file_id IS NOT NULL
            ), stations AS (

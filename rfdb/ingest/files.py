@@ -67,7 +67,7 @@ def ingest(
 
 def ingest_download(archive: Archive, data: bytes, source: str, experiment: str) -> Report:
     """Add what a service has sent. `source` stands in for its path."""
-    run = _Ingest(archive, experiment, Options(keeps_corrections=True))
+    run = _Ingest(archive, experiment, Options(keeps_corrections=True), is_download=True)
     with run.report.guarding(Path(source)):
         if size_limit(data[:HEAD_BYTES]) is None:
             raise BadFileError("it is not miniSEED, StationXML or QuakeML")
@@ -84,9 +84,12 @@ def check_experiment_name(experiment: str) -> None:
 class _Ingest:
     """Gathers files into batches."""
 
-    def __init__(self, archive: Archive, experiment: str, options: Options) -> None:
+    def __init__(
+        self, archive: Archive, experiment: str, options: Options, is_download: bool = False
+    ) -> None:
         self._archive, self._experiment, self.options = archive, experiment, options
-        self.report, self._reader = Report(), Reader(options)
+        # A download that was cut short is asked for again.
+        self.report, self._reader = Report(), Reader(options, refuses_cut_files=is_download)
         self._batch: dict[str, LoadedFile] = {}
         self._batch_bytes = 0
         self._looked_at: list[tuple[Stamp, LoadedFile | None]] = []
@@ -131,9 +134,8 @@ class _Ingest:
 
     def add_bytes(self, path: Path, data: bytes, modified_ns: int, source_path: str) -> LoadedFile:
         sha256 = hashlib.sha256(data).hexdigest()
-        loaded = LoadedFile(
-            path, data, sha256, modified_ns, self._reader.preview(data), source_path
-        )
+        sac = self._reader.preview(data, path.name)
+        loaded = LoadedFile(path, data, sha256, modified_ns, sac, source_path)
         self.report.n_known += self._batch.setdefault(sha256, loaded) is not loaded
         self._batch_bytes += len(data)
         return loaded

@@ -7,6 +7,7 @@ from typing import IO
 
 from rfdb.errors import BadFileError
 from rfdb.formats._metadata import metadata_size_limit
+from rfdb.formats._waveform_files import waveform_format
 from rfdb.formats.miniseed import is_miniseed
 from rfdb.formats.records import NotImported
 from rfdb.formats.sac import is_sac
@@ -17,7 +18,7 @@ from rfdb.ingest.unpacking import DOCUMENT_SUFFIXES, starts_packed
 HEAD_BYTES = 8192
 _MAX_WAVEFORM_BYTES = 4 * 10**9
 _SEISMIC_SUFFIXES = {".sac", ".mseed", ".miniseed", ".msd", ".ms", ".itr", ".itt", ".quakeml"}
-_SPREADSHEET_SUFFIXES = {".xls", ".xlsx", ".ods"}
+_SPREADSHEET_SUFFIXES = {".xls", ".ods"}
 
 
 def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
@@ -40,9 +41,11 @@ def find_files(paths: Iterable[Path], excluded: Path) -> Iterator[Path]:
 
 def size_limit(head: bytes, name: str = "") -> int | None:
     """The most bytes that a file which starts like this may have; None if we do not read it."""
+    if is_sac(head) or waveform_format(head, name):
+        return _MAX_WAVEFORM_BYTES
     if limit := metadata_size_limit(head, name):
         return limit
-    if is_miniseed(head) or is_sac(head):
+    if is_miniseed(head):
         return _MAX_WAVEFORM_BYTES
     return MAX_TABLE_BYTES if table_format(head) else None
 
@@ -68,11 +71,11 @@ def load_stream(file: IO[bytes], path: Path, size_bytes: int) -> bytes:
 def _why_unreadable(head: bytes, path: Path) -> Exception:
     suffix = "" if path.name.startswith("._") else path.suffix.lower()
     if suffix in _SPREADSHEET_SUFFIXES:
-        return NotImported("a spreadsheet; save its sheet as CSV")
+        return NotImported("an .xls or .ods spreadsheet; save it as .xlsx or CSV")
     if starts_packed(head) and suffix not in DOCUMENT_SUFFIXES:
         return NotImported("an archive inside an archive; unpack the outer one")
     other_xml = head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and len(head) > 200
     if suffix in _SEISMIC_SUFFIXES or (suffix == ".xml" and not other_xml):
         state = "does not start as that format does" if head else "is empty"
         return BadFileError(f"damaged: it is named {suffix} but {state}; get the file again")
-    return NotImported("not miniSEED, SAC, StationXML, QuakeML, or a table that rfdb knows")
+    return NotImported("not waveforms, stations, events or a table in a format that rfdb reads")

@@ -10,29 +10,32 @@ from rfdb.formats.records import ChannelId, Segment, digest_of
 from rfdb.formats.sac import DepthUnit
 from rfdb.ingest.renaming import Rename, renamed
 
+# Not a dialect: it says that files which look like receiver functions are recordings.
+_RAW = "raw"
+
 
 @dataclass(frozen=True)
 class Options:
     in_place: bool = False
     """Index the files where they lie, without copying them into the store."""
     dialect: str | None = None
-    """The dialect of SAC receiver functions that have no labels."""
+    """The dialect of SAC receiver functions that have no labels, or "raw" if there are none."""
     station: str | None = None
     """STA or NET.STA, for files that name none."""
     gauss_a: float | None = None
-    """The Gaussian width of receiver functions that hold none."""
+    """The Gaussian width of receiver functions that hold none, or a wrong one."""
     depth_unit: DepthUnit | None = None
     """The unit of SAC's evdp, which is otherwise inferred."""
     periods_s: tuple[float, ...] | None = None
     """The periods that a DSurfTomo file numbers."""
     renames: tuple[Rename, ...] | None = None
-    """Of the codes in miniSEED and SAC files."""
+    """Of the codes in files of waveforms."""
     keeps_corrections: bool = False
     """An origin that the archive has had before does not overrule a later one."""
 
     def __post_init__(self) -> None:
-        if self.dialect is not None and self.dialect not in DIALECTS:
-            raise unknown_name("dialect", self.dialect, list(DIALECTS))
+        if self.dialect is not None and self.dialect not in (*DIALECTS, _RAW):
+            raise unknown_name("dialect", self.dialect, [*DIALECTS, _RAW])
         if self.depth_unit not in (None, "km", "m"):
             raise unknown_name("depth unit", str(self.depth_unit), ["km", "m"])
         if self.gauss_a is not None and not 0 < self.gauss_a < 50:

@@ -1,32 +1,46 @@
 """Telling the formats of loaded files apart, and reading what they hold."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 from rfdb.errors import BadFileError, UsageError
-from rfdb.formats import dialects
-from rfdb.formats._metadata import read_metadata
+from rfdb.formats._hdf5 import HDF5
+from rfdb.formats._metadata import metadata_size_limit, read_metadata
+from rfdb.formats._obspy import WHOLE_FILE, index_with_obspy
+from rfdb.formats._sac_text import SAC_TEXT, is_sac_text
+from rfdb.formats._unlabelled import RF_CHANNEL
+from rfdb.formats._waveform_files import MINISEED, SEED, waveform_format
 from rfdb.formats.dispersion import read_dsurftomo, read_surf96
 from rfdb.formats.miniseed import index_miniseed, is_miniseed
-from rfdb.formats.records import Contents, Header, NeedsOption, NotImported
+from rfdb.formats.records import Contents, Header, NeedsOption, NotImported, Segment
 from rfdb.formats.sac import Sac, is_sac
 from rfdb.formats.tables import READERS, table_format
-from rfdb.formats.xml import xml_root
+from rfdb.ingest._traces import read_hdf5, read_sac
 from rfdb.ingest.loading import HEAD_BYTES
-from rfdb.ingest.options import Options
+from rfdb.ingest.options import _RAW, Options
+from rfdb.output import counted
 
 
 class Reader:
     """Reads the files of one ingest. It previews SAC headers first, to settle their depth unit."""
 
-    def __init__(self, options: Options) -> None:
-        self._options = options
+    def __init__(self, options: Options, *, refuses_cut_files: bool = False) -> None:
+        self._options, self._refuses_cut_files = options, refuses_cut_files
         self._depth_units: dict[str, Counter[str]] = defaultdict(Counter)
 
-    def preview(self, data: bytes) -> Sac | None:
-        if xml_root(data) or is_miniseed(data) or not is_sac(data):
+    def preview(self, data: bytes, name: str = "") -> Sac | None:
+        if is_miniseed(data) or not (is_sac(data) or is_sac_text(data)):
             return None
-        sac = Sac.parse(data)
+        try:
+            sac = Sac.parse(data)
+        except BadFileError:
+            # Another binary format may have a 6 or a 7 where SAC has its version.
+            head = data[:HEAD_BYTES]
+            if is_sac(data) and (waveform_format(head, name) or metadata_size_limit(head, name)):
+                return None
+            raise
         self.count_vote(self.vote_of(sac))
         return sac
 
@@ -43,10 +57,19 @@ class Reader:
 
     def read(self, path: Path, data: bytes, sac: Sac | None) -> Contents:
         if sac is not None:
-            return self._read_sac(path, sac)
+            return self._read_sac(path, data, sac)
+        name = waveform_format(data[:HEAD_BYTES], path.name)
+        if name == HDF5:
+            return read_hdf5(data, self._options)
+        if name == SEED:
+            return self._read_seed_volume(path, data)
+        if name == MINISEED:
+            return self._read_miniseed(data)
+        if name:
+            return self._with_codes(index_with_obspy(data, name))
         if metadata := read_metadata(data, path.name):
             return metadata
-        if is_miniseed(data):
+        if is_miniseed(data) and not table_format(data[:HEAD_BYTES]):
             return self._read_miniseed(data)
         try:
             return self._read_table(data)
@@ -54,12 +77,51 @@ class Reader:
             raise BadFileError(str(error).rstrip(".")) from None
 
     def _read_miniseed(self, data: bytes) -> Contents:
-        contents, options = index_miniseed(data), self._options
+        contents = index_miniseed(data)
         if not contents.segments:
             raise NotImported("miniSEED with no time series in it")
-        contents.segments = [
-            options.recoded(s, options.codes(*s.id[:2])) for s in contents.segments
-        ]
+        if contents.is_cut and self._refuses_cut_files:
+            raise BadFileError("damaged miniSEED (its last record is cut); get the file again")
+        return self._with_codes(contents)
+
+    def _read_seed_volume(self, path: Path, data: bytes) -> Contents:
+        """Its control headers describe stations, and data records may follow them."""
+        waveforms = index_miniseed(data)
+        if not waveforms.segments:
+            if metadata := read_metadata(data, path.name):
+                return metadata
+            raise NotImported("a SEED volume with neither time series nor stations in it")
+        try:
+            contents = read_metadata(data, path.name) or Contents("seed")
+        except (BadFileError, NotImported, ValueError) as error:
+            contents = Contents("seed", notes=[f"passed over its description of stations: {error}"])
+        # Under the format of metadata, the file could be neither forgotten nor read again.
+        contents.format = "seed"
+        contents.segments = self._with_codes(waveforms).segments
+        contents.notes += waveforms.notes
+        return contents
+
+    def _with_codes(self, contents: Contents) -> Contents:
+        """With the codes that the options give. A trace cannot be used without a channel."""
+        options, named = self._options, []
+        for segment in contents.segments:
+            own = options.recoded(segment, segment.id[:2])
+            if RF_CHANNEL.fullmatch(own.id.channel) and options.dialect != _RAW:
+                raise BadFileError(
+                    f"{own.id.channel} looks like a receiver function, and this format holds no "
+                    "slowness; write it as SAC in a --dialect such as rf, or give --dialect raw"
+                )
+            if own.id.channel.strip() or contents.format == "miniseed":
+                named.append(segment)
+        _check_told_apart([s for s in contents.segments if not s.id.channel], contents.format)
+        if not named:
+            raise NotImported(
+                f"this {contents.format.upper()} file names no channel; give one with --rename "
+                "channel:=BHZ, and its station with --station"
+            )
+        if n_unnamed := len(contents.segments) - len(named):
+            contents.notes.append(f"passed over {counted(n_unnamed, 'trace')} with no channel code")
+        contents.segments = [options.recoded(s, options.codes(*s.id[:2])) for s in named]
         return contents
 
     def _read_table(self, data: bytes) -> Contents:
@@ -76,32 +138,23 @@ class Reader:
         contents.header = Header(*self._options.codes("", ""), None, None)
         return contents
 
-    def _read_sac(self, path: Path, sac: Sac) -> Contents:
-        contents = Contents("sac")
-        dialect = dialects.dialect_of(sac, self._options.dialect)
-        network, station = self._options.codes(
-            sac.texts.get("knetwk", ""), sac.texts.get("kstnm", "")
-        )
-        time_s = dialects.origin_time_s(sac, dialect, path.name) if dialect else sac.origin_time_s
-        depth_unit = self._options.depth_unit or sac.evident_depth_unit()
-        if depth_unit is None and dialect and dialect.depth_per_km == 1:
-            depth_unit = "km"
-        if depth_unit is None:
-            # Up to 800, a depth could be either: it goes with most of the station's files.
-            votes = self._depth_units[sac.texts.get("kstnm", "")]
-            depth_unit = "m" if dialect or votes["m"] > votes["km"] else "km"
-            if depth_unit == "m" and not dialect and sac.numbers.get("evdp"):
-                contents.notes.append(
-                    f"evdp {sac.numbers['evdp']:g} is taken as metres, like the station's other "
-                    "files; --depth-unit overrules that"
-                )
-        contents.header = Header(
-            network, station, sac.position("st"), sac.origin(time_s, depth_unit)
-        )
-        if dialect:
-            contents.rf = dialects.read_rf(sac, dialect, contents.header, self._options.gauss_a)
-        else:
-            contents.segments.append(
-                self._options.recoded(sac.segment(network, station), (network, station))
-            )
+    def _read_sac(self, path: Path, data: bytes, sac: Sac) -> Contents:
+        votes = self._depth_units[sac.texts.get("kstnm", "")]
+        contents = read_sac(sac, path.name, self._options, votes)
+        if not is_sac(data):
+            contents.segments = [
+                replace(segment, encoding=WHOLE_FILE + SAC_TEXT, byte_start=0, byte_end=len(data))
+                for segment in contents.segments
+            ]
         return contents
+
+
+def _check_told_apart(unnamed: list[Segment], file_format: str) -> None:
+    """No option can give the traces of a gather, which have no codes, a channel each."""
+    in_order = sorted(unnamed, key=lambda segment: (segment.id, segment.start_s))
+    overlap = any(a.id == b.id and b.start_s < a.end_s for a, b in pairwise(in_order))
+    if overlap and file_format != "miniseed":
+        raise NotImported(
+            f"the traces of this {file_format.upper()} file have no codes to tell them apart; "
+            "convert it to miniSEED with station and channel codes"
+        )

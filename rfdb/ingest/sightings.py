@@ -11,16 +11,18 @@ from rfdb.archive import Archive
 from rfdb.archive._rows import SeenFileRow
 from rfdb.archive.bulk import fetch
 from rfdb.archive.rows import fetch_as
+from rfdb.formats._waveform_files import STORED_FORMATS
 from rfdb.ingest.options import Options
 
+_SHAPED_BY_OPTIONS = ", ".join(f"'{name}'" for name in (*STORED_FORMATS, "dsurftomo", "surf96"))
 # The files `f` that an experiment holds, unless new options ask for another reading.
-HELD_SQL = """
+HELD_SQL = f"""
     FROM core.file f
     JOIN core.experiment_file m ON m.file_id = f.id
     JOIN core.experiment x ON x.id = m.experiment_id
     WHERE x.name = %(experiment)s
       AND (%(options)s IN ('', m.options)
-           OR f.format NOT IN ('miniseed', 'sac', 'dsurftomo', 'surf96'))
+           OR f.format NOT IN ({_SHAPED_BY_OPTIONS}))
 """
 
 

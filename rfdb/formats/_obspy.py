@@ -1,0 +1,119 @@
+"""Waveforms in the formats that ObsPy reads for us."""
+
+import re
+import tempfile
+import threading
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import obspy
+
+from rfdb.errors import BadFileError
+from rfdb.formats._signatures import OBSPY_FORMATS, UNMARKED_FORMATS
+from rfdb.formats.records import ChannelId, Contents, NotImported, Segment, digest_of
+from rfdb.output import counted
+
+# Starts the encoding of a segment whose whole file is decoded. The format's name follows.
+WHOLE_FILE = "whole:"
+_SEVERAL_FILES = {"Q": "Seismic Handler's Q format", "CSS": "a CSS or NNSA wfdisc table"}
+# ObsPy also warns of much that is no fault of the file.
+_WARNS_OF_SAMPLES = re.compile(r"truncat|mismatch|checksum|contiguous|wrong start|shouldn't", re.I)
+# ObsPy's C decoders keep their state in global variables.
+_ONE_AT_A_TIME = threading.Lock()
+# About the years 1840 and 2200.
+_EARLIEST_S, _LATEST_S = -4e9, 7.3e9
+
+
+def index_with_obspy(data: bytes, name: str) -> Contents:
+    """`name` is ObsPy's for the format."""
+    if name in _SEVERAL_FILES:
+        raise NotImported(
+            f"{_SEVERAL_FILES[name]}, whose samples are in another file; convert them to "
+            "miniSEED or SAC, as ObsPy can"
+        )
+    traces, warned = read_traces(data, name)
+    contents = Contents(name.lower())
+    contents.notes += [f"ObsPy warns: {text}" for text in warned if _WARNS_OF_SAMPLES.search(text)]
+    n_undated = n_missing = 0
+    for trace in traces:
+        stats, n_samples = trace.stats, len(trace.data)
+        n_missing += max(stats.npts - n_samples, 0)
+        if not (n_samples and 0 < stats.sampling_rate < np.inf):
+            continue  # a log channel
+        if stats.starttime.timestamp == 0:
+            n_undated += 1
+            continue
+        channel = ChannelId(stats.network, stats.station, stats.location, stats.channel)
+        segment = whole_file_segment(
+            channel, stats.starttime.timestamp, stats.sampling_rate, trace.data, name, len(data)
+        )
+        scale = float(stats.calib)
+        contents.segments.append(replace(segment, scale=None if scale in (0, 1) else scale))
+    if not contents.segments:
+        cause = "gives no start time" if n_undated else "holds no samples"
+        raise NotImported(f"this {name} file {cause}")
+    if n_undated:
+        contents.notes.append(f"passed over {counted(n_undated, 'trace')} with no start time")
+    if n_missing:
+        contents.notes.append(f"it lacks {counted(n_missing, 'sample')} that its headers promise")
+    return contents
+
+
+def whole_file_segment(
+    channel: ChannelId, start_s: float, rate_hz: float, samples: Any, name: str, size_bytes: int
+) -> Segment:
+    """One whose samples are found again by their digest, after all its file is decoded."""
+    if not "".join(channel).isprintable():
+        raise BadFileError(f"damaged {name}: its codes are not text; get the file again")
+    end_s = start_s + (len(samples) - 1) / rate_hz
+    if not _EARLIEST_S < start_s <= end_s < _LATEST_S:
+        raise BadFileError(f"damaged {name}: its times are absurd; get the file again")
+    own = samples_digest(samples)
+    digest = digest_of(np.array(own), channel, float(start_s), float(rate_hz))
+    encoding = WHOLE_FILE + name
+    return Segment(
+        channel, start_s, end_s, float(rate_hz), len(samples), encoding, 0, size_bytes, digest, own
+    )
+
+
+def samples_digest(samples: Any) -> int:
+    """The same whichever type of number a reader chooses."""
+    return digest_of(np.asarray(samples, "<f8"), "decoded")
+
+
+def read_traces(data: bytes, name: str) -> tuple[list[Any], list[str]]:
+    """ObsPy's traces and warnings. The format is always named, so ObsPy never tries others."""
+    if name not in OBSPY_FORMATS:
+        raise ValueError(f"{name} is not a format of data")
+    with (
+        _ONE_AT_A_TIME,
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always")
+        # Several readers take only a path.
+        path = Path(folder, "waveforms")
+        path.write_bytes(data)
+        try:
+            stream = obspy.read(str(path), format=name, check_compression=False)
+        except Exception as error:  # the readers raise every kind, the plain one too
+            cause = _one_line(error) or type(error).__name__
+            if str(path) in cause:
+                raise NotImported(f"ObsPy finds no time series in this {name} file") from None
+            if name in UNMARKED_FORMATS or isinstance(error, NotImplementedError):
+                raise NotImported(
+                    f"it starts as {name}, but ObsPy cannot read it ({cause})"
+                ) from None
+            raise BadFileError(
+                f"damaged {name}: ObsPy cannot read it ({cause}); get the file again"
+            ) from None
+    # A masked array has gaps, which must not pass for samples.
+    traces = [p for t in stream for p in (t.split() if np.ma.isMaskedArray(t.data) else [t])]
+    return traces, list(dict.fromkeys(_one_line(warning.message) for warning in caught))
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())[:200].rstrip(".")

@@ -1,0 +1,127 @@
+"""Recognising, from their first bytes, the waveform formats that are read through ObsPy.
+
+ObsPy's own checks need whole files and every reader's import, and some accept almost any bytes.
+"""
+
+import re
+import struct
+from collections.abc import Callable
+
+import numpy as np
+
+_GCF_BLOCK_BYTES = 1024
+_REFTEK_PACKET_BYTES = 1024
+_REFTEK_PACKET_TYPES = (b"AD", b"CD", b"DS", b"DT", b"EH", b"ET", b"FD", b"OM", b"SC", b"SH")
+# A length, a date and time in decimal digits, a channel's number and the size of its samples.
+_WIN_SECOND = re.compile(
+    rb"\x00...[\x00-\x99][\x01-\x12][\x01-\x31][\x00-\x23][\x00-\x59]{2}..[\x00-\x4f]", re.DOTALL
+)
+
+
+def _starts(pattern: bytes) -> Callable[[bytes], object]:
+    return re.compile(pattern, re.DOTALL).match
+
+
+def _is_gcf(head: bytes) -> bool:
+    """It has no mark, but a block's differences add up to its last sample. Some hold text."""
+    for start in range(0, min(len(head), 8 * _GCF_BLOCK_BYTES) - 24, _GCF_BLOCK_BYTES):
+        block = head[start : start + _GCF_BLOCK_BYTES]
+        rate, per_word, n_words = block[13], block[14] & 7, block[15]
+        second = int.from_bytes(block[8:12], "big") & 0x1FFFF
+        if per_word not in (1, 2, 4) or second > 86_401 or not any(block[4:8]):
+            return False
+        if rate and 0 < n_words <= (len(block) - 24) // 4:
+            steps = np.frombuffer(block, f">i{4 // per_word}", n_words * per_word, 20)
+            first, last = (struct.unpack_from(">i", block, at)[0] for at in (16, 20 + 4 * n_words))
+            is_named = any(block[:4]) and block[:4] != block[4:8]
+            if is_named and steps[0] == 0 and first + int(steps.sum(dtype=np.int64)) == last:
+                return True
+    return False
+
+
+def _is_reftek(head: bytes) -> bool:
+    """Each packet starts with its type, and has the time in decimal digits."""
+    if len(head) < _REFTEK_PACKET_BYTES or head[:2] not in _REFTEK_PACKET_TYPES:
+        return False
+    # These are the day of the year, the time of day and the packet's length.
+    digits = head[6:14].hex()
+    return digits.isdigit() and int(digits[:3]) <= 366 and int(digits[12:]) <= _REFTEK_PACKET_BYTES
+
+
+def _is_win(head: bytes) -> bool:
+    """One block follows another, each for a second."""
+    length = int.from_bytes(head[:4], "big")
+    if not (_WIN_SECOND.match(head) and head[4:10].hex().isdigit() and length >= 18):
+        return False
+    has_rate = int.from_bytes(head[12:14], "big") & 0xFFF > 0
+    if length + 13 > len(head):
+        return has_rate
+    same_year = head[length + 4] == head[4]
+    is_later = head[length + 4 : length + 10] > head[4:10]
+    return has_rate and same_year and is_later and _WIN_SECOND.match(head, length) is not None
+
+
+def _is_segy(head: bytes) -> bool:
+    if len(head) < 3840:
+        return False
+    for mark in "><":
+        interval, _, n_samples, _, code = struct.unpack_from(f"{mark}5h", head, 3216)
+        (n_in_trace,) = struct.unpack_from(f"{mark}h", head, 3714)
+        if interval > 0 and code in (1, 2, 3, 4, 5, 8) and n_samples == n_in_trace > 8:
+            return True
+    return False
+
+
+def _is_su(head: bytes) -> bool:
+    """Only its first trace's date shows it."""
+    if len(head) < 244:
+        return False
+    for mark in "><":
+        n_samples, interval = struct.unpack_from(f"{mark}2h", head, 114)
+        year, day, hour, minute, second = struct.unpack_from(f"{mark}5H", head, 156)
+        is_date = (0 < year < 100 or 1930 <= year < 2100) and 1 <= day <= 366
+        if n_samples > 0 and interval > 0 and is_date and hour < 24 and max(minute, second) <= 60:
+            return True
+    return False
+
+
+# By ObsPy's name. Those with a mark of their own come first.
+_SIGNATURES: dict[str, Callable[[bytes], object]] = {
+    "GSE2": _starts(rb"((BEGIN (GSE|IMS)|DATA_TYPE WAVEFORM|XW01).*?\n)?WID2 \d{4}"),
+    "GSE1": _starts(rb"(XW01.*?\n)?WID1 +\d"),
+    "SEISAN": _starts(
+        rb"KP.{80}P.*\x00|\x00{3}P.{80}\x00{3}P|P\x00{3}.{80}P\x00{3}"
+        rb"|(\x00{7}P|P\x00{7}).{80}(\x00{7}P|P\x00{7})"
+    ),
+    "SH_ASC": _starts(rb"DELTA: *[\d.].*\nLENGTH:"),
+    "SLIST": _starts(rb"TIMESERIES [^\n]* samples,[^\n]*SLIST"),
+    "TSPAIR": _starts(rb"TIMESERIES [^\n]* samples,[^\n]*TSPAIR"),
+    "KNET": _starts(rb"Origin Time +\d{4}/[^\n]*\nLat\."),
+    "PDAS": _starts(rb"DATASET[^\n]*\nFILE_TYPE"),
+    "Y": _starts(rb"[IM]\x1f\x00\x00.{12}[IM]\x1f"),
+    "AH": _starts(rb"\x00\x00\x04\x4c.{4}\x00{3}|\x00{3}\x06.{8}\x00{3}\x06.{8}\x00{3}\x08"),
+    "KINEMETRICS_EVT": _starts(rb"K[\x00\x01].{14}KMI"),
+    "SEG2": _starts(rb"\x55\x3a\x01\x00|\x3a\x55\x00\x01"),
+    "RG16": _starts(rb"..\x80\x58.{12}\x20.{25}\x01\x06"),
+    "DMX": _starts(rb"S6[\x00-\x40]\x00..\x00\x00"),
+    "CYBERSHAKE": _starts(rb"12\.10\x00"),
+    "WAV": _starts(rb"RIFF.{4}WAVE"),
+    "ALSEP_PSE": _starts(rb"\x00[\x01\x02]\x00[\x0b-\x11].{4}\x07[\xb1-\xb9]"),
+    "ALSEP_WTN": _starts(rb"\x00\x03.{6}\x07[\xb1-\xb9]"),
+    "ALSEP_WTH": _starts(rb"\x00\x04.{6}\x07[\xb1-\xb9]"),
+    "Q": _starts(rb"43981 +\d+ *\r?\n"),
+    "CSS": _starts(rb"[ -~]{16}[ \d-]{10,11}\.\d[ -~]{254,259}\r?\n"),
+    "REFTEK130": _is_reftek,
+    "GCF": _is_gcf,
+    "WIN": _is_win,
+    "SEGY": _is_segy,
+    "SU": _is_su,
+}
+OBSPY_FORMATS = tuple(_SIGNATURES)
+# A file of another kind may start as these do.
+UNMARKED_FORMATS = ("WAV", "WIN", "SEGY", "SU", "DMX", "ALSEP_PSE", "ALSEP_WTN", "ALSEP_WTH")
+
+
+def obspy_format(head: bytes) -> str | None:
+    """ObsPy's name for the format of a file that starts like this."""
+    return next((name for name, fits in _SIGNATURES.items() if fits(head)), None)
