@@ -21,6 +21,8 @@ WHOLE_FILE = "whole:"
 _SEVERAL_FILES = {"Q": "Seismic Handler's Q format", "CSS": "a CSS or NNSA wfdisc table"}
 # ObsPy also warns of much that is no fault of the file.
 _WARNS_OF_SAMPLES = re.compile(r"truncat|mismatch|checksum|contiguous|wrong start|shouldn't", re.I)
+# A line of packed samples has 80 letters. ObsPy's C decoder crashes on much longer ones.
+_LONGEST_GSE_LINE = 81
 # ObsPy's C decoders keep their state in global variables.
 _ONE_AT_A_TIME = threading.Lock()
 # About the years 1840 and 2200.
@@ -34,6 +36,8 @@ def index_with_obspy(data: bytes, name: str) -> Contents:
             f"{_SEVERAL_FILES[name]}, whose samples are in another file; convert them to "
             "miniSEED or SAC, as ObsPy can"
         )
+    if name in ("GSE1", "GSE2"):
+        _check_gse_lines(data, name)
     traces, warned = read_traces(data, name)
     contents = Contents(name.lower())
     contents.notes += [f"ObsPy warns: {text}" for text in warned if _WARNS_OF_SAMPLES.search(text)]
@@ -60,6 +64,21 @@ def index_with_obspy(data: bytes, name: str) -> Contents:
     if n_missing:
         contents.notes.append(f"it lacks {counted(n_missing, 'sample')} that its headers promise")
     return contents
+
+
+def _check_gse_lines(data: bytes, name: str) -> None:
+    """Without the lines around the samples, the decoder would read on into a long header."""
+    for section in re.split(rb"(?m)^(?=WID[12] )", data)[1:]:
+        header = section.partition(b"\n")[0]
+        if b"CM6" not in header and b"CMP6" not in header:
+            continue
+        parts = re.match(rb"(?s)(.*?)\nDAT[12](.*?)\nCHK[12] ", section)
+        lines = (parts[1] + b"\n" + parts[2]).split(b"\n")[1:] if parts else []
+        is_long = (len(line) > _LONGEST_GSE_LINE for line in lines if not line.startswith(b"STA2"))
+        if not parts or any(is_long):
+            raise BadFileError(
+                f"damaged {name}: its lines of samples are cut or run together; get the file again"
+            )
 
 
 def whole_file_segment(

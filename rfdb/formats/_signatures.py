@@ -9,6 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+_HEAD_BYTES = 8192
+# Tables of small integers would otherwise pass for the headers of SEG-Y and SU.
+_FEWEST_SAMPLES = 64
 _GCF_BLOCK_BYTES = 1024
 _REFTEK_PACKET_BYTES = 1024
 _REFTEK_PACKET_TYPES = (b"AD", b"CD", b"DS", b"DT", b"EH", b"ET", b"FD", b"OM", b"SC", b"SH")
@@ -33,8 +36,7 @@ def _is_gcf(head: bytes) -> bool:
         if rate and 0 < n_words <= (len(block) - 24) // 4:
             steps = np.frombuffer(block, f">i{4 // per_word}", n_words * per_word, 20)
             first, last = (struct.unpack_from(">i", block, at)[0] for at in (16, 20 + 4 * n_words))
-            is_named = any(block[:4]) and block[:4] != block[4:8]
-            if is_named and steps[0] == 0 and first + int(steps.sum(dtype=np.int64)) == last:
+            if steps[0] == 0 and first + int(steps.sum(dtype=np.int64)) == last:
                 return True
     return False
 
@@ -49,16 +51,23 @@ def _is_reftek(head: bytes) -> bool:
 
 
 def _is_win(head: bytes) -> bool:
-    """One block follows another, each for a second."""
-    length = int.from_bytes(head[:4], "big")
-    if not (_WIN_SECOND.match(head) and head[4:10].hex().isdigit() and length >= 18):
+    """A block holds one second, and the lengths of its channels add up to its own."""
+    if not (_WIN_SECOND.match(head) and head[4:10].hex().isdigit()):
         return False
-    has_rate = int.from_bytes(head[12:14], "big") & 0xFFF > 0
-    if length + 13 > len(head):
-        return has_rate
-    same_year = head[length + 4] == head[4]
-    is_later = head[length + 4 : length + 10] > head[4:10]
-    return has_rate and same_year and is_later and _WIN_SECOND.match(head, length) is not None
+    length, offset, n_channels = int.from_bytes(head[:4], "big"), 10, 0
+    while offset < length and offset + 4 <= len(head):
+        width_bytes, rate_hz = divmod(int.from_bytes(head[offset + 2 : offset + 4], "big"), 4096)
+        if width_bytes > 4 or not rate_hz:
+            return False
+        # The first sample takes four bytes. A width of 0 means half a byte.
+        offset += 8 + ((rate_hz - 1) * width_bytes if width_bytes else rate_hz // 2)
+        n_channels += 1
+    if offset < length:
+        return len(head) >= _HEAD_BYTES and n_channels >= 10
+    is_last = length + 13 > len(head)
+    return (
+        offset == length and n_channels > 0 and (is_last or bool(_WIN_SECOND.match(head, length)))
+    )
 
 
 def _is_segy(head: bytes) -> bool:
@@ -67,7 +76,11 @@ def _is_segy(head: bytes) -> bool:
     for mark in "><":
         interval, _, n_samples, _, code = struct.unpack_from(f"{mark}5h", head, 3216)
         (n_in_trace,) = struct.unpack_from(f"{mark}h", head, 3714)
-        if interval > 0 and code in (1, 2, 3, 4, 5, 8) and n_samples == n_in_trace > 8:
+        if (
+            interval > 0
+            and code in (1, 2, 3, 4, 5, 8)
+            and n_samples == n_in_trace >= _FEWEST_SAMPLES
+        ):
             return True
     return False
 
@@ -80,8 +93,11 @@ def _is_su(head: bytes) -> bool:
         n_samples, interval = struct.unpack_from(f"{mark}2h", head, 114)
         year, day, hour, minute, second = struct.unpack_from(f"{mark}5H", head, 156)
         is_date = (0 < year < 100 or 1930 <= year < 2100) and 1 <= day <= 366
-        if n_samples > 0 and interval > 0 and is_date and hour < 24 and max(minute, second) <= 60:
-            return True
+        is_time = hour < 24 and max(minute, second) <= 60
+        # The next trace, if it is within reach, has the same length and interval.
+        following = head[240 + 4 * n_samples :][114:118]
+        if n_samples >= _FEWEST_SAMPLES and interval > 0 and is_date and is_time:
+            return following in (b"", head[114:118])
     return False
 
 
@@ -90,8 +106,8 @@ _SIGNATURES: dict[str, Callable[[bytes], object]] = {
     "GSE2": _starts(rb"((BEGIN (GSE|IMS)|DATA_TYPE WAVEFORM|XW01).*?\n)?WID2 \d{4}"),
     "GSE1": _starts(rb"(XW01.*?\n)?WID1 +\d"),
     "SEISAN": _starts(
-        rb"KP.{80}P.*\x00|\x00{3}P.{80}\x00{3}P|P\x00{3}.{80}P\x00{3}"
-        rb"|(\x00{7}P|P\x00{7}).{80}(\x00{7}P|P\x00{7})"
+        # Fortran's marks around a first line of 80 letters, with a count and a date.
+        rb"(KP|\x00{3}P|P\x00{3}|\x00{7}P|P\x00{7}).{30}[ \d]{9}.{41}(\x00{3}|\x00{7})?P"
     ),
     "SH_ASC": _starts(rb"DELTA: *[\d.].*\nLENGTH:"),
     "SLIST": _starts(rb"TIMESERIES [^\n]* samples,[^\n]*SLIST"),
@@ -109,7 +125,7 @@ _SIGNATURES: dict[str, Callable[[bytes], object]] = {
     "ALSEP_PSE": _starts(rb"\x00[\x01\x02]\x00[\x0b-\x11].{4}\x07[\xb1-\xb9]"),
     "ALSEP_WTN": _starts(rb"\x00\x03.{6}\x07[\xb1-\xb9]"),
     "ALSEP_WTH": _starts(rb"\x00\x04.{6}\x07[\xb1-\xb9]"),
-    "Q": _starts(rb"43981 +\d+ *\r?\n"),
+    "Q": _starts(rb"43981( +\d+)+ *\r?\n"),
     "CSS": _starts(rb"[ -~]{16}[ \d-]{10,11}\.\d[ -~]{254,259}\r?\n"),
     "REFTEK130": _is_reftek,
     "GCF": _is_gcf,

@@ -94,8 +94,11 @@ def best_run(
         covered_s = (min(end_s, span[1]) - max(start_s, span[0]) for span in (wanted_s, read_s))
         return start_s <= onset_s <= end_s, *(round(10 * part) for part in covered_s), -len(run)
 
-    def worst_code(run: list[StoredSegment]) -> int:
-        return min(map(code, _needed(run, *wanted_s)))
+    def mean_code(run: list[StoredSegment]) -> float:
+        """Each segment weighs as much as it gives to the wanted span."""
+        edges_s = [run[0].segment.start_s, *(stored.segment.end_s for stored in run)]
+        given_s = np.diff(np.clip(edges_s, *wanted_s)) + 1e-6
+        return round(float(np.average([code(stored) for stored in run], weights=given_s)), 2)
 
     runs = []
     for first in candidates:
@@ -106,10 +109,12 @@ def best_run(
                 break
             run.append(max(following, key=lambda c: (code(c), c.segment.end_s)))
         runs.append(run)
+    if all(code(stored) == best_code for stored in candidates):
+        return max(runs, key=merit)
     has_onset, longest, *_ = max(map(merit, runs))
     enough = has_onset, min(longest, _NEARLY_ALL * longest)
     rivals = [run for run in runs if merit(run)[:2] >= enough]
-    return max(rivals, key=lambda run: (worst_code(run), merit(run)))
+    return max(rivals, key=lambda run: (mean_code(run), merit(run)))
 
 
 def _continues(earlier: Segment, later: Segment, span_s: tuple[float, float]) -> bool:

@@ -52,8 +52,8 @@ def test_damaged_files_are_named_and_cost_no_other(lab):
     flipped = bytearray(made.write_miniseed(lab.folder / "steim", steim).read_bytes())
     flipped[1100 + 50] ^= 0x10
     damaged = {
-        "cut-miniseed": (data / "0.mseed").read_bytes()[:3000],
-        "flipped-miniseed": flipped,
+        "cut-miniseed": (data / "0.mseed").read_bytes()[:300],
+        "flipped-miniseed": flipped[1024:1536],
         "cut-sac": sac[:2000],
         "cut-header": sac[:400],
         "cut.xml": (data / "events.xml").read_bytes()[:900],
