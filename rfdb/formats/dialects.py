@@ -163,7 +163,7 @@ def origin_time_s(sac: Sac, dialect: Dialect, file_name: str) -> float | None:
     """seispy moves b without o, and CPS drops the seconds: neither header gives the origin."""
     if sac.texts.get("kinst") == _OUR_MARK:
         return sac.time_of(_SPARE["origin"])
-    if dialect.onset_marked or dialect.name == "funclab":
+    if dialect.onset_marked or dialect.name in ("zhu", "funclab"):
         return sac.origin_time_s
     if dialect.name == "seispy":
         try:

@@ -107,7 +107,7 @@ def register_contents(
 def _note_lines(note: str, names: list[str]) -> list[str]:
     if len(names) <= _MAX_REPEATS:
         return [f"{name}: {note}" for name in names]
-    return [f"{_file_list(names)}: {note}"]
+    return [f"each of {_file_list(names)}: {note}"]
 
 
 def _add_in_turns(

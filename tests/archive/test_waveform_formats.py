@@ -12,6 +12,8 @@ from rfdb.errors import UsageError
 from rfdb.export import export
 from rfdb.ingest import forget
 from rfdb.ingest.files import ingest_download
+from tests import recordings as made
+from tests.formats.reading import read
 from tests.formats.test_miniseed import SAMPLES, SOUND, START, VOLUME_HEADER, packed
 from tests.formats.test_more_dialects import pulses, write_hdf5
 from tests.formats.test_sac import write as write_sac
@@ -60,6 +62,17 @@ def test_a_file_is_read_back_renamed_and_forgotten(module_lab, tmp_path, name):
     assert (forget(module_lab.archive, [path], name), live(module_lab, name)) == (1, [])
 
 
+def test_a_full_seed_volumes_stations_outlast_its_waveforms(module_lab, tmp_path, monkeypatch):
+    stations = read(made.write_array(tmp_path / "data") / "stations.xml")
+    monkeypatch.setattr("rfdb.ingest.reading.read_metadata", lambda data, name: stations)
+    (tmp_path / "volume").write_bytes(VOLUME_HEADER + packed(late_s=9000))
+    added = module_lab.ingest(tmp_path / "volume", experiment="volume").added
+    assert (added["stations"], added["waveforms"]) == (len(stations.stations), 1)
+    assert forget(module_lab.archive, [tmp_path / "volume"], "volume") == 1
+    assert live(module_lab, "volume") == []
+    assert module_lab.count("stations WHERE experiment = 'volume'") == added["stations"]
+
+
 def test_hdf5_holds_many_stations_and_events(module_lab, tmp_path):
     changes = [
         {"station": code, "event_time": f"2020-01-0{day}T00:00:00Z"}
@@ -80,7 +93,7 @@ def test_a_note_that_many_files_share_is_given_once(module_lab, tmp_path):
     for number in range(8):
         write_sac(tmp_path / f"{number}.sac", kstnm=f"S{number}")
     (note,) = module_lab.ingest(tmp_path, experiment="no o").notes
-    assert note.startswith("0.sac, 1.sac, 2.sac and 5 more files: `o` is unset")
+    assert note.startswith("each of 0.sac, 1.sac, 2.sac and 5 more files: `o` is unset")
 
 
 def test_a_download_that_is_cut_still_fails_and_so_is_repeated(module_lab):
