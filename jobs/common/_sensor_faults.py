@@ -74,7 +74,8 @@ def station_faults(connection: sa.Connection, rf_ids: Sequence[int]) -> Iterator
         if component == "L":
             faults = s_faults(np.array([row.incidence_deg for row in rows], float))
         else:
-            faults = p_faults(*zip(*map(_traces, rows), strict=True), is_to_scale=not is_imported)
+            radials, transverses = zip(*map(_traces, rows), strict=True)
+            faults = p_faults(radials, transverses, is_to_scale=not is_imported)
         for fault in faults:
             name = f"{rows[0].network}.{rows[0].code}"
             yield StationFault(rows[0].station_id, name, fault.cause, _worded(fault, rows))

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import sqlalchemy as sa
 
@@ -12,22 +12,22 @@ from rfdb.archive._rows import StoredEvent
 from rfdb.archive.bulk import to_datetime
 from rfdb.archive.store import FileStore
 from rfdb.earth.models import ReferenceModel
-from rfdb.earth.sphere import distance_and_back_azimuth
-from rfdb.earth.traveltimes import Arrival, first_arrival
+from rfdb.earth.traveltimes import Arrival
 from rfdb.errors import Rejected
 from rfdb.parameters import Interval, OneOrMore
 from rfdb.queue.kinds import Kind, Loaded, Scope, Unit
 from rfdb.receiver._other_events import Wave
-from rfdb.receiver._screens import ScreenSettings, check_alive, share_of_wave, sound_part
+from rfdb.receiver._screens import ScreenSettings
 from rfdb.receiver.preprocessing import Component
-from rfdb.receiver.traces import Trace
 
-from ._instruments import gains_of, made_alike, name_of, own_place, unit_of
+from ._instruments import made_alike, own_place
 from ._neighbours import check_other_events, read_neighbours
-from ._rows import EventWithFile, StoredOrientation, WaveformWithHeader
+from ._rays import ray_to
+from ._rows import EventWithFile, StoredOrientation
+from ._sensor_choice import first_usable_sensor, screened
 from .record_plans import LATEST_ONSET_S, RECORD_INPUT_NAMES, records_sql
 from .records import Channel, StationData, read_events, sources_of
-from .reorientation import DIGESTS_SQL, read_epochs, reoriented
+from .reorientation import DIGESTS_SQL, read_epochs
 
 
 class SensorParameters(ScreenSettings):
@@ -105,7 +105,7 @@ class Record:
 
     def read(self, cut: Cut, parameters: SensorParameters) -> tuple[list[Component], list[str]]:
         """Return the channels, with the onset as time zero, and any warnings."""
-        traces, gains, warnings = _screened(
+        traces, gains, warnings = screened(
             self.channels, self.onset_s, self.back_azimuth_deg, cut, parameters
         )
         if parameters.apply_sensitivity:
@@ -125,31 +125,6 @@ class Record:
             for channel, trace in zip(self.channels, traces, strict=True)
         ]
         return components, warnings
-
-
-def _screened(
-    channels: list[Channel],
-    onset_s: float,
-    back_azimuth_deg: float,
-    cut: Cut,
-    parameters: SensorParameters,
-) -> tuple[list[Trace], list[float], list[str]]:
-    """Return the sound part of each channel as it was recorded, the gains, and any warnings."""
-    names = [name_of(channel) for channel in channels]
-    traces = [
-        sound_part(name, channel.read(onset_s, cut.read_s, 1.0).trace, cut.required_s, parameters)
-        for name, channel in zip(names, channels, strict=True)
-    ]
-    gains, warnings = gains_of(channels) if parameters.apply_sensitivity else ([], [])
-    gains = gains or [1.0] * len(channels)
-    shares = [
-        share_of_wave(cut.motion, channel.azimuth_deg - back_azimuth_deg, channel.dip_deg)
-        for channel in channels
-    ]
-    # The levels of channels that record different quantities cannot be compared.
-    if len({unit_of(channel) for channel in channels} - {None}) <= 1:
-        check_alive(names, traces, gains, shares, parameters)
-    return traces, gains, warnings
 
 
 class FromRecords(Kind[P, Record]):
@@ -207,15 +182,6 @@ def load_records(
     ]
 
 
-class _Ray(NamedTuple):
-    distance_deg: float
-    back_azimuth_deg: float
-    arrival: Arrival
-    predicted_s: float | None
-    picked_s: float | None
-    onset_s: float
-
-
 def _load_record(
     data: StationData,
     event: EventWithFile,
@@ -228,13 +194,13 @@ def _load_record(
     try:
         if (place := point_of(station)) is None:
             raise Rejected("position", "the station has no position; ingest its StationXML")
-        ray = _ray_to(place, data, event, cut.phase, parameters)
+        ray = ray_to(place, data, event, cut.phase, parameters)
         used_s = (ray.onset_s + cut.used_s[0], ray.onset_s + cut.used_s[1])
         if cut.skips_rejected_spans:
             data.check_review(*used_s)
-        channels = _first_usable_sensor(data, event, ray, cut, parameters, epochs)
+        channels = first_usable_sensor(data, event, ray, cut, parameters, epochs)
         if own := own_place(channels[0], place):
-            ray = _ray_to(own, data, event, cut.phase, parameters)
+            ray = ray_to(own, data, event, cut.phase, parameters)
         wave: Wave = "S" if cut.motion in ("SV", "SH") else "P"
         check_other_events(event, neighbours, place, wave, used_s, parameters.max_other_event_ratio)
     except Rejected as rejection:
@@ -258,125 +224,3 @@ def _load_record(
         sources_of(channels, event) | ({"result": [epochs[0].result_id]} if epochs else {}),
         geometry + "".join(channel.exact_inputs() for channel in channels),
     )
-
-
-def _ray_to(
-    place: tuple[float, float],
-    data: StationData,
-    event: StoredEvent,
-    phase: str,
-    parameters: SensorParameters,
-) -> _Ray:
-    distance_deg, back_azimuth_deg = distance_and_back_azimuth(
-        place, (event.latitude, event.longitude)
-    )
-    arrival = _select(event, distance_deg, phase, parameters)
-    picked_s = data.picked_onset_s(event.id) if phase == "P" else None
-    predicted_s = event.origin_time.timestamp() + arrival.time_s if event.origin_time else None
-    if (onset_s := predicted_s or picked_s) is None:
-        raise Rejected("no onset", "there is neither an origin time nor a P pick; set o or a")
-    return _Ray(distance_deg, back_azimuth_deg, arrival, predicted_s, picked_s, onset_s)
-
-
-def _select(
-    event: StoredEvent, distance_deg: float, phase: str, parameters: SensorParameters
-) -> Arrival:
-    if event.magnitude is not None and event.magnitude < parameters.min_magnitude:
-        reason = f"magnitude {event.magnitude:g} is below {parameters.min_magnitude:g}"
-        raise Rejected("magnitude", reason, "min_magnitude")
-    nearest_deg, furthest_deg = parameters.distance_deg
-    if not nearest_deg <= distance_deg <= furthest_deg:
-        reason = f"distance {distance_deg:.2f}° is outside {nearest_deg:g}-{furthest_deg:g}°"
-        raise Rejected("distance", reason, "distance_deg")
-    if event.depth_km is None:
-        raise Rejected("no depth", "the event has no depth; ingest a catalogue that gives one")
-    arrival = first_arrival(phase, distance_deg, event.depth_km, parameters.travel_time_model)
-    if arrival is None:
-        reason = f"no {phase} arrives at {distance_deg:.2f}° from a depth of {event.depth_km:g} km"
-        raise Rejected("no arrival", reason, "phase")
-    return arrival
-
-
-def _first_usable_sensor(
-    data: StationData,
-    event: StoredEvent,
-    ray: _Ray,
-    cut: Cut,
-    parameters: SensorParameters,
-    epochs: list[StoredOrientation] | None,
-) -> list[Channel]:
-    cut_s = (ray.onset_s + cut.read_s[0], ray.onset_s + cut.read_s[1])
-    sensors = data.sensors(event, cut_s, parameters.channels, parameters.locations)
-    if not cut.vertical_only:
-        sensors.sort(key=lambda sensor: len(sensor) < 3)
-    problems = []
-    for sensor in sensors:
-        try:
-            channels = _channels_of(data, sensor, ray, cut, parameters)
-            if epochs is not None and len(channels) == 3:
-                channels = reoriented(channels, epochs, ray.onset_s)
-            # The last choice is screened when it is read, which saves reading it twice.
-            if sensor is not sensors[-1]:
-                _screened(channels, ray.onset_s, ray.back_azimuth_deg, cut, parameters)
-        except Rejected as problem:
-            problems.append(problem)
-        else:
-            return channels
-    raise min(problems, key=lambda problem: problem.step == "components")
-
-
-def _channels_of(
-    data: StationData,
-    sensor: dict[str, list[WaveformWithHeader]],
-    ray: _Ray,
-    cut: Cut,
-    parameters: SensorParameters,
-) -> list[Channel]:
-    onset_s = ray.onset_s
-    by_letter = {name[-1:].upper(): name for name in sensor}
-    # A folder may hold rotated copies beside the channels as they were recorded.
-    trios = (letters for letters in ("Z12", "ZNE", "ZRT") if set(letters) <= by_letter.keys())
-    names = [by_letter[letter] for letter in next(trios, sorted(by_letter))]
-    if cut.vertical_only:
-        if "Z" not in by_letter:
-            raise Rejected("components", f"there is no vertical among {', '.join(names)}")
-        names = [by_letter["Z"]]
-    elif cut.radial_suffices and by_letter.keys() == {"Z", "R"}:
-        names = [by_letter["Z"], by_letter["R"]]
-    elif len(names) != 3:
-        raise Rejected("components", f"three channels are needed; there are {', '.join(names)}")
-    wanted_s = (onset_s + cut.used_s[0], onset_s + cut.used_s[1])
-    read_s = (onset_s + cut.read_s[0], onset_s + cut.read_s[1])
-    assumes, orients = False, True
-    if isinstance(parameters, RecordParameters):
-        assumes, orients = parameters.assume_north_east, parameters.use_orient
-    channels = []
-    for name in names:
-        channel = data.channel(
-            sensor[name],
-            onset_s,
-            wanted_s,
-            assumes,
-            needs_azimuth=not orients,
-            read_s=read_s,
-            back_azimuth_deg=ray.back_azimuth_deg,
-        )
-        start_s = channel.run[0].segment.start_s - onset_s
-        end_s = channel.run[-1].segment.end_s - onset_s
-        try:
-            cut.check_coverage(name, start_s, end_s)
-        except Rejected as short:
-            if _brackets(sensor[name], onset_s, cut.required_s):
-                raise Rejected("gap", f"a gap: {short.reason}", short.parameter) from None
-            raise
-        channels.append(channel)
-    return channels
-
-
-def _brackets(
-    waveforms: list[WaveformWithHeader], onset_s: float, window_s: tuple[float, float]
-) -> bool:
-    """Whether there are data both at or before a window's start and at or after its end."""
-    first_s = min(row.start_time for row in waveforms).timestamp() - onset_s
-    last_s = max(row.end_time for row in waveforms).timestamp() - onset_s
-    return first_s <= window_s[0] and last_s >= window_s[1]

@@ -11,6 +11,7 @@ from rfdb.archive.results import Slice
 from rfdb.archive.rows import fetch_as
 from rfdb.errors import UsageError
 from rfdb.plot.request import Figures, Request
+from rfdb.plot.style import print_warning
 from rfdb.receiver.ranking import Ranking
 
 from ..common.parameter_files import profile_of
@@ -75,7 +76,9 @@ def stacks(request: Request) -> Figures:
         yield from ranks(request)
     else:
         for name, own in results.by_station(rows).items():
-            yield name, bins_figure(request.title(name), own, request.options.window_s)
+            figure = bins_figure(request.title(name), own, request.options.window_s)
+            print_warning(figure, own[0].warning)
+            yield name, figure
 
 
 def _station_stacks(request: Request, rows: list[StackRow]) -> Figure:

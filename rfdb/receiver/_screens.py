@@ -120,7 +120,7 @@ def _unnatural_runs(
     samples, count = trace.samples, _one_count(trace.samples)
     for tolerance in (count * counts for counts in tolerances_counts):
         runs = _straight_runs(samples, tolerance, min_length).tolist()
-        if runs and _leads_up_to_wave(trace, *runs[0], count):
+        if runs and _leads_up_to_wave(trace, runs[0][0], runs[0][1], count):
             return
         for first, last in runs:
             sides = _sides(samples, first, last)

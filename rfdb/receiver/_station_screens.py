@@ -169,14 +169,14 @@ def _direct_p_fault(pulse: _Pulse, radials: Floats, is_to_scale: bool) -> _Findi
             f"the direct P is {-pulse.time_s:.1f} s early: the vertical's clock differs from the "
             "horizontals', or the vertical rings, as it does under water"
         )
-    before = trace[(_TIME_S >= -_MAX_SHIFT_S) & (_TIME_S <= pulse.time_s)]
+    before = trace[(_TIME_S >= -_MAX_SHIFT_S) & (pulse.time_s >= _TIME_S)]
     if pulse.size < 0 and pulse.time_s <= _LATEST_PULSE_S and before.max() < -0.25 * pulse.size:
         return "orientation", (
             "the direct P is negative, as when the vertical's polarity is reversed or the "
             "horizontals are turned"
         )
     # Slow rock makes the direct P small or the first pulse late, but reverberations follow them.
-    after = np.abs(trace[(_TIME_S > pulse.time_s + 0.7) & (_TIME_S < pulse.time_s + 3.5)])
+    after = np.abs(trace[(pulse.time_s + 0.7 < _TIME_S) & (pulse.time_s + 3.5 > _TIME_S)])
     echo = after.max(initial=0) / abs(pulse.size)
     is_silent_at_zero = np.abs(trace[np.abs(_TIME_S) < 0.05]).max() < 0.25 * pulse.size
     if (

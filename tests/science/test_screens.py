@@ -24,7 +24,11 @@ def counts(seed=0, rate_hz=20, size=5000, corner_hz=1.5, offset=30000):
         samples = signal.sosfilt(sections, rng.normal(size=len(time_s)))
         return samples / samples.std()
 
-    wave = np.tanh(np.maximum(time_s, 0) * min(corner_hz, 1)) * np.exp(-np.abs(time_s) / 15) * coloured(corner_hz)
+    wave = (
+        np.tanh(np.maximum(time_s, 0) * min(corner_hz, 1))
+        * np.exp(-np.abs(time_s) / 15)
+        * coloured(corner_hz)
+    )
     samples = size * (wave + 0.03 * coloured(0.25)) + rng.normal(0, 0.7, len(time_s))
     return Trace(-80, 1 / rate_hz, np.round(samples) + offset)
 
@@ -82,7 +86,14 @@ def test_sound_records_pass_whole(rate_hz, size):
             assert len(sound_part("Z", own, REQUIRED_S, SETTINGS).samples) == len(own.samples)
 
 
-@pytest.mark.parametrize("shape", [wavelet, lambda t: np.maximum(t, 0) * np.exp(-np.abs(t)), lambda t: (t > 0) * np.exp(-np.abs(t))])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        wavelet,
+        lambda t: np.maximum(t, 0) * np.exp(-np.abs(t)),
+        lambda t: (t > 0) * np.exp(-np.abs(t)),
+    ],
+)
 @pytest.mark.parametrize("rounded", [np.round, np.float32])
 def test_a_synthetic_without_noise_passes(shape, rounded):
     time_s = np.arange(-80, 200, 0.05)
