@@ -71,6 +71,8 @@ class Channel:
     """Its metadata at this time, if StationXML has any."""
     scale: float | None = None
     """The factor in its SAC header, which writers use in different ways."""
+    location_mismatch: str | None = None
+    """Words that say so, if StationXML describes it only under another location code."""
 
     @property
     def id(self) -> ChannelId:
@@ -89,7 +91,7 @@ class Channel:
         facts = (self.samples_key, self.azimuth_deg, self.dip_deg, self.sensitivity, self.assumed)
         shape = None if self.response is None else digest_of(self.response)
         sensor = self.epoch and (self.epoch.derivative, self.epoch.elevation_m, self.epoch.depth_m)
-        return repr((facts, shape, self.derivative, sensor, self.scale))
+        return repr((facts, shape, self.derivative, sensor, self.scale, self.location_mismatch))
 
 
 def read_events(connection: sa.Connection, event_ids: Sequence[int | None]) -> list[EventWithFile]:
@@ -246,15 +248,9 @@ class StationData:
             azimuth_deg = nominal_deg[letter]
         if azimuth_deg is None and not needs_azimuth:
             azimuth_deg = math.nan
+        mismatch = None if epoch else self._location_mismatch(header)
         if azimuth_deg is None or dip_deg is None:
-            places = {
-                place
-                for (place, code), own in self._orientations.items()
-                if own and code == header.channel
-            }
-            step = "ingest StationXML that does, or set use_orient"
-            if places and header.location not in places:
-                step = f"the data have location '{header.location}' and StationXML '{min(places)}'"
+            step = mismatch or "ingest StationXML that does, or set use_orient"
             raise Rejected(
                 "orientation",
                 f"no StationXML or SAC header orients {header.channel} at this time; {step}",
@@ -278,7 +274,18 @@ class StationData:
             _samples_key(run, read_s or wanted_s),
             epoch,
             header.scale,
+            mismatch,
         )
+
+    def _location_mismatch(self, header: WaveformWithHeader) -> str | None:
+        places = {
+            place
+            for (place, code), own in self._orientations.items()
+            if own and code == header.channel
+        }
+        if not places or header.location in places:
+            return None
+        return f"the data have location '{header.location}' and StationXML '{min(places)}'"
 
     def _check_position(self, header: WaveformWithHeader, onset_s: float) -> None:
         claim = _in_force(self._places, onset_s) or header

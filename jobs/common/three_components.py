@@ -112,7 +112,9 @@ class Record:
             traces, notes = made_alike(self.channels, traces, gains)
             warnings += notes
         if any(channel.assumed for channel in self.channels):
-            warnings.append("azimuths are assumed from the channel codes")
+            cause = self.channels[-1].location_mismatch
+            because = f", because {cause}" if cause else ""
+            warnings.append(f"azimuths are assumed from the channel codes{because}")
         if self.arrival.triplicated:
             warnings.append(f"{cut.phase} is triplicated; its earliest branch is used")
         if (epoch := self.channels[0].epoch) and (epoch.depth_m or 0) > _DEEP_SENSOR_M:

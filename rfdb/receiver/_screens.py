@@ -119,13 +119,32 @@ def _unnatural_runs(
     """Stretches that are constant or straight, in a channel that is lively beside them."""
     samples, count = trace.samples, _one_count(trace.samples)
     for tolerance in (count * counts for counts in tolerances_counts):
-        runs = _straight_runs(samples, tolerance, min_length).tolist()
-        if runs and _leads_up_to_wave(trace, runs[0][0], runs[0][1], count):
+        if not (runs := _straight_runs(samples, tolerance, min_length).tolist()):
+            continue
+        if _leads_up_to_wave(trace, runs[0][0], runs[0][1], count):
+            yield from (run for run in runs[1:] if _is_off_baseline(samples, run[0], count))
             return
+        is_outside = np.ones(len(samples), bool)
         for first, last in runs:
-            sides = _sides(samples, first, last)
-            if any(_is_lively(side, tolerance, last - first) for side in sides):
+            is_outside[first : last + 1] = False
+        (outside,) = np.nonzero(is_outside[1:-1])
+        bends = np.abs(np.diff(samples, 2))
+        is_straight = (bends <= tolerance + _ROUNDING * np.abs(samples[1:-1]))[outside]
+        for first, last in runs:
+            at = np.searchsorted(outside, first)
+            sides = is_straight[max(at - _NEIGHBOURS, 0) : at], is_straight[at:][:_NEIGHBOURS]
+            shares = [
+                (own.sum() + 1) / (len(own) + 1) for own in sides if len(own) > _NEIGHBOURS / 2
+            ]
+            # Quiet channels have straight runs by chance.
+            if shares and max(shares) < 0.25 and (last - first) * np.log10(max(shares)) < -9:
                 yield first, last
+
+
+def _is_off_baseline(samples: Floats, first: int, count: float) -> bool:
+    """Whether a run in a record without noise starts with a jump away from the record's rest."""
+    offset = abs(samples[first] - samples[0])
+    return bool(offset > 3 * count and abs(samples[first] - samples[first - 1]) > 0.5 * offset)
 
 
 def _sides(samples: Floats, first: int, last: int) -> list[Floats]:
@@ -155,13 +174,6 @@ def _is_plateau(samples: Floats, first: int, last: int) -> bool:
     return is_smooth and all(np.abs(side - level).max() > 0.02 * span for side in sides)
 
 
-def _is_lively(side: Floats, tolerance: float, run_length: int) -> bool:
-    """Whether these samples bend so often that a straight run of this length is no chance."""
-    is_straight = np.abs(np.diff(side, 2)) <= tolerance + _ROUNDING * np.abs(side[1:-1])
-    share = (is_straight.sum() + 1) / (len(is_straight) + 1)
-    return bool(share < 0.25 and run_length * np.log10(share) < -9)
-
-
 def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     """Jumps that no wave could make through an anti-alias filter, and that are large."""
     assert settings.max_spike_ratio
@@ -176,8 +188,11 @@ def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     least = _MIN_SPIKE_HEIGHT * np.ptp(rest) / 2 if len(rest) else np.inf
     is_large = heights >= least
     is_step = np.abs(samples[near[:, -1]] - samples[near[:, 0]]) > 0.5 * heights
-    # A synthetic wave may begin with a jump, and then so do all its echoes.
-    if (is_step & (np.abs(trace.time_s[sharp]) < _ONSET_ERROR_S)).any():
+    # A synthetic wave may begin with a spike or a step, and then so do all its echoes.
+    is_at_onset = np.abs(trace.time_s[sharp]) < _ONSET_ERROR_S
+    if is_at_onset.any() and np.ptp(samples[: max(sharp[0] - 5, 1)]) == 0:
+        return []
+    if (is_step & is_at_onset).any():
         is_large &= ~is_step
     return [_Fault(int(own[0]), int(own[-1]), "has a spike or a step") for own in near[is_large]]
 

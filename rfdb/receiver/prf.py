@@ -49,9 +49,7 @@ class PrfSettings(DeconvolutionSettings):
     """The lags that are stored. A record that ends before the last is rejected."""
     noise_window_s: Interval = (-40.0, -5.0)
     """Where noise is measured. In a record that holds less than 5 s of it, noise is measured from
-    the record's start up to the signal window."""
-    min_lead_s: Positive = 5.0
-    """A record must start this long before the onset, to within a second."""
+    the record's start up to the signal window, which must leave about 2 s."""
     signal_window_s: Interval = (-3.0, 5.0)
     """Where signal is measured."""
     signal_measure: Literal["peak", "rms"] = "peak"
@@ -100,8 +98,9 @@ class PrfSettings(DeconvolutionSettings):
     @property
     def required_s(self) -> tuple[float, float]:
         """The span that a record must cover without a gap."""
+        noise_start_s = max(self.noise_window_s[0], self.signal_window_s[0] - _LEAST_NOISE_S)
         return (
-            min(-self.min_lead_s, self.signal_window_s[0] - _LEAST_NOISE_S),
+            min(noise_start_s, 0.0),
             max(self.lag_window_s[1], -self.lag_window_s[0], self.signal_window_s[1]),
         )
 
@@ -135,7 +134,7 @@ def check_coverage(name: str, start_s: float, end_s: float, settings: PrfSetting
     if not late_start and (last_lag_s := math.floor(end_s - 1)) >= _SHORTEST_USEFUL_S:
         first_lag_s = max(settings.lag_window_s[0], -last_lag_s)
         reason += f"; to use it, give --set prf.lag_window_s={first_lag_s:g},{last_lag_s}"
-    raise Rejected("short record", reason, "lag_window_s" if early_end else "min_lead_s")
+    raise Rejected("short record", reason, "lag_window_s" if early_end else "noise_window_s")
 
 
 def p_receiver_functions(

@@ -76,6 +76,7 @@ def field(module_lab):
     lab.first_report = lab.ingest(data, experiment=ODD_EXPERIMENT)
     lab.run("prf", "gauss_a=2.5", experiment=ODD_EXPERIMENT)
     lab.first_rejections = {row.station: row for row in lab.sql("SELECT * FROM rejections")}
+    lab.first_warnings = dict(lab.sql("SELECT station, warning FROM receiver_functions"))
     renames = Rename.parse("network:--=NT"), Rename.parse("location:00=--")
     lab.ingest(data / "LOC.mseed", data / "NONET.mseed", experiment=ODD_EXPERIMENT, renames=renames)
     lab.update()
@@ -103,7 +104,7 @@ def test_repeated_epochs_are_one_and_overlapping_ones_are_reported(field):
 
 
 def test_blank_codes_match_no_others_until_they_are_mapped(field):
-    assert "location '00' and StationXML ''" in field.first_rejections["LOC"].reason
+    assert "location '00' and StationXML ''" in field.first_warnings["LOC"]
     for station in ("LOC", "NONET"):
         assert radial(field, station).samples == pytest.approx(radial(field, "PLAIN").samples)
 

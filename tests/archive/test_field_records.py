@@ -139,7 +139,7 @@ def radial(lab, code):
         ("SPIKE", "spike", "max_spike_ratio"),
         ("FILL", "gap", "max_filled_gap_s"),
         ("DEAD", "bad samples", "max_channel_ratio"),
-        ("AFTER", "short record", "min_lead_s"),
+        ("AFTER", "short record", "noise_window_s"),
     ],
 )
 def test_a_faulty_record_is_a_stored_rejection(field, code, step, parameter):

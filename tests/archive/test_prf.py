@@ -155,7 +155,6 @@ def test_same_motion_gives_the_same_receiver_function(variants, station):
         ("NAN", "bad samples", None),
         ("SLOW", "sampling rate", "gauss_a"),
         ("FLAT", "orientation", None),
-        ("BARE", "orientation", "assume_north_east"),
         ("NOISE", "noise", "max_noise_ratio"),
     ],
 )
@@ -166,8 +165,10 @@ def test_unusable_records_are_rejected_with_their_reason(variants, station, step
 
 
 def test_assumed_azimuths_are_marked(variants):
-    variants.run("prf", "assume_north_east=true", label="assumed", stations=["BARE"])
-    radial, _ = radial_and_transverse(variants, "BARE", "assumed")
+    variants.run("prf", "assume_north_east=false", label="strict", stations=["BARE"])
+    query = "SELECT label, step, parameter FROM rejections WHERE station = 'BARE'"
+    assert variants.sql(query) == [("strict", "orientation", "assume_north_east")]
+    radial, _ = radial_and_transverse(variants, "BARE")
     assert "assumed" in radial.warning
     assert radial.samples == pytest.approx(radial_and_transverse(variants, "PLAIN")[0].samples)
 

@@ -117,6 +117,13 @@ def test_a_fault_rejects_a_record_or_only_shortens_it(spoil, offset):
     assert sound_part("Z", outside, REQUIRED_S, SETTINGS).end_s == pytest.approx(61, abs=0.5)
 
 
+def test_a_gap_in_a_synthetic_without_noise_is_found():
+    trace = Trace(-80, 0.05, 300 + 1e4 * wavelet(np.arange(-80, 200, 0.05)))
+    zeros(trace, 20)
+    with pytest.raises(Rejected, match="filled gap"):
+        sound_part("N", trace, REQUIRED_S, SETTINGS)
+
+
 def test_padding_is_cut_off():
     trace = counts()
     trace.samples[~between(trace, -30, 90)] = 0
