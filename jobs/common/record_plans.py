@@ -10,8 +10,10 @@ _NEIGHBOURS_S = 2 * LATEST_ONSET_S
 # A digest of the position and all the metadata of a station `s`.
 _STATION_DIGEST = """md5(concat_ws('|', s.latitude, s.longitude,
     (SELECT string_agg((location, channel, start_time, end_time, azimuth_deg, dip_deg, sensitivity,
-                        hash_array(response), derivative, latitude, longitude, elevation_m,
-                        depth_m)::text, '' ORDER BY location, channel, start_time)
+                        hash_array(response), derivative, nullif(depth_m, 0),
+                        CASE WHEN (latitude, longitude) <> (s.latitude, s.longitude)
+                             THEN (latitude, longitude, elevation_m) END)::text,
+                       '' ORDER BY location, channel, start_time)
      FROM core.channel_epoch WHERE station_id = s.id),
     (SELECT string_agg((start_time, end_time, latitude, longitude)::text, '' ORDER BY start_time)
      FROM core.station_epoch WHERE station_id = s.id)))"""

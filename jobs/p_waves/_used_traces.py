@@ -16,7 +16,7 @@ from ._rows import CrustRow, StackRow
 from .tables import HkSurface
 
 _RFS_BY_ID = """
-    SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m
+    SELECT f.*, s.network, s.code, s.latitude, s.longitude, s.elevation_m, NULL AS station_warning
     FROM core.receiver_function f JOIN core.station s ON s.id = f.station_id
     WHERE f.id = ANY(%(ids)s::bigint[]) ORDER BY f.digest
 """

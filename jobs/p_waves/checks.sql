@@ -4,7 +4,7 @@
 -- Codes that end in N, E, R or T are trusted. Ingest StationXML, or use `rfdb run orient`.
 SELECT concat_ws('.', w.network, w.station, w.location, w.channel) AS subject,
        format('%%s waveforms from %%s to %%s have no azimuth', count(*), min(w.start_time)::date,
-              max(w.end_time)::date) AS detail, bool_or(w.channel ~ '[12]$') AS is_problem
+              max(w.end_time)::date) AS detail, true AS is_problem
 FROM core.waveform w
 WHERE w.experiment_id = %(id)s AND w.replaced_by IS NULL AND w.azimuth_deg IS NULL
   AND w.channel ~ '[NE12RT]$' AND NOT EXISTS (

@@ -146,7 +146,7 @@ def _analogue(stages: list[Any]) -> list[Any]:
 def _lacks_conjugates(zeros: list[complex], poles: list[complex]) -> bool:
     """A mistyped sign then turns the phase at all periods, as no instrument does."""
     turn_rad = sum(cmath.phase(zero) for zero in zeros) - sum(cmath.phase(pole) for pole in poles)
-    return abs(math.sin(turn_rad)) > 0.1
+    return abs(math.sin(turn_rad)) > 0.3
 
 
 def _stages_reverse(stages: list[Any]) -> bool:

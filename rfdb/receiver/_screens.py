@@ -14,6 +14,7 @@ from rfdb.receiver.traces import Trace
 # A line of 32-bit numbers bends by this fraction of their size, from rounding alone.
 _ROUNDING = 5e-7
 _MIN_GAP_SAMPLES = 8
+_MIN_CORNER_COUNTS = 8
 _NEIGHBOURS = 50
 _ONSET_ERROR_S = 3.0
 _MIN_SPIKE_HEIGHT = 0.25
@@ -106,10 +107,18 @@ def _filled_gaps(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     min_length = max(int(settings.max_filled_gap_s / trace.dt_s) + 1, _MIN_GAP_SAMPLES)
     # A straight line of whole counts bends by up to one count.
     runs = _unnatural_runs(trace, (0.0, 1.01), min_length)
+    samples = trace.samples
+    # A short slope is too often a smooth wave's flank.
+    runs = (
+        (first, last)
+        for first, last in runs
+        if last - first > 2 * _MIN_GAP_SAMPLES
+        or abs(samples[last] - samples[first]) <= _one_count(samples)
+    )
     return [
         _Fault(first, last, f"has a filled gap of {(last - first + 1) * trace.dt_s:.1f} s")
         for first, last in runs
-        if not _is_plateau(trace.samples, first, last)
+        if not _is_plateau(samples, first, last)
     ]
 
 
@@ -122,7 +131,7 @@ def _unnatural_runs(
         if not (runs := _straight_runs(samples, tolerance, min_length).tolist()):
             continue
         if _leads_up_to_wave(trace, runs[0][0], runs[0][1], count):
-            yield from (run for run in runs[1:] if _is_off_baseline(samples, run[0], count))
+            yield from (run for run in runs[1:] if _is_off_baseline(samples, run[0], run[1], count))
             return
         is_outside = np.ones(len(samples), bool)
         for first, last in runs:
@@ -136,15 +145,20 @@ def _unnatural_runs(
             shares = [
                 (own.sum() + 1) / (len(own) + 1) for own in sides if len(own) > _NEIGHBOURS / 2
             ]
-            # Quiet channels have straight runs by chance.
+            # Smooth channels have straight runs by chance, but leave them without a corner.
+            corners = [bends[i - 1] for i in (first, last) if 0 < i <= len(bends)]
+            if max(corners, default=0) < _MIN_CORNER_COUNTS * count:
+                continue
+            # Quiet channels have them too, but then many of the other samples are in line.
             if shares and max(shares) < 0.25 and (last - first) * np.log10(max(shares)) < -9:
                 yield first, last
 
 
-def _is_off_baseline(samples: Floats, first: int, count: float) -> bool:
+def _is_off_baseline(samples: Floats, first: int, last: int, count: float) -> bool:
     """Whether a run in a record without noise starts with a jump away from the record's rest."""
     offset = abs(samples[first] - samples[0])
-    return bool(offset > 3 * count and abs(samples[first] - samples[first - 1]) > 0.5 * offset)
+    jump = abs(samples[first] - samples[first - 1])
+    return bool(samples[first] == samples[last] and jump > 0.5 * offset > 2 * count)
 
 
 def _sides(samples: Floats, first: int, last: int) -> list[Floats]:
@@ -156,11 +170,18 @@ def _sides(samples: Floats, first: int, last: int) -> list[Floats]:
 def _leads_up_to_wave(trace: Trace, first: int, last: int, count: float) -> bool:
     """Whether a run is the silence before the wave in a record without noise: a synthetic one."""
     rest = trace.samples[last + 1 :]
-    if first > 0 or len(rest) < 2 or abs(np.median(rest) - trace.samples[0]) > 0.1 * np.ptp(rest):
+    if first > 0 or len(rest) < 2 or not _starts_constant(trace.samples):
+        return False
+    if abs(np.median(rest) - trace.samples[0]) > 0.1 * np.ptp(rest):
         return False
     steps = np.abs(np.diff(trace.samples[last:][:12]))
     is_gradual = steps[:2].max() <= max(3 * count, 0.1 * steps.max())
     return bool(is_gradual or abs(trace.start_s + last * trace.dt_s) < _ONSET_ERROR_S)
+
+
+def _starts_constant(samples: Floats) -> bool:
+    """Apart from the rounding of a Fourier transform."""
+    return bool(np.ptp(samples[:_NEIGHBOURS]) <= _ROUNDING * np.abs(samples).max())
 
 
 def _is_plateau(samples: Floats, first: int, last: int) -> bool:
@@ -188,12 +209,12 @@ def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     least = _MIN_SPIKE_HEIGHT * np.ptp(rest) / 2 if len(rest) else np.inf
     is_large = heights >= least
     is_step = np.abs(samples[near[:, -1]] - samples[near[:, 0]]) > 0.5 * heights
-    # A synthetic wave may begin with a spike or a step, and then so do all its echoes.
-    is_at_onset = np.abs(trace.time_s[sharp]) < _ONSET_ERROR_S
-    if is_at_onset.any() and np.ptp(samples[: max(sharp[0] - 5, 1)]) == 0:
-        return []
-    if (is_step & is_at_onset).any():
+    # A synthetic wave may begin with a step, or without noise even a spike. So do its echoes then.
+    is_at_onset = np.abs(trace.time_s) < _ONSET_ERROR_S
+    if (is_step & is_at_onset[sharp]).any():
         is_large &= ~is_step
+    if _starts_constant(samples):
+        is_large &= heights > np.abs(np.diff(samples[is_at_onset])).max(initial=0)
     return [_Fault(int(own[0]), int(own[-1]), "has a spike or a step") for own in near[is_large]]
 
 

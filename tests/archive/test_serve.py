@@ -92,7 +92,7 @@ def test_it_waits_for_a_file_that_is_being_written(lab):
 def test_one_failing_step_spares_the_rest_and_is_reported_once(lab):
     watched, unmounted = lab.folder / "watched", lab.folder / "unmounted"
     good = made.write_miniseed(watched / "good", made.record())
-    (watched / "bad.mseed").write_bytes(good.read_bytes()[:700])
+    (watched / "bad.mseed").write_bytes(good.read_bytes()[:300])
     unmounted.mkdir()
     schedule(lab, unmounted, watched, settle_s=0)
     unmounted.rmdir()

@@ -18,6 +18,7 @@ def db(module_lab):
 
 def test_the_mlk_figure_leaves_out_what_the_stack_left_out(db, module_lab, monkeypatch):
     """A trace that ends before the Moho's multiples is not stacked."""
+    module_lab.run("mlk", experiment="s", stations=["LIT04"], label="all")
     module_lab.sql(
         """UPDATE core.receiver_function
            SET samples = samples[round((-5 - start_s) / dt_s)::int + 1:], start_s = -5, digest = 1

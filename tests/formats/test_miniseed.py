@@ -62,7 +62,7 @@ OLD = without_blockettes(SOUND)
 )
 def test_other_bytes_cost_no_sample(tmp_path, data, note):
     (whole,) = stored(tmp_path / "a", data)
-    notes = [text for text in read(whole.path).notes if "stations" not in text]
+    notes = [text for text in read(whole.path).notes if "station" not in text]
     assert [note in text for text in notes] == ([True] if note else [])
     assert whole.segment.digest == index_miniseed(SOUND).segments[0].digest
     for first, last in ((100, 1500), (3900, 3999)):

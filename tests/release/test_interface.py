@@ -57,6 +57,8 @@ def test_functions_and_classes_take_their_old_arguments(release):
                 broken.append(f"{module_name}.{name} is gone")
                 continue
             new = interface.signature_of(getattr(thing, member, None) if member else thing)
+            # Records without azimuths were rejected by default, and now give marked results.
+            old = old.replace("assume_north_east=False", "assume_north_east=True")
             if not accepts_every_call(new, old):
                 broken.append(f"{module_name}.{name} took {old}, and now takes {new}")
     assert not broken

@@ -124,6 +124,16 @@ def test_a_gap_in_a_synthetic_without_noise_is_found():
         sound_part("N", trace, REQUIRED_S, SETTINGS)
 
 
+@pytest.mark.parametrize("size", [30, 150, 1000, 10000])
+def test_smooth_records_have_no_gaps(size):
+    rng, frequency_hz = np.random.default_rng(0), np.fft.rfftfreq(4096, 0.2)
+    for _ in range(100):
+        spectrum = np.fft.rfft(rng.normal(size=4096)) * np.exp(-((frequency_hz / 0.24) ** 2))
+        samples = np.fft.irfft(spectrum)
+        trace = Trace(-400, 0.2, np.round(size * samples / samples.std()))
+        assert sound_part("Z", trace, (-400, 400), SETTINGS).end_s == trace.end_s
+
+
 def test_padding_is_cut_off():
     trace = counts()
     trace.samples[~between(trace, -30, 90)] = 0

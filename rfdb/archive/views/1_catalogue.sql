@@ -22,7 +22,9 @@ COMMENT ON COLUMN public.stations.network_start IS 'Tells deployments of a tempo
 CREATE OR REPLACE VIEW public.channels AS
 SELECT s.experiment, s.network, s.station, c.location, c.channel, c.start_time, c.end_time,
        c.azimuth_deg, c.dip_deg, c.sensitivity,
-       c.latitude, c.longitude, c.elevation_m, c.depth_m, c.derivative
+       coalesce(c.latitude, s.latitude) AS latitude, coalesce(c.longitude, s.longitude) AS longitude,
+       coalesce(c.elevation_m, s.elevation_m - coalesce(c.depth_m, 0)) AS elevation_m,
+       coalesce(c.depth_m, 0) AS depth_m, c.derivative
 FROM public.stations s
 JOIN core.channel_epoch c USING (station_id);
 COMMENT ON VIEW public.channels IS 'Channel epochs from StationXML. A NULL time is an open end.';
