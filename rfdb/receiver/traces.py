@@ -152,17 +152,29 @@ def _sinc_interpolate(samples: Floats, first: float, step: float, n: int, kernel
     # When decimating, the kernel widens so that its stop band starts at the new Nyquist frequency.
     stretch = step / 0.85 if step > 1.001 else 1.0
     reach, last = _KERNEL_HALF_WIDTH * stretch, len(samples) - 1
-    result = np.full(n, np.nan)
+    result, weights = np.full(n, np.nan), np.empty(int(2 * reach) + 2)
+    # A whole step keeps the kernel's place between the samples, so its weights can be reused.
+    lead, n_weights, total = np.inf, 0, 1.0
     for i in range(n):
         centre = first + i * step
         if not -1e-3 <= centre <= last + 1e-3:
             continue
-        total = weights = 0.0
-        for j in range(int(np.ceil(centre - reach)), int(np.floor(centre + reach)) + 1):
-            position = abs(j - centre) * (_KERNEL_STEPS / stretch)
-            k = int(position)
-            weight = kernel[k] + (position - k) * (kernel[k + 1] - kernel[k])
-            total += weight * samples[min(max(j, 0), last)]
-            weights += weight
-        result[i] = total / weights
+        start = int(np.ceil(centre - reach))
+        if abs(centre - start - lead) > 1e-9:
+            lead, n_weights = centre - start, int(np.floor(centre + reach)) + 1 - start
+            total = 0.0
+            for j in range(n_weights):
+                position = abs(j - lead) * (_KERNEL_STEPS / stretch)
+                k = int(position)
+                weights[j] = kernel[k] + (position - k) * (kernel[k + 1] - kernel[k])
+                total += weights[j]
+        value = 0.0
+        if start >= 0 and start + n_weights <= last + 1:
+            window = samples[start : start + n_weights]
+            for j in range(n_weights):
+                value += weights[j] * window[j]
+        else:
+            for j in range(n_weights):
+                value += weights[j] * samples[min(max(start + j, 0), last)]
+        result[i] = value / total
     return result
