@@ -6,7 +6,7 @@ from typing import Literal
 from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema import measurements
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.prf import PrfSettings, check_coverage, p_receiver_functions
+from rfdb.receiver.prf import PrfSettings, _check_reach, p_receiver_functions
 from rfdb.receiver.traces import ReceiverFunction
 
 from ..common.three_components import Cut, FromRecords, Record, RecordParameters
@@ -20,7 +20,7 @@ class PrfParameters(RecordParameters, PrfSettings):
 class PReceiverFunctions(FromRecords[PrfParameters]):
     """Radial and transverse P receiver functions of every record, with quality control."""
 
-    version = 1
+    version = 2
     neutral_parameters = (*FromRecords.neutral_parameters, "damping")
     parameters = PrfParameters
 
@@ -30,7 +30,9 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
             parameters.cut_window_s,
             parameters.used_s,
             parameters.required_s,
-            partial(check_coverage, settings=parameters),
+            partial(_check_reach, settings=parameters),
+            motion="P",
+            radial_suffices=True,
         )
 
     def compute(self, parameters: PrfParameters, inputs: Record) -> Outcome:
@@ -57,6 +59,7 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
                 ("R", prf.radial, prf.radial_fit_percent),
                 ("T", prf.transverse, prf.transverse_fit_percent),
             )
+            if component == "R" or len(components) == 3
         ]
         # A record is rejected only if no Gaussian passes. The reason then quotes the best fit.
         best = max(prfs, key=lambda prf: prf.radial_fit_percent)

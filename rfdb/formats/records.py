@@ -84,7 +84,7 @@ class Segment:
     sampling_rate_hz: float
     n_samples: int
     encoding: str
-    """A NumPy type for plain samples, or else the miniSEED source identifier."""
+    """A NumPy type for plain samples, a miniSEED source identifier, or how else to decode them."""
     byte_start: int
     byte_end: int
     digest: int
@@ -95,6 +95,10 @@ class Segment:
     p_pick_s: float | None = None
     derivative: int | None = None
     """0, 1 or 2 if the header calls it displacement, velocity or acceleration."""
+    quality: int | None = None
+    """miniSEED's publication version, in which the codes R, D, Q and M are 1 to 4."""
+    scale: float | None = None
+    """SAC's `scale` or ObsPy's `calib`, unless it is 0 or 1. Writers differ on what it means."""
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,14 @@ class ChannelEpoch:
     azimuth_deg: float | None
     dip_deg: float | None
     sensitivity: float | None
+    """Counts for each m, m/s or m/s², with its sign."""
     response: tuple[float, ...] | None
-    """Of a vertical channel, as `sampled_response` gives it."""
+    """Counts for each m of displacement, as `sampled_response` gives it. It includes the sign."""
+    derivative: int | None = None
+    """0, 1 or 2 if the sensitivity is to displacement, velocity or acceleration."""
+    position: Position | None = None
+    """Of the sensor itself, so its elevation is that of the ground less `depth_m`."""
+    depth_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -120,8 +130,11 @@ class StationEpoch:
     """Finite for a temporary network, whose code others use at other times."""
     start_s: float
     end_s: float
-    position: Position
+    position: Position | None
+    """None only with `only_responses`."""
     channels: tuple[ChannelEpoch, ...]
+    only_responses: bool = False
+    """From a file of responses, which overrules no known position or orientation."""
 
 
 @dataclass(frozen=True)
@@ -199,6 +212,10 @@ class Contents:
     """Of the header's station."""
     times: list[TimeEntry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    parts: list["Contents"] = field(default_factory=list)
+    """Of a file in which each trace has its own header, with a segment or a receiver function."""
+    is_cut: bool = False
+    """It ends in the middle of a record."""
 
 
 def open_ended(end_s: float) -> float:

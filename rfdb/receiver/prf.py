@@ -1,7 +1,9 @@
 """P receiver functions of one three-component record, with their quality control."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -14,8 +16,10 @@ from rfdb.receiver.deconvolution import DeconvolutionSettings
 from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
 from rfdb.receiver.traces import Trace
 
-_MIN_NOISE_S = 5.0
+_USUAL_NOISE_S, _LEAST_NOISE_S = 5.0, 2.0
 _TAPER_S = 5.0
+_SHORTEST_USEFUL_S = 10
+_LEAST_PREDICTED_LEAD_S, _LATEST_ONSET_S = 1.0, 10.0
 
 
 class PrfSettings(DeconvolutionSettings):
@@ -33,6 +37,10 @@ class PrfSettings(DeconvolutionSettings):
     """Corner of the zero-phase two-pole high-pass; 0 for none."""
     lowpass_hz: Positive | None = None
     """Corner of the zero-phase two-pole low-pass."""
+    differentiate_below_hz: float = Field(0.2, ge=0)
+    """Differentiate a record whose vertical has a lower mean frequency, as displacement has, if it
+    then still passes the noise test. The ratio R/Z stays the same, but long periods no longer
+    broaden its pulses. 0 for never."""
     cut_window_s: Interval = (-80.0, 200.0)
     """What is read and filtered, as far as the record reaches."""
     deconvolution_window_s: Interval = (-20.0, 100.0)
@@ -40,7 +48,8 @@ class PrfSettings(DeconvolutionSettings):
     lag_window_s: Interval = (-10.0, 60.0)
     """The lags that are stored. A record that ends before the last is rejected."""
     noise_window_s: Interval = (-40.0, -5.0)
-    """Where noise is measured. A record must hold its last 5 s at least."""
+    """Where noise is measured. In a record that holds less than 5 s of it, noise is measured from
+    the record's start up to the signal window, which must leave about 2 s."""
     signal_window_s: Interval = (-3.0, 5.0)
     """Where signal is measured."""
     signal_measure: Literal["peak", "rms"] = "peak"
@@ -89,8 +98,9 @@ class PrfSettings(DeconvolutionSettings):
     @property
     def required_s(self) -> tuple[float, float]:
         """The span that a record must cover without a gap."""
+        noise_start_s = max(self.noise_window_s[0], self.signal_window_s[0] - _LEAST_NOISE_S)
         return (
-            min(max(self.noise_window_s[0], self.noise_window_s[1] - _MIN_NOISE_S), 0.0),
+            min(noise_start_s, 0.0),
             max(self.lag_window_s[1], -self.lag_window_s[0], self.signal_window_s[1]),
         )
 
@@ -114,13 +124,17 @@ def check_coverage(name: str, start_s: float, end_s: float, settings: PrfSetting
     first_s, last_s = settings.required_s
     # The onset is predicted, so a record cut at just these times may be a little off.
     late_start, early_end = start_s > first_s + 1.0, end_s < last_s - 1e-3
-    if late_start or early_end:
-        raise Rejected(
-            "short record",
-            f"{name} covers {start_s:.1f} to {end_s:.1f} s around the onset, "
-            f"and {first_s:g} to {last_s:g} s is needed",
-            "lag_window_s" if early_end else "noise_window_s",
-        )
+    if not (late_start or early_end):
+        return
+    reason = (
+        f"{name} covers {start_s:.1f} to {end_s:.1f} s around the onset, "
+        f"and {first_s:g} to {last_s:g} s is needed"
+    )
+    # A margin of a second lets one setting suit all the records that were cut alike.
+    if not late_start and (last_lag_s := math.floor(end_s - 1)) >= _SHORTEST_USEFUL_S:
+        first_lag_s = max(settings.lag_window_s[0], -last_lag_s)
+        reason += f"; to use it, give --set prf.lag_window_s={first_lag_s:g},{last_lag_s}"
+    raise Rejected("short record", reason, "lag_window_s" if early_end else "noise_window_s")
 
 
 def p_receiver_functions(
@@ -128,8 +142,10 @@ def p_receiver_functions(
 ) -> list[Prf]:
     """One result for each Gaussian, from three channels whose time zero is the P onset.
 
+    Z and R alone will do, and the transverse is then zero.
     Raises `Rejected` for a record that cannot be deconvolved. A poor fit is returned, marked.
     """
+    components = _with_late_onset_found(components, settings)
     for component in components:
         trace = component.trace
         check_coverage(component.name, trace.start_s, trace.end_s, settings)
@@ -148,12 +164,17 @@ def p_receiver_functions(
         return slice(max(start, 0), end + 1)
 
     zrt = bandpass(detrend(zrt), dt_s, settings.highpass_hz, settings.lowpass_hz)
-    noise_ratio = _test_noise(
-        zrt[:, columns(settings.noise_window_s)],
-        zrt[:, columns(settings.signal_window_s)],
-        settings,
+    noise, signal = (
+        columns(_noise_window_s(first * dt_s, settings)),
+        columns(settings.signal_window_s),
     )
+    noise_ratio = _test_noise(zrt[:, noise], zrt[:, signal], settings)
     window = columns(settings.deconvolution_window_s)
+    if _mean_frequency_hz(zrt[0, window], dt_s) < settings.differentiate_below_hz:
+        with suppress(Rejected):
+            slopes = np.gradient(zrt, axis=1)
+            _test_noise(slopes[:, noise], slopes[:, signal], settings)
+            zrt = slopes
     samples_before_onset = -first - window.start
     zrt = taper(zrt[:, window], min(round(_TAPER_S / dt_s), samples_before_onset // 2))
     lags = range(round(settings.lag_window_s[0] / dt_s), round(settings.lag_window_s[1] / dt_s) + 1)
@@ -174,6 +195,52 @@ def p_receiver_functions(
             Prf(gauss_a, radial, transverse, fit, transverse_fit, noise_ratio, rejection, pulse)
         )
     return results
+
+
+def _check_reach(name: str, start_s: float, end_s: float, settings: PrfSettings) -> None:
+    """Like `check_coverage`, but pass a channel that is long enough if its P proves to be late."""
+    may_be_late = settings.required_s[0] < start_s <= -_LEAST_PREDICTED_LEAD_S
+    check_coverage(name, settings.required_s[0] if may_be_late else start_s, end_s, settings)
+
+
+def _with_late_onset_found(
+    components: Sequence[Component], settings: PrfSettings
+) -> Sequence[Component]:
+    """Move time zero to the observed P, in a record that starts too late for the predicted one.
+
+    Such a record was cut around a pick, which a wrong origin can put seconds after the prediction.
+    """
+    start_s = max(component.trace.start_s for component in components)
+    if not settings.required_s[0] + 1.0 < start_s <= -_LEAST_PREDICTED_LEAD_S:
+        return components
+    vertical = max(components, key=lambda component: abs(component.dip_deg)).trace
+    steps = np.diff(vertical.samples[vertical.time_s <= _LATEST_ONSET_S + 5]) ** 2
+    if len(steps) < 20 or not np.isfinite(steps).all():
+        return components
+    # Akaike's criterion: the split into a quiet part and a loud one that explains the most.
+    n_before, sums = np.arange(1, len(steps)), np.cumsum(steps)
+    quiet, loud = sums[:-1] / n_before, (sums[-1] - sums[:-1]) / n_before[::-1]
+    floor = 1e-6 * steps.mean() + 1e-300
+    best = np.argmin(n_before * np.log(quiet + floor) + n_before[::-1] * np.log(loud + floor))
+    onset_s = vertical.start_s + (best + 1) * vertical.dt_s
+    if not (0 < onset_s <= _LATEST_ONSET_S and loud[best] > 4 * quiet[best]):
+        return components
+    return [
+        replace(own, trace=replace(own.trace, start_s=own.trace.start_s - onset_s))
+        for own in components
+    ]
+
+
+def _mean_frequency_hz(samples: Floats, dt_s: float) -> float:
+    """The root mean square of the frequency, weighted by power."""
+    return float(np.std(np.diff(samples)) / (2 * np.pi * dt_s * (np.std(samples) or np.inf)))
+
+
+def _noise_window_s(start_s: float, settings: PrfSettings) -> tuple[float, float]:
+    first_s, last_s = settings.noise_window_s
+    if start_s <= max(first_s, last_s - _USUAL_NOISE_S) + 1.0:
+        return first_s, last_s
+    return start_s, settings.signal_window_s[0]
 
 
 def _test_noise(noise: Floats, signal: Floats, settings: PrfSettings) -> float:
