@@ -214,7 +214,9 @@ def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     if (is_step & is_at_onset[sharp]).any():
         is_large &= ~is_step
     if _starts_constant(samples):
-        is_large &= heights > np.abs(np.diff(samples[is_at_onset])).max(initial=0)
+        first_pulse = samples[np.abs(trace.time_s) < 2 * _ONSET_ERROR_S]
+        usual = 2 * np.abs(np.diff(first_pulse)).max(initial=0)
+        is_large &= (heights > usual) | (heights > 10 * least)
     return [_Fault(int(own[0]), int(own[-1]), "has a spike or a step") for own in near[is_large]]
 
 

@@ -45,8 +45,8 @@ def test_a_figure_is_refused_once_any_of_its_traces_is_gone(db, module_lab):
     module_lab.sql(
         """DELETE FROM core.receiver_function WHERE id IN (
                SELECT min(rf_id) FROM receiver_functions
-               WHERE station IN ('P1', 'LIT05') AND accepted AND component <> 'T'
-               GROUP BY station)"""
+               WHERE station = 'P1' AND accepted AND component = 'R'
+               UNION SELECT min(rf_id) FROM srf_ranks WHERE station = 'LIT05')"""
     )
     for what, experiment, station in (("hk", "p", "P1"), ("srf-ranks", "s", "LIT05")):
         with pytest.raises(RfdbError, match="run `rfdb update` first"):
