@@ -210,13 +210,11 @@ def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     is_large = heights >= least
     is_step = np.abs(samples[near[:, -1]] - samples[near[:, 0]]) > 0.5 * heights
     # A synthetic wave may begin with a step, or without noise even a spike. So do its echoes then.
-    is_at_onset = np.abs(trace.time_s) < _ONSET_ERROR_S
-    if (is_step & is_at_onset[sharp]).any():
+    from_onset_s = np.abs(trace.time_s[sharp])
+    if _starts_constant(samples) and from_onset_s.min() < 2 * _ONSET_ERROR_S:
+        return []
+    if (is_step & (from_onset_s < _ONSET_ERROR_S)).any():
         is_large &= ~is_step
-    if _starts_constant(samples):
-        first_pulse = samples[np.abs(trace.time_s) < 2 * _ONSET_ERROR_S]
-        usual = 2 * np.abs(np.diff(first_pulse)).max(initial=0)
-        is_large &= (heights > usual) | (heights > 10 * least)
     return [_Fault(int(own[0]), int(own[-1]), "has a spike or a step") for own in near[is_large]]
 
 
