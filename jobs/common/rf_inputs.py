@@ -131,7 +131,7 @@ def read_rfs(connection: sa.Connection, scope: Scope[Any], query: str) -> list[R
     ]
 
 
-def as_recorded(row: RfRow) -> ReceiverFunction:
+def as_recorded(row: StoredRf) -> ReceiverFunction:
     """The trace of a stored receiver function, with any moveout correction undone.
 
     Args:

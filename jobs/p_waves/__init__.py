@@ -27,6 +27,7 @@ _WITH_P_AND_S_STACKS = """
 FAMILY = Family(
     "p_waves",
     __name__,
+    stands_on=["moho"],
     methods=[
         Method(
             "orient",
@@ -65,7 +66,7 @@ FAMILY = Family(
             warning_tables=["crust"],
             report=[
                 ReportFigure("hk", "H-κ"),
-                ReportFigure("crust", "Moho depth and Vp/Vs", "array"),
+                ReportFigure("crust", "Moho depth and Vp/Vs by H-κ", "array"),
             ],
         ),
         Method(
@@ -134,13 +135,17 @@ FAMILY = Family(
         Plot("stack", "_figures:stacks", TRACE_FLAGS, aliases=["stacks"]),
         Plot("srf-ranks", "_figures:ranks", TRACE_FLAGS, aliases=["discontinuities"]),
         Plot("hk", "_figures:hk"),
-        Plot("crust", "_figures:crust", aliases=["moho"]),
+        Plot("crust", "_figures:crust"),
         Plot("ccp", "_figures:ccp", "--picks"),
         Plot("migrate", "_figures:migrated", "--picks"),
         Plot("sections", "_figures:any_section", "--picks", is_listed=False),
     ],
     checks="_checks:sensors",
     suggestions=[
-        Suggestion("crust", "stacks, H-κ and a section from P waves", ["horizontals", "p imports"])
+        Suggestion(
+            "crust",
+            "a graded Moho, stacks and a section from P waves",
+            ["horizontals", "p imports"],
+        )
     ],
 )

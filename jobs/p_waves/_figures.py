@@ -31,6 +31,7 @@ from ._rows import (
     StackPicksRow,
     StackRow,
 )
+from ._section_moho import mohos_along
 from ._used_traces import job_parameters, ranked_rfs, stacked_rfs
 from .stored import hk_surface, read_section
 
@@ -146,4 +147,5 @@ def _section(request: Request, *kinds: str) -> Figures:
             "A CCP section's line, stations and Gaussian are chosen with `rfdb run ccp`."
         )
     stored = read_section(request.connection, request.selection, request.first_kind(*kinds))
-    yield "all", ccp_figure(request.title(stored.name), stored, request.options.picks)
+    mohos = mohos_along(request.connection, stored)
+    yield "all", ccp_figure(request.title(stored.name), stored, request.options.picks, mohos)

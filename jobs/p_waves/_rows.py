@@ -190,6 +190,7 @@ class CrustRow(Row):
     lab_std_km: float | None
     lid_vp_vs: float | None
     lid_vp_vs_std: float | None
+    moho_total_std_km: float | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 import sqlalchemy as sa
@@ -9,16 +10,19 @@ import sqlalchemy as sa
 from rfdb.archive._columns import point_of
 from rfdb.archive.bulk import rows_of
 from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian, s_trace_of, trace_of
+from rfdb.archive.store import FileStore
 from rfdb.earth.models import VelocityProfile
 from rfdb.errors import Rejected
 from rfdb.parameters import Positive
-from rfdb.queue.kinds import Outcome, Scope
+from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
 from rfdb.receiver.ccp import CcpSettings, Section, StationRfs
 from rfdb.receiver.imaging import stacked_section
 from rfdb.receiver.ranking import without_outliers
 
 from ..common.parameter_files import VelocityModel, profile_of
 from ..common.rf_inputs import EitherPhase, FromRfs, RfRow, ScreensSrfs, read_rfs, usable_sql
+from ..moho._rows import CoverRow
+from ..moho._stored import COVERS, read_covers
 from . import tables
 
 
@@ -31,13 +35,29 @@ class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
     gauss_a: Positive | None = None
     """The Gaussian width a of the receiver functions to use. Default: the width nearest 2.5, among
     those that have at least a quarter as many traces as the most common width."""
+    remove_sediment: bool = False
+    """Take out each station's delay in its sediment or ice, as kind `moho` measures them."""
+    moho_label: str | None = None
+    """The moho order to use. Default: the one with this order's label, or else `default`."""
+
+    @property
+    def upstream_kinds(self) -> tuple[str, ...]:
+        return super().upstream_kinds + ("moho",) * self.remove_sediment
+
+
+@dataclass(frozen=True, slots=True)
+class _CoveredRf(RfRow):
+    """A receiver function of a station on sediment or ice."""
+
+    covered_by: CoverRow
 
 
 class CommonConversionPoint(FromRfs[CcpParameters]):
     """A depth section along a line, by common-conversion-point stacking of Ps or Sp."""
 
     version = 2
-    needs = ("prf", "srf")
+    needs = ("prf", "srf", "moho")
+    input_names = ("receiver functions", "sediment")
     unit_name = "array"
     neutral_parameters = (
         "phase",
@@ -46,6 +66,8 @@ class CommonConversionPoint(FromRfs[CcpParameters]):
         "lab_km",
         "min_significance",
         "min_trough_share",
+        "remove_sediment",
+        "moho_label",
     )
     parameters = CcpParameters
     components = ("R", "Q", "L")
@@ -56,13 +78,35 @@ class CommonConversionPoint(FromRfs[CcpParameters]):
                        OR NOT EXISTS (SELECT FROM usable WHERE component <> 'L')"""
 
     def read(self, connection: sa.Connection, scope: Scope[CcpParameters]) -> list[RfRow]:
-        return read_rfs(connection, scope, self._usable_sql(scope.parameters))
+        rows = read_rfs(connection, scope, self._usable_sql(scope.parameters))
+        covers = read_covers(connection, scope.upstream_order_ids["moho"])
+        return [
+            _CoveredRf(**row._asdict(), covered_by=covers[row.station_id])
+            if row.station_id in covers
+            else row
+            for row in rows
+        ]
+
+    def load(
+        self,
+        connection: sa.Connection,
+        store: FileStore,
+        scope: Scope[CcpParameters],
+        units: list[Unit],
+    ) -> list[Loaded[list[RfRow]]]:
+        (loaded,) = super().load(connection, store, scope, units)
+        rows = [] if isinstance(loaded.inputs, Rejected) else loaded.inputs
+        if fits := {row.covered_by.result_id for row in rows if isinstance(row, _CoveredRf)}:
+            loaded.sources["result"] = sorted(fits)
+        return [loaded]
 
     def plan(self, scope: Scope[CcpParameters]) -> str:
         return f"""
-            SELECT NULL AS station_id, NULL AS event_id, coalesce(string_agg(
+            SELECT NULL AS station_id, NULL AS event_id, concat_ws('|', coalesce(string_agg(
                 (s.latitude, s.longitude, s.elevation_m, f.digest)::text,
-                '' ORDER BY f.digest, s.id), '') AS inputs
+                '' ORDER BY f.digest, s.id), ''),
+                (SELECT md5(string_agg(fingerprint, '' ORDER BY fingerprint))
+                 FROM ({COVERS}) covers)) AS inputs
             FROM (SELECT station_id, sum(digest) AS digest
                   FROM ({self._usable_sql(scope.parameters)}) usable
                   GROUP BY 1) f
@@ -71,6 +115,12 @@ class CommonConversionPoint(FromRfs[CcpParameters]):
 
     def compute(self, parameters: CcpParameters, inputs: list[RfRow]) -> Outcome:
         return section_outcome(parameters, inputs, stacked_section)
+
+
+def _own_profile(row: RfRow, profile: VelocityProfile) -> VelocityProfile | None:
+    if not isinstance(row, _CoveredRf):
+        return None
+    return row.covered_by.cover.laid_on(profile, (row.elevation_m or 0.0) / 1000)
 
 
 def section_outcome(
@@ -86,6 +136,7 @@ def section_outcome(
     by_site = defaultdict(list)
     for row in rows:
         by_site[row.station_id, point_of(row)].append(row)
+    profile = profile_of(parameters.model)
     stations = [
         StationRfs(
             *place,
@@ -93,11 +144,12 @@ def section_outcome(
             [trace_of(row) for row in own]
             if own[0].phase == "P"
             else without_outliers([s_trace_of(row) for row in own], parameters.max_rmse_ratio),
+            _own_profile(own[0], profile),
         )
         for own in by_site.values()
         if (place := point_of(own[0]))
     ]
-    section = image(stations, profile_of(parameters.model), parameters)
+    section = image(stations, profile, parameters)
 
     warnings = []
     if faulty := sorted({row.code for row in rows if row.station_warning}):

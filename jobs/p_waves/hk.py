@@ -5,7 +5,7 @@ from typing import Any
 from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.hk import HkSettings, hk_stack, sediment_delay_s
+from rfdb.receiver.hk import HkSettings, _sediment_delay_on_q_s, hk_stack, sediment_delay_s
 from rfdb.receiver.phase_grid import Maximum
 
 from ..common.rf_inputs import (
@@ -35,7 +35,7 @@ class HkParameters(UsesPrfs, HkSettings):
 class HKappa(FromRfs[HkParameters]):
     """Crustal thickness and Vp/Vs under each station, by H-κ stacking."""
 
-    version = 2
+    version = 3
     parameters = HkParameters
 
     def compute(self, parameters: HkParameters, inputs: list[RfRow]) -> Outcome:
@@ -49,9 +49,15 @@ class HKappa(FromRfs[HkParameters]):
                 f"the radial peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their "
                 "multiples may be taken for it; on hard rock, check the vertical's clock"
             )
+        if rows[0].component == "Q" and (delay_s := _sediment_delay_on_q_s(rfs)):
+            warnings.append(
+                f"Q peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their multiples "
+                "may be taken for it"
+            )
         warnings += moveout_warnings(rows)
         crust = crust_columns(found.best, found.second, warnings) | {
             "moho_std_km": found.thickness_std_km,
+            "moho_total_std_km": found.thickness_total_std_km,
             "vp_vs_std": found.vp_vs_std,
             "vp_km_s": parameters.vp_km_s,
             "gauss_a": rows[0].gauss_a,

@@ -3,13 +3,17 @@
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from rfdb.archive.receiver_functions import trace_columns
 from rfdb.archive.schema import measurements
+from rfdb.formats.records import digest_of
 from rfdb.queue.kinds import Outcome
-from rfdb.receiver.prf import PrfSettings, _check_reach, p_receiver_functions
+from rfdb.receiver.prf import PrfSettings, _check_reach, _deconvolved, _filtered_record
 from rfdb.receiver.traces import ReceiverFunction
 
 from ..common.three_components import Cut, FromRecords, Record, RecordParameters
+from . import tables
 
 
 class PrfParameters(RecordParameters, PrfSettings):
@@ -20,7 +24,7 @@ class PrfParameters(RecordParameters, PrfSettings):
 class PReceiverFunctions(FromRecords[PrfParameters]):
     """Radial and transverse P receiver functions of every record, with quality control."""
 
-    version = 2
+    version = 3
     neutral_parameters = (*FromRecords.neutral_parameters, "damping")
     parameters = PrfParameters
 
@@ -37,7 +41,8 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
 
     def compute(self, parameters: PrfParameters, inputs: Record) -> Outcome:
         components, warnings = inputs.read(self.cut(parameters), parameters)
-        prfs = p_receiver_functions(components, inputs.back_azimuth_deg, parameters)
+        record = _filtered_record(components, inputs.back_azimuth_deg, parameters)
+        prfs = _deconvolved(record, parameters)
 
         ray = (inputs.arrival.slowness_s_km, inputs.back_azimuth_deg)
         rows = [
@@ -63,4 +68,11 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
         ]
         # A record is rejected only if no Gaussian passes. The reason then quotes the best fit.
         best = max(prfs, key=lambda prf: prf.radial_fit_percent)
-        return Outcome({measurements.ReceiverFunction: rows}, best.rejection)
+        motion = record.motion(inputs.arrival.slowness_s_km)
+        digest = digest_of(
+            np.append(motion.vertical, motion.radial), motion.start_s, motion.slowness_s_km
+        )
+        kept = vars(motion) | {"digest": digest}
+        return Outcome(
+            {measurements.ReceiverFunction: rows, tables._PMotion: [kept]}, best.rejection
+        )

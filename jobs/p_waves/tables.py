@@ -9,6 +9,19 @@ from sqlalchemy.orm import Mapped, mapped_column
 from rfdb.archive.schema.base import Base, Id, refers_to
 
 
+class _PMotion(Base):
+    """Z and R of a record that passed the noise test, from which its station's response is made."""
+
+    __tablename__ = "p_motion"
+
+    result_id: Mapped[int] = refers_to("result", owned=True, primary_key=True)
+    digest: Mapped[int]
+    slowness_s_km: Mapped[float]
+    start_s: Mapped[float]
+    vertical: Mapped[list[float]]
+    radial: Mapped[list[float]]
+
+
 class Stack(Base):
     __tablename__ = "stack"
 
@@ -47,6 +60,7 @@ class Crust(Base):
     lab_std_km: Mapped[float | None]
     lid_vp_vs: Mapped[float | None]
     lid_vp_vs_std: Mapped[float | None]
+    moho_total_std_km: Mapped[float | None]
     warning: Mapped[str | None]
 
 

@@ -60,13 +60,15 @@ CREATE OR REPLACE VIEW public.crust AS
 SELECT r.experiment, r.label, r.job_id, r.network, r.station, r.kind AS method, c.moho_km,
        c.moho_std_km, c.vp_vs, c.vp_vs_std, c.lab_km, c.warning, c.n_traces, c.gauss_a, c.vp_km_s,
        c.second_moho_km, c.second_vp_vs, c.second_height, r.latitude, r.longitude, r.elevation_m,
-       r.station_id, c.lab_std_km, c.lid_vp_vs, c.lid_vp_vs_std
+       r.station_id, c.lab_std_km, c.lid_vp_vs, c.lid_vp_vs_std, c.moho_total_std_km
 FROM core.current_result r
 JOIN core.crust c USING (result_id);
-COMMENT ON VIEW public.crust IS 'The crust under each station. Read the warning before the numbers.';
+COMMENT ON VIEW public.crust IS
+    'The crust under each station by one method. Read the warning first, or use the view moho.';
 COMMENT ON COLUMN public.crust.moho_km IS 'Below the station.';
 COMMENT ON COLUMN public.crust.moho_std_km IS
     'By bootstrap, at the velocity that hk or mlk assumed; of the posterior for invert-joint.';
+COMMENT ON COLUMN public.crust.moho_total_std_km IS 'Of hk: with the error of its Vp as well.';
 COMMENT ON COLUMN public.crust.lab_km IS 'Below the station. NULL where the data show no LAB.';
 COMMENT ON COLUMN public.crust.second_height IS 'Height of the second maximum over the first''s.';
 

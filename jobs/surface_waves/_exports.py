@@ -8,7 +8,7 @@ import xarray as xr
 
 from rfdb.archive.queries import Table
 from rfdb.errors import RfdbError
-from rfdb.export.netcdf import described, write_netcdf
+from rfdb.export.netcdf import _map_coordinates, described, write_netcdf
 from rfdb.export.request import ExportRequest
 from rfdb.surface.sampling import is_resolved, sample_map
 
@@ -51,20 +51,6 @@ def write_maps_netcdf(maps: list[StoredMap], path: Path) -> None:
     ):
         raise RfdbError("The maps are on different grids; run `rfdb update` first.")
 
-    def axis(
-        values: np.ndarray, name: str, units: str, letter: str
-    ) -> tuple[str, np.ndarray, dict[str, object]]:
-        return (
-            name,
-            values,
-            {
-                **described(name, units),
-                "standard_name": name,
-                "axis": letter,
-                "actual_range": values[[0, -1]],
-            },
-        )
-
     variables = {
         name: (("period", "latitude", "longitude"), values, described(*meaning))
         for name, meaning in _VARIABLES.items()
@@ -74,8 +60,7 @@ def write_maps_netcdf(maps: list[StoredMap], path: Path) -> None:
         variables,
         coords={
             "period": ("period", [m.details.period_s for m in maps], described("period", "s")),
-            "latitude": axis(grid.latitude, "latitude", "degrees_north", "Y"),
-            "longitude": axis(grid.longitude, "longitude", "degrees_east", "X"),
+            **_map_coordinates(grid.latitude, grid.longitude),
         },
         attrs={
             "title": f"Rayleigh phase maps of {details.experiment} ({details.label})",

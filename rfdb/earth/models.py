@@ -32,6 +32,9 @@ class Layers:
         vp_km_s: The P velocity in km/s.
         vs_km_s: The S velocity in km/s. Fluid layers are not supported.
         rho_g_cm3: The density in g/cm³.
+        q_p: The quality factor of P waves, or None for elastic layers. It does not depend on
+            frequency, and the velocities are those at 1 Hz. `math.inf` makes one layer elastic.
+        q_s: The quality factor of S waves. Give both quality factors or neither.
 
     Raises:
         ValueError: If the lengths differ, or a value is not physical or seems to be in another
@@ -42,13 +45,23 @@ class Layers:
     vp_km_s: Floats
     vs_km_s: Floats
     rho_g_cm3: Floats
+    q_p: Floats | None = None
+    q_s: Floats | None = None
 
     def __post_init__(self) -> None:
+        if (self.q_p is None) != (self.q_s is None):
+            raise ValueError("give both q_p and q_s, or neither")
+        shapes = set()
         for name, values in vars(self).items():
-            object.__setattr__(self, name, np.ascontiguousarray(values, float))
-        shape = self.thickness_km.shape
-        if len(shape) != 1 or not shape[0] or any(v.shape != shape for v in vars(self).values()):
-            raise ValueError("thickness, Vp, Vs and density each need one value for every layer")
+            if values is not None or not name.startswith("q_"):
+                object.__setattr__(self, name, np.ascontiguousarray(values, float))
+                shapes.add(getattr(self, name).shape)
+        if len(shapes) != 1 or self.thickness_km.ndim != 1 or not len(self.thickness_km):
+            raise ValueError("thickness, Vp, Vs, density and any Q need one value for every layer")
+        if self.q_p is not None and self.q_s is not None:
+            _check_each_layer(
+                (np.minimum(self.q_p, self.q_s) >= 1, "Q must be 1 or more (is it 1/Q?)")
+            )
         _check_each_layer(
             (self.thickness_km >= 0, "thickness must not be negative"),
             (self.thickness_km < 3000, "thickness must be under 3000 km (is it in metres?)"),
@@ -138,6 +151,8 @@ class OrientedLayers:
                 "its top is the surface, which is flat; give the dip to the layer under it",
             ),
         )
+        if layers.q_s is not None and not self.is_flat_and_isotropic:
+            raise ValueError("attenuation is modelled only in flat isotropic layers; leave Q out")
 
     @property
     def dips(self) -> bool:

@@ -28,6 +28,27 @@ def line_coordinates(line: Line, distance_km: Floats, depth_km: Floats) -> dict[
     }
 
 
+def _map_coordinates(latitude: Floats, longitude: Floats) -> dict[str, Any]:
+    """With the attributes by which GMT and GIS programs know a geographic grid."""
+    axes = {
+        "latitude": (latitude, "degrees_north", "Y"),
+        "longitude": (longitude, "degrees_east", "X"),
+    }
+    return {
+        name: (
+            name,
+            values,
+            {
+                **described(name, units),
+                "standard_name": name,
+                "axis": letter,
+                "actual_range": values[[0, -1]],
+            },
+        )
+        for name, (values, units, letter) in axes.items()
+    }
+
+
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write a dataset as compressed CF netCDF. If that fails, an earlier file is left as it was.
 

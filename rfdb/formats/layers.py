@@ -7,11 +7,14 @@ import numpy as np
 from rfdb.earth.models import ORIENTED_COLUMNS, Layers, OrientedLayers, density_from_vp
 from rfdb.errors import UsageError
 from rfdb.formats.text import Row, read_table
+from rfdb.numerics import Floats
 
 _REQUIRED = ("thickness_km", "vp_km_s", "vs_km_s")
 # How other names for the optional columns start.
 _MEANT = {
     "rho_g_cm3": ("rho", "dens"),
+    "q_p": ("qp", "q_p", "qalpha"),
+    "q_s": ("qs", "q_s", "qbeta", "qmu", "q_mu"),
     "aniso_percent": ("ani",),
     "trend_deg": ("trend",),
     "plunge_deg": ("plunge",),
@@ -61,6 +64,19 @@ def _read_rows(path: Path) -> list[Row]:
     return rows
 
 
+def _quality_factors(rows: list[Row]) -> tuple[Floats, Floats] | tuple[None, None]:
+    """A layer with neither is elastic. One alone gives the other, with no loss in compression."""
+    q_p, q_s = np.array([[row.number(name) for row in rows] for name in ("q_p", "q_s")], float)
+    if np.isnan([q_p, q_s]).all():
+        return None, None
+    vp_km_s, vs_km_s = np.array([[row.required(name) for row in rows] for name in _REQUIRED[1:]])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = 0.75 * (vp_km_s / vs_km_s) ** 2
+        both = np.where(np.isnan([q_p, q_s]), [q_s * ratio, q_p / ratio], [q_p, q_s])
+    q_p, q_s = np.where(np.isnan(both), np.inf, both)
+    return q_p, q_s
+
+
 def _model_of(path: Path, rows: list[Row]) -> OrientedLayers:
     if rows[-1].number("thickness_km"):
         raise UsageError(
@@ -79,6 +95,7 @@ def _model_of(path: Path, rows: list[Row]) -> OrientedLayers:
             vp_km_s,
             np.array([row.required("vs_km_s") for row in rows]),
             np.where(np.isnan(rho), density_from_vp(vp_km_s), rho),
+            *_quality_factors(rows),
         )
         columns = np.array([[row.number(name) or 0 for row in rows] for name in ORIENTED_COLUMNS])
         return OrientedLayers(layers, *columns)

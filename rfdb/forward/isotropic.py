@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from rfdb.earth.models import Layers
+from rfdb.forward._anelastic import anelastic_spectra
 from rfdb.forward.propagator import propagate, workspace
 from rfdb.forward.reflectivity import reflect, vertical_slowness
 from rfdb.forward.sampling import TimeAxis, sample
@@ -44,7 +45,7 @@ def surface_spectra(
     """Unfiltered Z and R at ω = 0, omega_step, ... (rad/s), with every reverberation."""
     velocity_km_s = layers.vp_km_s if incident == "P" else layers.vs_km_s
     check_slowness(slowness_s_km, incident, velocity_km_s[-1])
-    if slowness_s_km * layers.vp_km_s.max() < 0.9999:
+    if layers.q_s is None and slowness_s_km * layers.vp_km_s.max() < 0.9999:
         z, r = propagate(
             layers.thickness_km,
             layers.vp_km_s,
@@ -58,7 +59,8 @@ def surface_spectra(
         return z[:n_frequencies], r[:n_frequencies]
     # Propagators overflow where a wave is evanescent; the slower recursion does not.
     omega = omega_step * np.arange(n_frequencies)
-    z, r = reflect(layers, slowness_s_km, incident == "P", omega)
+    recursion = reflect if layers.q_s is None else anelastic_spectra
+    z, r = recursion(layers, slowness_s_km, incident == "P", omega)
     legs_s = layers.thickness_km * vertical_slowness(velocity_km_s, slowness_s_km).real
     advance = np.exp(1j * omega * legs_s[:-1].sum())
     return z * advance, r * advance
@@ -78,8 +80,8 @@ def synthetic(
     """Compute the seismograms and the receiver function of a plane wave under flat layers.
 
     The response includes all conversions and reverberations. It is computed with the
-    Thomson-Haskell propagator, or with reflection matrices if a wave is evanescent. The incident
-    wave has unit displacement, and time zero is the direct arrival.
+    Thomson-Haskell propagator, or with reflection matrices if a wave is evanescent or the layers
+    attenuate. The incident wave has unit displacement, and time zero is the direct arrival.
 
     Args:
         layers: The isotropic model.

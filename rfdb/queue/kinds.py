@@ -136,6 +136,12 @@ class Kind(ABC, Generic[P, Inputs]):
             f"{item:.15g}" for item in getattr(parameters, self.part_parameter or "", None) or ()
         ]
 
+    def _pooled_by_others(
+        self, connection: sa.Connection, scope: Scope[P], station_ids: Sequence[int]
+    ) -> list[tuple[int, int]]:
+        """Pairs of one of these stations, and another station that pools its parts too."""
+        return []
+
     def counts_part(self, part: str) -> bool:
         """Whether a unit is one of those that `unit_name` names, and no helper of theirs."""
         return not self.pools_parts or bool(part) != self.is_by_station

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -164,13 +165,14 @@ def _plan_order(
     waits = _waits(connection, order, scope, upstream, work)
     for key, _ in waits:
         work.setdefault(key, "")
-    if order.kind.pools_parts:
-        for key in list(work):
-            work.setdefault(JobKey(key.station_id), "")
+    pools = _pools(connection, order, scope, work)
+    for pool, _ in pools:
+        work.setdefault(pool, "")
     jobs = _queue(connection, order, work, revive)
     job_ids = {JobKey(job.station_id, job.part): job.id for job in jobs}
     if order.kind.pools_parts:
         waits += [(JobKey(key.station_id), i) for key, i in job_ids.items() if key.part]
+        waits += [(pool, job_ids[part]) for pool, part in pools if part in job_ids]
     edges = [(job_ids[key], needed) for key, needed in waits if key in job_ids]
     fetch(
         connection,
@@ -190,6 +192,22 @@ def _plan_order(
         scope.experiment_ids,
         [plan.order for plan in upstream if plan.job_ids],
     )
+
+
+def _pools(
+    connection: sa.Connection, order: Order, scope: Scope[Any], due: Iterable[JobKey]
+) -> list[tuple[JobKey, JobKey]]:
+    """Pairs of a job that pools parts, and a due part that it takes in."""
+    parts = [key for key in due if key.part and order.kind.pools_parts]
+    pools = [(JobKey(key.station_id), key) for key in parts]
+    by_station = defaultdict(list)
+    for key in parts:
+        if key.station_id is not None:
+            by_station[key.station_id].append(key)
+    if by_station:
+        shared = order.kind._pooled_by_others(connection, scope, list(by_station))
+        pools += [(JobKey(other), key) for own, other in shared for key in by_station[own]]
+    return pools
 
 
 def _queue(

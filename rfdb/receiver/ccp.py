@@ -61,6 +61,8 @@ class StationRfs:
     longitude: float
     elevation_km: float
     rfs: Sequence[ReceiverFunction]
+    profile: VelocityProfile | None = None
+    """The model for its own rays, where that is not the section's."""
 
 
 @dataclass(frozen=True)
@@ -212,11 +214,10 @@ def _rays(
 ) -> Iterator[tuple[Floats, Floats]]:
     """Each trace's amplitudes and conversion points, which are NaN where it is post-critical."""
     for station, rf in [(own, rf) for own in stations for rf in own.rfs]:
-        ray = timing = ps_conversions(profile, rf.slowness_s_km, depth_km, station.elevation_km)
+        own = station.profile or profile
+        ray = timing = ps_conversions(own, rf.slowness_s_km, depth_km, station.elevation_km)
         if rf.moveout_slowness_s_km is not None:
-            timing = ps_conversions(
-                profile, rf.moveout_slowness_s_km, depth_km, station.elevation_km
-            )
+            timing = ps_conversions(own, rf.moveout_slowness_s_km, depth_km, station.elevation_km)
         place = (station.latitude, station.longitude)
         arc_rad = ray.sp_offset_rad if rf.phase == "S" else ray.offset_rad
         yield rf.at(timing.delay_s), destination_vector(*place, rf.back_azimuth_deg, arc_rad)

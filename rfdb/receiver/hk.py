@@ -29,14 +29,19 @@ from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 _SIGNS = np.array([1, 1, -1], np.float32)
 _MAX_NODES = 4_000_000
 _LOOSE_MOHO_KM = 5.0
-_SEDIMENT_DELAY_S = 0.22
+_SEDIMENT_DELAY_S, _EARLIEST_PS_S = 0.22, 2.2
+_VP_STD_KM_S = 0.15
+# At fixed times of Ps and its multiples, depth grows as Vp to the power 1 / (1 - p²Vp²).
+_DEPTH_PER_VP = 1.17
 
 
 class HkSettings(Parameters):
     """The settings of `hk_stack`: crustal Vp, the grid, the phase weights and the bootstrap."""
 
     vp_km_s: float = Field(6.3, ge=1, le=9)
-    """Mean P velocity of the crust. The errors do not include its uncertainty."""
+    """Mean P velocity of the crust."""
+    vp_std_km_s: float = Field(_VP_STD_KM_S, ge=0, le=2)
+    """Its standard error. Only the total error of the thickness includes it."""
     thickness_km: Interval = (20.0, 80.0)
     """Range of crustal thickness."""
     thickness_step_km: Positive = 0.1
@@ -78,6 +83,8 @@ class HkResult:
     thickness_std_km: float | None
     vp_vs_std: float | None
     warnings: tuple[str, ...]
+    thickness_total_std_km: float | None = None
+    """With the error of Vp."""
 
 
 def moho_phase_times_s(
@@ -102,8 +109,9 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     Returns:
         The result. `best` is the highest maximum, with its `thickness_km`, `vp_vs` and `amplitude`,
         and `second` is the next separate maximum or None. `thickness_std_km` and `vp_vs_std` are
-        the standard errors, or None if there are too few traces or draws. `surface` is the stack as
-        (Vp/Vs, thickness), on the axes `vp_vs` and `thickness_km`. `warnings` lists any problems.
+        the standard errors, or None if there are too few traces or draws. `thickness_total_std_km`
+        also includes the error of Vp. `surface` is the stack as (Vp/Vs, thickness), on the axes
+        `vp_vs` and `thickness_km`. `warnings` lists any problems.
 
     Raises:
         Rejected: If P cannot cross the crust at some trace's slowness, or the stack is nowhere
@@ -141,11 +149,13 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     if not surface.max() > 0:
         raise Rejected("no maximum", "the stack is nowhere positive", "thickness_km")
     best, second = two_maxima(surface, thickness_km, vp_vs)
-    thickness_std_km = vp_vs_std = None
+    thickness_std_km = vp_vs_std = total_std_km = None
     if n_draws > 1:
         rows = draw_peaks.argmax(axis=0)
         columns = draw_columns[rows, np.arange(n_draws)]
         thickness_std_km, vp_vs_std = errors_of(best, thickness_km, vp_vs, rows, columns)
+        from_vp_km = _DEPTH_PER_VP * best.thickness_km * settings.vp_std_km_s / settings.vp_km_s
+        total_std_km = float(np.hypot(thickness_std_km, from_vp_km))
 
     warnings = maxima_warnings(best, second, thickness_km, vp_vs)
     if thickness_std_km is not None and thickness_std_km > _LOOSE_MOHO_KM:
@@ -159,7 +169,15 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
             f"{latest_s.max():.0f} s, which disfavours thick crust"
         )
     return HkResult(
-        thickness_km, vp_vs, surface, best, second, thickness_std_km, vp_vs_std, tuple(warnings)
+        thickness_km,
+        vp_vs,
+        surface,
+        best,
+        second,
+        thickness_std_km,
+        vp_vs_std,
+        tuple(warnings),
+        total_std_km,
     )
 
 
@@ -177,3 +195,11 @@ def sediment_delay_s(radial_rfs: Sequence[ReceiverFunction]) -> float | None:
     total = np.nansum([rf.resampled(-1, 0.05, len(time_s)) for rf in radial_rfs], axis=0)
     delay_s = float(time_s[total.argmax()])
     return delay_s if delay_s > _SEDIMENT_DELAY_S else None
+
+
+def _sediment_delay_on_q_s(q_rfs: Sequence[ReceiverFunction]) -> float | None:
+    """The same for Q, which has no direct pulse. Its early peak must also outdo any Moho's Ps."""
+    delay_s = sediment_delay_s(q_rfs)
+    time_s = np.linspace(-1, 10, 221)
+    total = np.nansum([rf.resampled(-1, 0.05, len(time_s)) for rf in q_rfs], axis=0)
+    return delay_s if time_s[total.argmax()] < _EARLIEST_PS_S else None

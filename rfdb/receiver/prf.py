@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, model_validator
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats
 from rfdb.parameters import Interval, OneOrMore, Positive, distinct
+from rfdb.receiver._response import PRecord, kept_motion
 from rfdb.receiver.deconvolution import DeconvolutionSettings
 from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
 from rfdb.receiver.traces import Trace
@@ -145,6 +146,31 @@ def p_receiver_functions(
     Z and R alone will do, and the transverse is then zero.
     Raises `Rejected` for a record that cannot be deconvolved. A poor fit is returned, marked.
     """
+    return _deconvolved(_filtered_record(components, back_azimuth_deg, settings), settings)
+
+
+@dataclass(frozen=True)
+class _FilteredRecord:
+    """Z, R and T that passed the noise test. Sample `first` counts from the onset."""
+
+    first: int
+    dt_s: float
+    zrt: Floats
+    noise_ratio: float
+
+    def motion(self, slowness_s_km: float) -> PRecord:
+        z, r = (Trace(self.first * self.dt_s, self.dt_s, row) for row in self.zrt[:2])
+        return kept_motion(z, r, slowness_s_km)
+
+
+def _columns(window_s: tuple[float, float], first: int, dt_s: float) -> slice:
+    start, end = (round(time_s / dt_s) - first for time_s in window_s)
+    return slice(max(start, 0), end + 1)
+
+
+def _filtered_record(
+    components: Sequence[Component], back_azimuth_deg: float, settings: PrfSettings
+) -> _FilteredRecord:
     components = _with_late_onset_found(components, settings)
     for component in components:
         trace = component.trace
@@ -158,23 +184,22 @@ def p_receiver_functions(
             )
     dt_s = 1 / settings.sampling_rate_hz
     first, zrt = to_zrt(components, back_azimuth_deg, dt_s)
-
-    def columns(window_s: tuple[float, float]) -> slice:
-        start, end = (round(time_s / dt_s) - first for time_s in window_s)
-        return slice(max(start, 0), end + 1)
-
     zrt = bandpass(detrend(zrt), dt_s, settings.highpass_hz, settings.lowpass_hz)
-    noise, signal = (
-        columns(_noise_window_s(first * dt_s, settings)),
-        columns(settings.signal_window_s),
-    )
+    noise = _columns(_noise_window_s(first * dt_s, settings), first, dt_s)
+    signal = _columns(settings.signal_window_s, first, dt_s)
     noise_ratio = _test_noise(zrt[:, noise], zrt[:, signal], settings)
-    window = columns(settings.deconvolution_window_s)
+    window = _columns(settings.deconvolution_window_s, first, dt_s)
     if _mean_frequency_hz(zrt[0, window], dt_s) < settings.differentiate_below_hz:
         with suppress(Rejected):
             slopes = np.gradient(zrt, axis=1)
             _test_noise(slopes[:, noise], slopes[:, signal], settings)
             zrt = slopes
+    return _FilteredRecord(first, dt_s, zrt, noise_ratio)
+
+
+def _deconvolved(record: _FilteredRecord, settings: PrfSettings) -> list[Prf]:
+    first, dt_s, zrt, noise_ratio = record.first, record.dt_s, record.zrt, record.noise_ratio
+    window = _columns(settings.deconvolution_window_s, first, dt_s)
     samples_before_onset = -first - window.start
     zrt = taper(zrt[:, window], min(round(_TAPER_S / dt_s), samples_before_onset // 2))
     lags = range(round(settings.lag_window_s[0] / dt_s), round(settings.lag_window_s[1] / dt_s) + 1)

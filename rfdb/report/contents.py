@@ -178,7 +178,10 @@ def _add_tables(connection: sa.Connection, experiment: str, pages: list[StationP
 
 
 def _add_overviews(connection: sa.Connection, experiment: str, pages: list[StationPage]) -> None:
-    """Of a station's rows, the one of the default label and the first declared kind is shown."""
+    """Of a station's rows, the one of the default label and the first declared kind is shown.
+
+    A view is left out if an earlier one has already given its first heading.
+    """
     for view in _families.views().values():
         if not view.overview:
             continue
@@ -189,8 +192,12 @@ def _add_overviews(connection: sa.Connection, experiment: str, pages: list[Stati
                 rows.sort(key=lambda row: getattr(row, column) != value)
         rows.sort(key=lambda row: row.label != "default")
         preferred = {row.station_id: row for row in reversed(rows)}
+        is_shown = bool(pages) and next(iter(view.overview)) not in pages[0]._overview
         for page in pages if rows else ():
             row = preferred.get(page.row.station_id)
-            page._overview |= {h: row and getattr(row, name) for h, name in view.overview.items()}
+            if is_shown:
+                page._overview |= {
+                    h: row and getattr(row, name) for h, name in view.overview.items()
+                }
             if view.name == "crust":
                 page.crust = row

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rfdb.archive._columns import floats, positions_of
-from rfdb.plot._markers import marker_area
+from rfdb.plot._markers import map_pair, marker_area
 from rfdb.plot.basemap import MapFrame
-from rfdb.plot.style import PAGE_WIDTH_IN, new_figure
 
 from .._rows import CrustRow
 
@@ -19,12 +18,7 @@ def crust_map(title: str, rows: Sequence[CrustRow]) -> Figure:
     """Map Moho depth and Vp/Vs. Results with a warning are small, and set no colour limits."""
     latitude, longitude = positions_of(rows)
     frame = MapFrame(latitude, longitude)
-    if frame.height_over_width < 0.8:
-        figure = new_figure(title, 1.1 + 9.2 * frame.height_over_width, 6.0)
-        panels = figure.subplots(2, 1)
-    else:
-        figure = new_figure(title, 1.1 + 2.6 * frame.height_over_width, PAGE_WIDTH_IN)
-        panels = figure.subplots(1, 2)
+    figure, panels = map_pair(title, frame)
     warned = np.array([row.warning is not None for row in rows])
     area = marker_area(len(rows))
     moho_km, vp_vs = floats(row.moho_km for row in rows), floats(row.vp_vs for row in rows)

@@ -9,6 +9,7 @@ from rfdb.numerics import Floats
 from rfdb.plot.sections import draw_line_heading
 from rfdb.plot.style import (
     PAGE_WIDTH_IN,
+    PICK_COLOURS,
     PICK_NAMES,
     gaussian_label,
     new_figure,
@@ -16,6 +17,7 @@ from rfdb.plot.style import (
 )
 from rfdb.receiver.ccp import Section
 
+from .._section_moho import StationMohos
 from ..stored import StoredSection
 
 _MIN_HITS = 3
@@ -42,12 +44,16 @@ def ccp_limit(section: Section) -> float:
     return float(np.nanpercentile(deep, 99.5)) if np.isfinite(deep).any() else 1.0
 
 
-def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
+def ccp_figure(
+    title: str, stored: StoredSection, picks: bool, mohos: StationMohos | None = None
+) -> Figure:
     section, details = stored.section, stored.details
     model = details.parameters.get("model", "")
     figure = new_figure(
         f"{title}: {section.n_traces} traces, {gaussian_label(details.gauss_a, details.phase)}, "
-        f"{section.bin_length_km:g} km bins, {model if isinstance(model, str) else 'own model'}",
+        f"{section.bin_length_km:g} km bins, {model if isinstance(model, str) else 'own model'}"
+        + ", less sediment"
+        * bool(details.parameters.get("remove_sediment")),
         5.4,
         PAGE_WIDTH_IN,
     )
@@ -64,6 +70,10 @@ def ccp_figure(title: str, stored: StoredSection, picks: bool) -> Figure:
     figure.colorbar(image, ax=counts, label="Traces in bin", pad=0.015, aspect=25 / 2.7)
     if picks:
         _draw_picks(axes, section)
+    if mohos:
+        _draw_mohos(axes, mohos)
+    if picks or mohos:
+        axes.legend(loc="lower right", frameon=True, framealpha=0.85, edgecolor="none")
     for panel in (axes, counts):
         panel.set(facecolor="0.8", ylim=section.depth_km[[-1, 0]], ylabel="Depth (km)")
     axes.set_ylabel("Depth below sea level (km)")
@@ -92,4 +102,28 @@ def _draw_picks(axes: Axes, section: Section) -> None:
                 lw=0.6,
                 label=f"{PICK_NAMES[name]} picks with σ ≤ {firm_km:g} km",
             )
-    axes.legend(loc="lower right", frameon=True, framealpha=0.85, edgecolor="none")
+
+
+def _draw_mohos(axes: Axes, mohos: StationMohos) -> None:
+    limits, colour = axes.get_xlim(), PICK_COLOURS["moho"]
+    for grade, fill in (("good", colour), ("fair", "w")):
+        if (own := np.equal(mohos.grades, grade)).any():
+            depth_km, low_km, high_km = mohos.depths_km[:, own]
+            label = f"{grade} station Moho, with its 90 % interval"
+            errors_km = [depth_km - low_km, high_km - depth_km]
+            axes.errorbar(
+                mohos.distance_km[own],
+                depth_km,
+                errors_km,
+                fmt="D",
+                ms=2.8,
+                mfc=fill,
+                mec="k",
+                mew=0.4,
+                color=colour,
+                lw=0.7,
+                label=label,
+            )
+    label = "where this section's model puts their Ps"
+    axes.plot(mohos.distance_km, mohos.apparent_km, "k_", ms=4, mew=0.8, label=label)
+    axes.set_xlim(limits)

@@ -1,0 +1,1 @@
+"""Matplotlib figures of this family, drawn from what is stored."""

@@ -1,0 +1,129 @@
+"""Kind `station-response`."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from rfdb.archive.bulk import fetch
+from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
+from rfdb.archive.rows import fetch_as
+from rfdb.archive.store import FileStore
+from rfdb.errors import Rejected
+from rfdb.parameters import Positive
+from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
+from rfdb.receiver._response import GAUSS_A, PRecord, response_of_records, response_of_rfs
+
+from ..common.rf_inputs import (
+    RfRow,
+    UsesPrfs,
+    _station_warnings,
+    as_recorded,
+    read_rfs,
+    station_inputs_sql,
+    usable_sql,
+)
+from . import tables
+from ._rows import MotionRow
+
+_COMPONENTS = ("R", "Q")
+# A poor fit of a record's own deconvolution does not keep it out, but a reviewer's verdict does.
+_USABLE_MOTIONS = """
+    SELECT m.*, r.station_id FROM core.p_motion m JOIN core.result r ON r.id = m.result_id
+    WHERE r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL
+      AND r.station_id = ANY(%(station_ids)s)
+      AND (r.station_id NOT IN (SELECT station_id FROM core.review WHERE station_id IS NOT NULL)
+           OR NOT EXISTS (
+               SELECT FROM core.receiver_function f, core.verdict_on_rf(
+                   f.experiment_id, f.station_id, f.event_id, f.phase, f.gauss_a, f.digest,
+                   coalesce(f.predicted_onset, f.picked_onset)) v
+               WHERE f.result_id = r.id AND NOT v.accepted))
+"""
+_USUAL_REJECTION = """
+    SELECT min(x.reason) AS reason FROM core.rejection x JOIN core.result r ON r.id = x.result_id
+    WHERE r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL AND r.station_id = {station_id}
+    GROUP BY x.step ORDER BY count(*) DESC, x.step LIMIT 1
+"""
+
+
+class ResponseParameters(UsesPrfs):
+    gauss_a: Positive | None = None
+    """Where receiver functions are stacked for want of records, their Gaussian width. Default: the
+    width nearest 2.5, among those that have at least a quarter as many traces as the commonest."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    motions: list[MotionRow]
+    """Empty if the receiver functions are to be stacked."""
+    rfs: list[RfRow]
+
+
+class StationResponse(Kind[ResponseParameters, Inputs]):
+    """A station's P receiver function from all its records at once, by slowness, with errors."""
+
+    version = 1
+    needs = ("prf",)
+    input_names = ("receiver functions",)
+    parameters = ResponseParameters
+
+    def plan(self, scope: Scope[ResponseParameters]) -> str:
+        lack = _USUAL_REJECTION.format(station_id="rfs.station_id")
+        return f"""
+            SELECT station_id, event_id, concat_ws('|', inputs, m.digest,
+                       CASE WHEN inputs = '0' AND m.digest IS NULL THEN ({lack}) END) AS inputs
+            FROM ({station_inputs_sql(_COMPONENTS)}) rfs
+            LEFT JOIN (SELECT station_id, sum(digest) AS digest FROM ({_USABLE_MOTIONS}) usable
+                       GROUP BY 1) m USING (station_id)
+        """
+
+    def load(
+        self,
+        connection: sa.Connection,
+        store: FileStore,
+        scope: Scope[ResponseParameters],
+        units: list[Unit],
+    ) -> list[Loaded[Inputs]]:
+        query = f"{_USABLE_MOTIONS} ORDER BY m.digest"
+        motions = fetch_as(MotionRow, connection, query, **scope.values)
+        rfs = read_rfs(connection, scope, usable_sql(_COMPONENTS))
+        if not (motions or rfs):
+            query = _USUAL_REJECTION.format(station_id="ANY(%(station_ids)s)")
+            reason = "there is no accepted receiver function"
+            for row in fetch(connection, query, **scope.values):
+                reason += f", mostly for this reason: {row.reason}"
+            return [Loaded(Rejected("no input", reason))]
+        # Records give the better estimate, unless imports of other earthquakes far outnumber them.
+        if rfs and 2 * len(motions) < len(of_one_component(of_one_gaussian(rfs, None))):
+            return [Loaded(Inputs([], rfs), {"receiver_function": [row.id for row in rfs]})]
+        return [Loaded(Inputs(motions, rfs), {"result": [row.result_id for row in motions]})]
+
+    def compute(self, parameters: ResponseParameters, inputs: Inputs) -> Outcome:
+        component, gauss_a = "R", GAUSS_A
+        if inputs.motions:
+            groups = response_of_records(
+                [PRecord(m.start_s, m.vertical, m.radial, m.slowness_s_km) for m in inputs.motions]
+            )
+        else:
+            rows = of_one_component(of_one_gaussian(inputs.rfs, parameters.gauss_a))
+            component, gauss_a = rows[0].component, rows[0].gauss_a or GAUSS_A
+            groups = response_of_rfs([as_recorded(row) for row in rows], gauss_a)
+        shared: dict[str, object] = {
+            "source": "records" if inputs.motions else "stack",
+            "component": component,
+            "gauss_a": min(gauss_a, GAUSS_A),
+            "warning": "; ".join(_station_warnings(inputs.rfs)) or None,
+        }
+        stored = [
+            shared
+            | {
+                "slowness_s_km": group.rf.slowness_s_km,
+                "n_traces": group.n_traces,
+                "start_s": group.rf.start_s,
+                "dt_s": group.rf.dt_s,
+                "samples": group.rf.samples,
+                "standard_errors": group.standard_errors,
+                "pulse": group.pulse.samples,
+            }
+            for group in groups
+        ]
+        return Outcome({tables._StationResponse: stored})

@@ -1,0 +1,1 @@
+"""The Moho under a station, beneath any sediment or ice, with the help of its neighbours."""
