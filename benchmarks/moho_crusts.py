@@ -7,9 +7,21 @@ are other than those of its prior, and the records come from the general forward
 from dataclasses import dataclass
 
 import numpy as np
+import obspy
+from obspy.signal.rotate import rotate_rt_ne
 from scipy import fft
 
+from rfdb.demo.metadata import (
+    NETWORK,
+    ZNE,
+    described_event,
+    described_station,
+    epicentre_at,
+    write_metadata,
+)
 from rfdb.earth.models import Layers
+from rfdb.earth.sphere import centre_of, distance_and_back_azimuth
+from rfdb.earth.traveltimes import first_arrival
 from rfdb.forward.isotropic import surface_spectra
 
 SITES = ("plain", "layered", "thick", "soft", "basin", "ice")
@@ -34,8 +46,8 @@ def _rock(thickness_km, vp, vp_vs):
     return [thickness_km, vp, vp / vp_vs, 1.74 * vp**0.25 + 0.06 * max(vp - 6, 0) ** 2, 400.0]
 
 
-def _sediment(thickness_km, vs, rng_vp, q_per_vs):
-    vp = max(1.55, rng_vp * (0.94 + 2.09 * vs - 0.82 * vs**2 + 0.27 * vs**3 - 0.025 * vs**4))
+def _sediment(thickness_km, vs, vp_factor, q_per_vs):
+    vp = max(1.55, vp_factor * (0.94 + 2.09 * vs - 0.82 * vs**2 + 0.27 * vs**3 - 0.025 * vs**4))
     return [thickness_km, vp, vs, 1.74 * vp**0.25, max(15.0, q_per_vs * vs)]
 
 
@@ -95,6 +107,13 @@ def random_crust(site, rng, moho_km=None):
     return Crust(site, np.array([*cover, *crust, mantle]), cover_km, moho_km)
 
 
+def under_cover(crust, site, rng):
+    """The same Moho, with the top of the first layer replaced by the cover of a site."""
+    cover, rows = np.array(_cover(site, rng)), crust.rows.copy()
+    rows[0, 0] -= cover[:, 0].sum()
+    return Crust(site, np.vstack([cover, rows]), cover[:, 0].sum(), crust.moho_km)
+
+
 def _layers_towards(crust, azimuth_rad, relief):
     """The crystalline crust is thicker on one side, by `relief` of its thickness."""
     thickness_km, vp, vs, rho, q_s = crust.rows.T
@@ -129,11 +148,6 @@ def _noise(rng):
     return samples / samples.std(axis=1, keepdims=True)
 
 
-def random_rays(n_events, rng):
-    """Slownesses and back-azimuths. Distant earthquakes are commoner than near ones."""
-    return 0.080 - 0.038 * rng.random(n_events) ** 0.7, rng.uniform(0, 360, n_events)
-
-
 def recorded(crust, slowness_s_km, back_azimuth_deg, rng, noise_level=0.06):
     """Z, R and T of each ray as (ray, component, sample), with P at `LEAD_S`.
 
@@ -157,3 +171,47 @@ def recorded(crust, slowness_s_km, back_azimuth_deg, rng, noise_level=0.06):
         level = station_level * rng.lognormal(0, 0.8) * np.abs(motion[0]).max()
         records.append((motion + level * _noise(rng) * [[1], [1.3], [1.3]])[:, :_N_SAMPLES])
     return np.array(records)
+
+
+def write_survey(folder, crusts, places, n_events, rng, noise_level=0.06):
+    """Write miniSEED, StationXML and QuakeML. Stations are S0000, S0001, ...
+
+    Each station records between the two `n_events` of the earthquakes of one catalogue.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    centre = centre_of(*np.transpose(places))
+    # Distant earthquakes are commoner than near ones.
+    distances_deg = 36 + 48 * rng.random(n_events[1]) ** 0.7
+    events = [
+        described_event(
+            f"survey/{i}",
+            86400.0 * (i + 1),
+            epicentre_at(centre, distance_deg, rng.uniform(0, 360)),
+            30,
+            6.3,
+        )
+        for i, distance_deg in enumerate(distances_deg)
+    ]
+    stations = []
+    for number, (crust, place) in enumerate(zip(crusts, places, strict=True)):
+        code, stream = f"S{number:04d}", obspy.Stream()
+        stations.append(described_station(code, (*place, 0.0), rate_hz=1 / DT_S))
+        chosen = rng.permutation(len(events))[: rng.integers(n_events[0], n_events[1] + 1)]
+        origins = [events[i].origins[0] for i in chosen]
+        paths = [distance_and_back_azimuth(place, (own.latitude, own.longitude)) for own in origins]
+        arrivals = [first_arrival("P", distance_deg, 30.0) for distance_deg, _ in paths]
+        azimuths_deg = [azimuth_deg for _, azimuth_deg in paths]
+        records = recorded(
+            crust, [own.slowness_s_km for own in arrivals], azimuths_deg, rng, noise_level
+        )
+        for origin, arrival, azimuth_deg, (z, r, t) in zip(
+            origins, arrivals, azimuths_deg, records, strict=True
+        ):
+            start = origin.time + round(arrival.time_s - LEAD_S + rng.normal(0, 0.5), 2)
+            for channel, motion in zip(ZNE, (z, *rotate_rt_ne(r, t, azimuth_deg)), strict=True):
+                header = {"network": NETWORK, "station": code, "channel": channel}
+                counts = np.round(1e5 * motion / np.abs(z).max()).astype(np.int32)
+                stream += obspy.Trace(counts, header | {"starttime": start, "delta": DT_S})
+        stream.write(str(folder / f"{code}.mseed"), "MSEED", reclen=512)
+    write_metadata(folder, stations, events)
+    return folder

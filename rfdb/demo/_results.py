@@ -30,6 +30,19 @@ class Crust(Row):
 
 
 @dataclass(frozen=True, slots=True)
+class Moho(Row):
+    relation = "moho"
+
+    station: str
+    moho_km: float | None
+    moho_low_km: float | None
+    moho_high_km: float | None
+    vp_vs: float | None
+    sediment_km: float | None
+    grade: str
+
+
+@dataclass(frozen=True, slots=True)
 class Inversion(Row):
     relation = "inversions"
 

@@ -13,7 +13,7 @@ from rfdb.queue.requests import Request, build_requests
 _SHORT_INVERSION = ("n_iterations=100", "n_appraisal_steps=1000", "max_slowness_groups=2")
 _SURFACE_WAVES = ("dispersion.periods_s=20,30,40,50,60,80", "phase-map.data_error_percent=0.5")
 _FIGURES = {
-    array.EXPERIMENT: "stations events stack crust ccp vs-section",
+    array.EXPERIMENT: "stations events moho stack crust ccp vs-section",
     surface.EXPERIMENT: (
         "dispersion dispersion-image paths phase-map phase-errors phase-profile checkerboard"
     ),
@@ -21,6 +21,7 @@ _FIGURES = {
     mantle.EXPERIMENT: "residuals tomography tomography-section",
 }
 _FIGURES_OF_ONE_STATION = "prf hk invert-vs convergence marginals"
+_FIGURES_IN_THE_BASIN = {"moho": "moho-evidence", "dereverberated": "dereverberated"}
 
 
 def write_data(folder: Path) -> None:
@@ -35,7 +36,7 @@ def write_data(folder: Path) -> None:
 def requests() -> dict[str, list[Request]]:
     """The orders of each experiment."""
     crust = f"[[0, {array.CRUST_VP_KM_S}, {array.CRUST_VP_KM_S / 1.75:.3f}]]"
-    section = [f"ccp.model={crust}", "ccp.max_depth_km=80"]
+    section = [f"ccp.model={crust}", "ccp.max_depth_km=80", "ccp.remove_sediment=true"]
     return {
         array.EXPERIMENT: build_requests("crust", None, section)
         + build_requests("invert-vs", None, _SHORT_INVERSION),
@@ -49,7 +50,10 @@ def requests() -> dict[str, list[Request]]:
 
 def comparisons(archive: Archive) -> Iterator[str | Table]:
     """Sentences, and tables of the truth beside the results."""
-    yield "The synthetic crust beside what was found (depths in km below the station):"
+    yield "The synthetic crust beside what `moho` found (depths in km below the station):"
+    mohos = comparison._compare_mohos(archive, array.synthetic_stations())
+    yield Table(list(comparison._MOHO_COLUMNS), iter(mohos))
+    yield "The same by other methods. H-κ is misled by the sediment:"
     rows = comparison.compare(archive, array.synthetic_stations())
     yield Table(list(comparison.COLUMNS), iter(rows))
     yield "Noise makes inverted Mohos too shallow, beyond their errors; see docs/inversion.md."
@@ -72,4 +76,8 @@ def draw(archive: Archive, folder: Path) -> None:
             plot(
                 archive, what, selection, folder / f"synthetic-{what}.png", PlotOptions(picks=True)
             )
+    deepest = max(stations, key=lambda station: station.sediment_km)
+    for what, name in _FIGURES_IN_THE_BASIN.items():
+        selection = Selection(array.EXPERIMENT, stations=[deepest.code])
+        plot(archive, what, selection, folder / f"synthetic-{name}.png")
     lithosphere.draw(archive, folder)

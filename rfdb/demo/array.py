@@ -30,6 +30,8 @@ CRUST_VP_KM_S = 6.3
 LINE = Line((38.3, -8.6), (38.9, -6.0))
 
 _N_STATIONS, _N_EVENTS = 16, 36
+# Vp, Vs and density, and the thickness in km under some of the stations.
+_SEDIMENT, _BASIN_KM = (2.4, 0.9, 2.05), {1: 0.5, 2: 1.4, 3: 0.9}
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,19 @@ class SyntheticStation:
     """Below the station."""
     vp_vs: float
     channels: Channels
+    sediment_km: float = 0.0
+    """The part of `moho_km` that is soft sediment."""
 
     @property
     def layers(self) -> Layers:
         vp_km_s = np.array([CRUST_VP_KM_S, 8.1])
         vs_km_s = np.array([CRUST_VP_KM_S / self.vp_vs, 4.5])
-        return Layers(np.array([self.moho_km, 0]), vp_km_s, vs_km_s, density_from_vp(vp_km_s))
+        crust_km = np.array([self.moho_km - self.sediment_km, 0])
+        rock = np.array([crust_km, vp_km_s, vs_km_s, density_from_vp(vp_km_s)])
+        if not self.sediment_km:
+            return Layers(*rock)
+        q_s = np.array([50.0, np.inf, np.inf])
+        return Layers(*np.column_stack([[self.sediment_km, *_SEDIMENT], rock]), 2 * q_s, q_s)
 
     def motion(self, slowness_s_km: float, back_azimuth_deg: float, source: Complexes) -> Floats:
         """Z, R and T."""
@@ -55,7 +64,7 @@ class SyntheticStation:
 
 
 def synthetic_stations() -> list[SyntheticStation]:
-    """A line over a crustal root. Some sensors are turned, and one is upside down."""
+    """A line over a basin and a crustal root. Some sensors are turned, and one is upside down."""
     fraction = np.linspace(0, 1, _N_STATIONS)
     latitude, longitude = LINE.points_at(fraction * LINE.length_km)
     root = np.exp(-(((fraction - 0.62) / 0.24) ** 2))
@@ -74,6 +83,7 @@ def synthetic_stations() -> list[SyntheticStation]:
                 round(31 + 3 * float(fraction[i]) + 14 * float(root[i]), 1),
                 round(1.73 + 0.05 * float(root[i]), 3),
                 channels,
+                _BASIN_KM.get(i, 0.0),
             )
         )
     return stations

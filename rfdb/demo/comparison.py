@@ -6,9 +6,41 @@ import pandas as pd
 from rfdb.archive import Archive, results
 from rfdb.archive.queries import Selection
 from rfdb.demo import anisotropy, surface
-from rfdb.demo._results import Crust, Inversion, Layer, exported, grid, pick_under
+from rfdb.demo._results import Crust, Inversion, Layer, Moho, exported, grid, pick_under
 from rfdb.demo.array import EXPERIMENT, SyntheticStation
 from rfdb.inversion.aniso.space import PLUNGE, STRENGTH
+
+_MOHO_COLUMNS = (
+    "station",
+    "true Moho",
+    "found",
+    "90 % from",
+    "to",
+    "true Vp/Vs",
+    "found",
+    "true sediment",
+    "found",
+    "grade",
+)
+
+
+def _compare_mohos(archive: Archive, truth: list[SyntheticStation]) -> list[tuple[str, ...]]:
+    def shown(digits: int, *values: float | None) -> list[str]:
+        return ["-" if value is None else f"{value:.{digits}f}" for value in values]
+
+    with archive.engine.connect() as connection:
+        rows = results.required_rows(connection, Moho, Selection(EXPERIMENT, "default"))
+    return [
+        (
+            station.code,
+            *shown(1, station.moho_km, found.moho_km, found.moho_low_km, found.moho_high_km),
+            *shown(2, station.vp_vs, found.vp_vs),
+            *shown(1, station.sediment_km, found.sediment_km),
+            found.grade,
+        )
+        for station, found in zip(truth, rows, strict=True)
+    ]
+
 
 COLUMNS = (
     "station",

@@ -7,11 +7,21 @@ from tests.helpers import rfdb
 def test_the_demo_finds_the_truth(tmp_path):
     run = rfdb("demo", cwd=tmp_path)
     rows = [line.split() for line in run.stdout.splitlines() if line.startswith("SYN")]
-    assert len(rows) == 16
-    for _, true_km, hk_km, _, _, ccp_km, true_ratio, hk_ratio, _, _, vs_km, *_ in rows:
+    assert len(rows) == 32
+    for _, *numbers, grade in rows[:16]:
+        true_km, found_km, low_km, high_km, *ratios, true_cover_km, cover_km = map(float, numbers)
+        assert found_km == pytest.approx(true_km, abs=1)
+        assert (low_km < true_km < high_km, grade) == (True, "good")
+        assert ratios[1] == pytest.approx(ratios[0], abs=0.03)
+        assert cover_km == pytest.approx(true_cover_km, abs=0.25)
+    on_sediment = {row[0] for row in rows[:16] if float(row[7])}
+    assert len(on_sediment) == 3
+    for code, true_km, hk_km, _, _, ccp_km, true_ratio, hk_ratio, _, _, vs_km, *_ in rows[16:]:
+        assert float(ccp_km) == pytest.approx(float(true_km), abs=2)
+        if code in on_sediment:
+            continue
         assert float(vs_km) == pytest.approx(float(true_km), abs=3)
         assert float(hk_km) == pytest.approx(float(true_km), abs=0.7)
-        assert float(ccp_km) == pytest.approx(float(true_km), abs=2)
         assert float(hk_ratio) == pytest.approx(float(true_ratio), abs=0.025)
     assert (tmp_path / "rfdb-demo/figures/synthetic-vs-section.png").exists()
     rows = [line.split() for line in run.stdout.splitlines() if "% at" in line]

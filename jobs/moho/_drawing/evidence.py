@@ -1,6 +1,7 @@
 """The evidence for one station's Moho, on one page."""
 
 import textwrap
+from dataclasses import replace
 
 import numpy as np
 from cmcrameri import cm
@@ -43,7 +44,11 @@ def evidence_figure(title: str, stored: StoredMoho) -> Figure:
     name = COMPONENT_NAMES[groups[0].component]
     fitted.set_title(f"{name} response, and in orange the best model of this station alone")
     traces = [cover.dereverberated(own.group.rf, own.gauss_a) for own in groups]
-    draw_groups(quiet, groups, traces, (-4, end_s))
+    gain = draw_groups(quiet, groups, traces, (-4, end_s))
+    for place, (own, modelled) in enumerate(zip(groups, stored.modelled, strict=True)):
+        rf = replace(own.group.rf, samples=np.nan_to_num(modelled))
+        upgoing = np.where(np.isnan(modelled), np.nan, cover.dereverberated(rf, own.gauss_a))
+        quiet.plot(rf.time_s, place + gain * upgoing, color=_MODEL, lw=0.9)
     whose = "the best model" if row.moho_km is None else "the Moho"
     quiet.set(
         xlabel=TIME_LABELS["P"], title=f"S coming up into the cover, and the times for {whose}"
@@ -52,11 +57,10 @@ def evidence_figure(title: str, stored: StoredMoho) -> Figure:
         quiet.plot(own_s, range(len(groups)), "|", ms=20, mew=1, color=_MOHO)
         quiet.annotate(
             phase,
-            (own_s[-1], len(groups) - 0.4),
+            (own_s[-1], len(groups) + 0.05),
             color=_MOHO,
             size=7,
-            xytext=(4, 0),
-            textcoords="offset points",
+            ha="center",
         )
 
     _draw_surface(surface, stored)

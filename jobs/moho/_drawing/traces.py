@@ -35,7 +35,7 @@ def draw_groups(
         wiggles(axes, row.group.rf.time_s, trace[None], [place], gain)
     labels = [f"{row.slowness_s_km:.3f} ({row.n_traces})" for row in rows]
     axes.set_yticks(range(len(rows)), labels)
-    axes.set(xlim=window_s, ylim=(-0.7, len(rows) + 0.15))
+    axes.set(xlim=window_s, ylim=(-1.0, len(rows) + 0.35))
     axes.set_ylabel("Slowness in s/km (traces)")
     draw_amplitude_bar(axes, gain, peak)
     return gain

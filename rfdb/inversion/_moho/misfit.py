@@ -42,7 +42,7 @@ _DIFFERENCE_STEP = 0.002
 _LARGEST_ELEMENT = 4.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fitted:
     """The best model near some start."""
 

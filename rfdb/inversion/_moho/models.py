@@ -120,11 +120,9 @@ def _graded_sediment(x: Floats, n_steps: int, least_vs: float | Floats = 0.3) ->
     bottom_vs = least_vs + (3.1 - least_vs) * special.ndtr(x[1])
     # A uniform layer is common, so the prior favours small gradients.
     log_rise = np.log(bottom_vs / (0.6 * least_vs)) * special.ndtr(x[2]) ** 2
-    heights = 1 - (np.arange(n_steps) + 0.5) / n_steps
-    return [
-        _sediment(time_s / n_steps, bottom_vs * np.exp(-log_rise * height), x[3], x[4])
-        for height in heights
-    ]
+    heights = 1 - (np.arange(n_steps)[:, None] + 0.5) / n_steps
+    columns = _sediment(time_s / n_steps, bottom_vs * np.exp(-log_rise * heights), x[3], x[4])
+    return [list(step) for step in zip(*columns, strict=True)]
 
 
 def _sediment(time_s: Floats, vs: Floats, x_vp: Floats, x_loss: Floats) -> list[Floats]:

@@ -6,6 +6,7 @@ exact, and so is the evidence for each strength of the tie, of which one is no t
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -72,13 +73,15 @@ def _pass_to_root(
     for child, parent, distance_km in links:
         mean = np.sum(beliefs[child] * expected)
         log_scale += np.log(mean)
-        reach = np.sqrt(distance_km / 100 + 1e-4)
+        # Rounded, so that links of about one length share their matrices.
+        reach = 1.15 ** round(np.log(distance_km / 100 + 1e-4) / 2 / np.log(1.15))
         across, down = _transitions(wandering[0] * reach, wandering[1] * reach)
         jump = 1 - (1 - _LEAST_JUMP_SHARE) * np.exp(-distance_km / _JUMP_SPACING_KM)
         beliefs[parent] *= (1 - jump) * (across @ beliefs[child] @ down.T) / mean + jump
     return log_scale
 
 
+@cache
 def _transitions(moho_std_km: float, vp_vs_std: float) -> tuple[Floats, Floats]:
     """Random steps in Vp/Vs and in depth, as (from, to), that leave the prior as it is."""
     across = smoothing(VP_VS_NODES, VP_VS_NODES, vp_vs_std) * np.sqrt(vp_vs_prior())

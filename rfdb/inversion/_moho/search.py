@@ -55,6 +55,7 @@ class Search:
         self.misfit, self._cover_shares = misfit, cover_shares
         self._rng = np.random.default_rng(0)
         self._found: list[Fitted] = []
+        self._scores: dict[Fitted, float] = {}
 
     def run(self) -> None:
         for cover in self._cover_shares:
@@ -83,12 +84,14 @@ class Search:
 
     def log_posterior(self, fit: Fitted) -> float:
         """The logarithm of the probability of the models near this one, up to a constant."""
+        if fit in self._scores:
+            return self._scores[fit]
         total = fit.log_evidence(self.misfit.n_independent)
         total += np.log(self._cover_shares[fit.shape.cover])
         (interfaces,) = interfaces_of(fit.x[None], fit.shape)
         for other in interfaces[1:]:
             total += log_odds_of_other(other, interfaces[0, DEPTH])
-        return float(total)
+        return self._scores.setdefault(fit, float(total))
 
     def best(
         self, count: int, n_interfaces: int | None = None, cover: CoverName | None = None
@@ -136,6 +139,7 @@ class Search:
         (best,) = self.best(1)
         count = count_independent(self.misfit, best.x, best.shape)
         self.misfit.n_independent = float(np.clip(count, *_INDEPENDENT_RANGE))
+        self._scores.clear()
 
     def _draws(self, cover: CoverName) -> Floats:
         draws = self._rng.standard_normal((_N_DRAWS[cover], Shape(cover, 0).n_above))
