@@ -1,6 +1,6 @@
 """Kind `moho` on made arrays, from miniSEED through the archive: python -m benchmarks.moho WHAT
 
-survey [SEED]   240 unrelated stations, 40 on each type of site. Seeds 1 and 2 were tuned on.
+survey [SEED]   240 unrelated stations, 40 on each type of site. Seed 7 was not tuned on.
 noisy [SEED]    120 such stations with 2.5 times the noise and half the earthquakes.
 step [SEED]     a dense line over a Moho step of 10 km.
 cost            one station's processor time and memory, and the time for 100 and 1,000 stations.

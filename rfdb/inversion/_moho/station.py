@@ -106,7 +106,8 @@ def _check_usable(groups: Sequence[GroupResponse], source: Source) -> None:
     before, at_p = _peak(groups, -8.0, -1.0), _peak(groups, -0.5, 10.0 if source == "Q" else 2.5)
     if not at_p > 0:
         raise Rejected("no input", "its traces are all zero")
-    if before > _LARGEST_PRECURSOR * at_p:
+    # Under very slow sediment the direct wave is small, and the first conversion comes late.
+    if before > max(_LARGEST_PRECURSOR * at_p, _peak(groups, -0.5, 10.0) / 2):
         reason = f"its response is {before / at_p:.1f} times as large before P as at it"
         raise Rejected("noise", reason)
 
