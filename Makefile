@@ -30,6 +30,7 @@ benchmark: .venv-peers/.installed
 	.venv-peers/bin/python -m benchmarks.exports
 
 recovery: install
+	for what in survey noisy step; do $(BIN)/python -m benchmarks.moho $$what || exit; done
 	$(BIN)/python -m benchmarks.recovery
 	$(BIN)/python -m benchmarks.lithosphere
 	$(BIN)/python -m benchmarks.aniso_recovery

@@ -3,6 +3,7 @@
 survey [SEED]   240 unrelated stations, 40 on each type of site. Seed 7 was not tuned on.
 noisy [SEED]    120 such stations with 2.5 times the noise and half the earthquakes.
 step [SEED]     a dense line over a Moho step of 10 km.
+halves          the Qaidam line of the shared data, from its odd and from its even earthquakes.
 cost            one station's processor time and memory, and the time for 100 and 1,000 stations.
 """
 
@@ -129,9 +130,34 @@ def step(seed):
     print(f"{found.is_right.sum()} of {len(found)} are right. - is thin, + thick, and . no answer.")
 
 
+def halves():
+    data = Path(os.environ.get("RFDB_SHARED", "../shared"), "data", "qaidam-line-raw-p")
+    files, found = sorted((data / "mseed").iterdir()), []
+    for half in (files[0::2], files[1::2]):
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                timed(folder, "ingest", *data.glob("*.xml"), *half, "-e", "x")
+                found.append(found_in(folder))
+            finally:
+                EmbeddedServer(Path(folder)).stop()
+    both = found[0].merge(found[1], on="station").dropna(subset=["moho_km_x", "moho_km_y"])
+    overlap = (both.moho_low_km_x <= both.moho_high_km_y) & (
+        both.moho_low_km_y <= both.moho_high_km_x
+    )
+    reach_km = (
+        np.hypot(both.moho_high_km_x - both.moho_low_km_x, both.moho_high_km_y - both.moho_low_km_y)
+        / 2
+    )
+    apart_km = abs(both.moho_km_x - both.moho_km_y)
+    print(
+        f"Both halves answer {len(both)} stations. The intervals overlap at {overlap.sum()}, and "
+        f"the depths agree within their joint 90 % error at {(apart_km <= reach_km).sum()}. They "
+        f"differ by a median of {apart_km.median():.1f} km."
+    )
+
+
 def _cost_in_one_process(folder):
     """Processor seconds of each station's jobs, after the first station's, and the peak memory."""
-    os.environ["OMP_NUM_THREADS"] = "1"
     seconds = []
     with Session(folder) as db:
         for station in sorted(db.table("stations", "x").station):
@@ -156,7 +182,8 @@ def cost():
     with archive_of(crusts[:7], scattered(7, 2.0, rng), (300, 300), rng) as folder:
         seconds, megabytes = in_a_new_process(_cost_in_one_process, folder)
     print(
-        f"A station of 300 records: {np.median(seconds):.1f} s, at most {max(seconds):.1f} s; {megabytes:.0f} MB."
+        f"A station of 300 records: {np.median(seconds):.1f} s, at most {max(seconds):.1f} s; "
+        f"{megabytes:.0f} MB."
     )
     for n_stations in (100, 1000):
         with archive_of(
@@ -173,8 +200,8 @@ def cost():
 
 if __name__ == "__main__":
     what, seed = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 7
-    if what == "cost":
-        cost()
+    if what in ("cost", "halves"):
+        {"cost": cost, "halves": halves}[what]()
     elif what == "noisy":
         survey(seed, 120, (10, 25), 0.15)
     else:

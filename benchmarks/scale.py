@@ -112,7 +112,9 @@ def measure(root: Path, n_records: int, n_workers: int) -> Iterator[tuple[str, s
             ingests.append(timed(folder, "ingest", root / "data", "-e", f"e{number}"))
             shutil.rmtree(root / "data")
             with archive.engine.begin() as connection:
-                requests = build_requests("crust", None, ["prf.gauss_a=2.5"])
+                # `benchmarks.moho` times the one other kind of the recipe, which would dwarf these.
+                recipe = build_requests("crust", None, ["prf.gauss_a=2.5"])
+                requests = [request for request in recipe if request.kind != "moho"]
                 record_orders(connection, f"e{number}", requests)
         yield "ingest, in 20 calls", cell(sum(s for s, _ in ingests), max(mb for _, mb in ingests))
         yield "first update", cell(*timed(folder, "update", "--workers", n_workers))

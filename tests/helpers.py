@@ -23,6 +23,7 @@ from rfdb.queue.requests import build_requests
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("RFDB_SHARED", ROOT.parent / "shared"))
+QUICK_CRUST = str(Path(__file__).with_name("quick_crust.toml"))
 RFDB = str(Path(sys.executable).with_name("rfdb"))
 
 

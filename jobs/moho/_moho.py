@@ -5,7 +5,7 @@ evidence with the evidence of its neighbours, so a station's new data refit only
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import sqlalchemy as sa
@@ -30,11 +30,13 @@ from ._rows import EvidenceRow, GroupRow
 from ._stored import EVIDENCE, groups_of
 
 _OWN_FIT = "fit"
+# No land lies lower.
+_SEA_FLOOR_M = -450.0
 _FITS = f"""core.result r WHERE r.order_id = %(order_id)s AND r.part = '{_OWN_FIT}'
                             AND r.superseded_at IS NULL"""
+_FITTED = f"SELECT r.station_id FROM core.moho_evidence e, {_FITS} AND e.result_id = r.id"
 # A station whose sensor is faulty helps no other.
-_HELPERS = f"""SELECT r.station_id FROM core.moho_evidence e, {_FITS}
-               AND e.result_id = r.id AND e.sensor_fault IS NULL"""
+_HELPERS = f"{_FITTED} AND e.sensor_fault IS NULL"
 _RESPONSES = """core.result r WHERE r.order_id = %(station_response_order_id)s
                                 AND r.superseded_at IS NULL"""
 _IS_POLAR = f"coalesce(abs(s.latitude) > {ICE_LATITUDE_DEG}, false)"
@@ -94,11 +96,13 @@ class Moho(Kind[MohoParameters, Response | Pool]):
                     (fit.fingerprint, s.latitude, s.longitude)::text, '' ORDER BY rank)) AS digest
                 FROM ({neighbours_sql(_HELPERS, scope.parameters.neighbour_km)}) n
                 JOIN fit ON fit.station_id = n.neighbour_id
-                JOIN core.station s ON s.id = n.neighbour_id GROUP BY 1)
+                JOIN core.station s ON s.id = n.neighbour_id
+                WHERE n.station_id IN ({_FITTED}) GROUP BY 1)
             SELECT s.id AS station_id, NULL AS event_id, part, concat_ws('|',
                 coalesce(response.fingerprint, ''),
                 CASE WHEN part = ''
-                THEN concat((s.latitude, s.longitude), '|', fit.fingerprint, '|', help.digest)
+                THEN concat((s.latitude, s.longitude, s.elevation_m), '|',
+                            fit.fingerprint, '|', help.digest)
                 ELSE {_IS_POLAR}::text END) AS inputs
             FROM core.station s
             LEFT JOIN (SELECT station_id, fingerprint FROM {_RESPONSES}) response
@@ -115,7 +119,8 @@ class Moho(Kind[MohoParameters, Response | Pool]):
         sites = f"{_HELPERS} UNION ALL SELECT unnest(%(busy)s::bigint[])"
         query = f"""SELECT neighbour_id, station_id
                     FROM ({neighbours_sql(sites, scope.parameters.neighbour_km)}) n
-                    WHERE neighbour_id = ANY(%(busy)s::bigint[])"""
+                    WHERE neighbour_id = ANY(%(busy)s::bigint[])
+                      AND station_id IN ({_FITTED} UNION ALL SELECT unnest(%(busy)s::bigint[]))"""
         rows = fetch(connection, query, busy=list(station_ids), **scope.values)
         return [(row.neighbour_id, row.station_id) for row in rows]
 
@@ -164,15 +169,12 @@ class Moho(Kind[MohoParameters, Response | Pool]):
             *positions_of([own, *inputs.neighbours]),
             parameters.vp_std_km_s / parameters.vp_km_s,
         )
-        if own.sensor_fault and answer.pooled.grade != "none":
-            # The fault is the first thing to look at, whatever else is doubtful.
-            single = (
-                answer.single
-                if answer.single.grade == "none"
-                else replace(answer.single, grade="fair")
+        if own.sensor_fault:
+            answer = answer.doubted(own.sensor_fault)
+        elif (own.elevation_m or 0.0) < _SEA_FLOOR_M:
+            answer = answer.doubted(
+                "the station is on the sea floor, and the water is not modelled"
             )
-            pooled = replace(answer.pooled, grade="fair", reason=own.sensor_fault)
-            answer = replace(answer, pooled=pooled, single=single)
         columns = _cover_columns(own) | _depth_columns(answer, own, parameters.vp_km_s)
         return Outcome({tables._Moho: [shared | columns]})
 

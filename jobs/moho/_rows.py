@@ -100,6 +100,7 @@ class EvidenceRow(CoverRow):
     sensor_fault: str | None
     latitude: float | None
     longitude: float | None
+    elevation_m: float | None
 
     @property
     def evidence(self) -> StationEvidence:

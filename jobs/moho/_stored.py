@@ -15,7 +15,7 @@ from rfdb.output import station_name
 from ._rows import CoverRow, EvidenceRow, GroupRow, MohoRow
 
 EVIDENCE = """
-    SELECT e.*, r.station_id, s.latitude, s.longitude FROM core.moho_evidence e
+    SELECT e.*, r.station_id, s.latitude, s.longitude, s.elevation_m FROM core.moho_evidence e
     JOIN core.result r ON r.id = e.result_id JOIN core.station s ON s.id = r.station_id
 """
 # The sediment and ice of the stations of %(moho_order_id)s whose sensors are sound.

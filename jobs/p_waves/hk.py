@@ -51,8 +51,8 @@ class HKappa(FromRfs[HkParameters]):
             )
         if rows[0].component == "Q" and (delay_s := _sediment_delay_on_q_s(rfs)):
             warnings.append(
-                f"Q peaks {delay_s:.1f} s after P: sediments deepen the Moho, and their multiples "
-                "may be taken for it"
+                f"Q has a strong peak {delay_s:.1f} s after P: sediments deepen the Moho, and "
+                "their multiples may be taken for it"
             )
         warnings += moveout_warnings(rows)
         crust = crust_columns(found.best, found.second, warnings) | {

@@ -89,6 +89,8 @@ def synthetics(
     if not (len(slowness) and np.isfinite(back_azimuth).all()):
         raise ValueError("there must be a slowness and a finite back-azimuth")
     by_rays = model.dips if rays is None else rays
+    if by_rays and model.isotropic.q_s is not None:
+        raise ValueError("rays do not attenuate; use the full-wave method, or leave Q out")
 
     def spectra(omega_step: float, n_frequencies: int) -> Complexes:
         request = (slowness, back_azimuth, incident, omega_step, n_frequencies)
@@ -172,4 +174,6 @@ def _checked_media(model: OrientedLayers, slowness_s_km: Floats, incident: Incid
     for extreme in (slowness_s_km.min(), slowness_s_km.max()):
         check_slowness(extreme, incident, _fastest_km_s(model, incident)[-1])
     orientations = (getattr(model, name) for name in ORIENTED_COLUMNS)
-    return media_of(*vars(model.isotropic).values(), *orientations)
+    layers = model.isotropic
+    elastic = layers.thickness_km, layers.vp_km_s, layers.vs_km_s, layers.rho_g_cm3
+    return media_of(*elastic, *orientations)

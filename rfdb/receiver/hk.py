@@ -29,7 +29,7 @@ from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 _SIGNS = np.array([1, 1, -1], np.float32)
 _MAX_NODES = 4_000_000
 _LOOSE_MOHO_KM = 5.0
-_SEDIMENT_DELAY_S, _EARLIEST_PS_S = 0.22, 2.2
+_SEDIMENT_DELAY_S, _SEDIMENT_SHARE, _EARLIEST_PS_S = 0.22, 0.75, 2.2
 _VP_STD_KM_S = 0.15
 # At fixed times of Ps and its multiples, depth grows as Vp to the power 1 / (1 - p²Vp²).
 _DEPTH_PER_VP = 1.17
@@ -198,8 +198,9 @@ def sediment_delay_s(radial_rfs: Sequence[ReceiverFunction]) -> float | None:
 
 
 def _sediment_delay_on_q_s(q_rfs: Sequence[ReceiverFunction]) -> float | None:
-    """The same for Q, which has no direct pulse. Its early peak must also outdo any Moho's Ps."""
-    delay_s = sediment_delay_s(q_rfs)
+    """The same for Q, which has no direct pulse. Its early peak must also rival the later ones."""
     time_s = np.linspace(-1, 10, 221)
     total = np.nansum([rf.resampled(-1, 0.05, len(time_s)) for rf in q_rfs], axis=0)
-    return delay_s if time_s[total.argmax()] < _EARLIEST_PS_S else None
+    early = int(total[time_s < _EARLIEST_PS_S].argmax())
+    is_strong = total[early] > _SEDIMENT_SHARE * total.max()
+    return float(time_s[early]) if is_strong and time_s[early] > _SEDIMENT_DELAY_S else None

@@ -11,7 +11,7 @@ from rfdb.queue.outdated import outdated
 from rfdb.upkeep import housekeeping, provenance
 from rfdb.upkeep.backup import back_up, restore
 from tests import recordings as made
-from tests.helpers import all_views, rfdb_here
+from tests.helpers import QUICK_CRUST, all_views, rfdb_here
 
 
 def flip_a_byte(path):
@@ -22,7 +22,7 @@ def flip_a_byte(path):
 
 
 def test_a_restored_backup_gives_identical_views_and_goes_on(array, tmp_path):
-    array.run("crust")
+    array.run(QUICK_CRUST)
     array.rfdb("review", "reject", "span", "-e", "x", "--station", "BBB", "--end", "2001-01-01")
     array.sql("CREATE VIEW public.mine AS SELECT station FROM stations")
     array.rfdb("db", "backup", "backup")

@@ -15,7 +15,7 @@ from rfdb.queue.dispatch import queue_jobs
 from rfdb.queue.kinds import load_kind
 from rfdb.queue.worker import run_job
 from tests import recordings as made
-from tests.helpers import RFDB, wait_for
+from tests.helpers import QUICK_CRUST, RFDB, wait_for
 
 VIEWS = ("waveforms", "receiver_functions", "rejections", "stacks", "crust", "sections")
 
@@ -24,7 +24,7 @@ VIEWS = ("waveforms", "receiver_functions", "rejections", "stacks", "crust", "se
 def undisturbed(module_lab):
     data = made.write_array(module_lab.folder / "data")
     module_lab.ingest(data)
-    module_lab.run("crust")
+    module_lab.run(QUICK_CRUST)
     return data, module_lab.science(*VIEWS), module_lab.count("core.result")
 
 
@@ -49,7 +49,7 @@ def caught_writing(lab, table, *command):
 def test_nothing_is_lost_or_doubled_after_a_kill(lab, undisturbed, victim):
     data, expected, n_results = undisturbed
     lab.ingest(data)
-    lab.order("crust")
+    lab.order(QUICK_CRUST)
     with caught_writing(lab, "receiver_function", "update", "--workers", 1) as update:
         children = psutil.Process(update.pid).children(recursive=True)
         listening = {
@@ -106,7 +106,7 @@ def test_an_interrupted_ingest_leaves_no_half(lab, undisturbed, how):
         assert ingest.wait(60) != 0
     assert lab.count("core.file") == lab.count("stations") == 0
     assert lab.ingest(data).n_ingested == 6
-    lab.run("crust")
+    lab.run(QUICK_CRUST)
     assert lab.science(*VIEWS) == expected
 
 

@@ -17,7 +17,7 @@ from rfdb.queue import claims
 from rfdb.queue.dispatch import queue_jobs
 from rfdb.queue.worker import record_failure
 from rfdb.upkeep.backup import back_up, restore
-from tests.helpers import RFDB, ROOT, Lab, all_views, rfdb, rfdb_here, wait_for
+from tests.helpers import QUICK_CRUST, RFDB, ROOT, Lab, all_views, rfdb, rfdb_here, wait_for
 
 BINARIES = Path("/usr/lib/postgresql/15/bin")
 PASSWORD = "s3cret-of-the-archive"
@@ -87,10 +87,10 @@ def test_an_outside_cluster_gives_the_embedded_results(array, server, tmp_path):
         wait_for(lambda: (tmp_path / "dask.log").read_text().count("Registered to") == 2)
         address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
         assert address.startswith("tls://127.0.0.1")
-        command = ("--archive", folder, "--scheduler", address, "run", "crust", "-e", "x")
+        command = ("--archive", folder, "--scheduler", address, "run", QUICK_CRUST, "-e", "x")
         assert "TLS" in rfdb(*command, env={"RFDB_DATABASE_URL": url}, status=1).stderr
         said = rfdb(*command, env=env).stderr
-    array.run("crust")
+    array.run(QUICK_CRUST)
     with Archive(folder, url) as archive:
         outside = Lab(archive, None, tmp_path)
         assert outside.column("SHOW server_version")[0].startswith("15.")

@@ -11,6 +11,7 @@ from rfdb.queue.dispatch import queue_jobs
 from rfdb.queue.kinds import load_kind
 from rfdb.queue.worker import run_job
 from tests import recordings as made
+from tests.helpers import QUICK_CRUST
 from tests.recordings import QUAKE, QUAKES, SITE, SITES, ZNE, Quake
 
 
@@ -20,13 +21,13 @@ def take(lab, order_ids, limit=1):
 
 
 def test_second_update_creates_no_job(array):
-    assert array.run("crust").n_done == 7
-    assert array.update().n_done == array.run("crust").n_done == 0
+    assert array.run(QUICK_CRUST).n_done == 7
+    assert array.update().n_done == array.run(QUICK_CRUST).n_done == 0
     assert array.column("SELECT state FROM jobs") == ["done"] * 7
 
 
 def test_only_what_depends_on_a_change_is_recomputed(array):
-    array.run("crust")
+    array.run(QUICK_CRUST)
     downstream = {("stack", "BBB", 1), ("hk", "BBB", 1), ("ccp", None, 1)}
 
     new = Quake(9, 20, 90)
@@ -92,7 +93,7 @@ def test_an_earthquake_counts_once_when_it_is_also_imported(array):
 
 
 def test_claims_are_exclusive_and_wait_for_prerequisites(array):
-    order_ids = array.order("crust")
+    order_ids = array.order(QUICK_CRUST)
     queue_jobs(array.archive, order_ids)
     with ThreadPoolExecutor(4) as pool:
         taken = [c for got in pool.map(lambda _: take(array, order_ids), range(8)) for c in got]
@@ -153,7 +154,7 @@ def test_detached_jobs_wait_and_cancelled_ones_stay_so(array):
 
 
 def test_two_updates_at_once_do_each_job_once(array):
-    array.order("crust")
+    array.order(QUICK_CRUST)
     array.cluster.client()
     with ThreadPoolExecutor(2) as pool:
         assert not any(result.unfinished for result in pool.map(lambda _: array.update(), range(2)))

@@ -14,6 +14,7 @@ from rfdb.queue.orders import read_orders
 from rfdb.upkeep.reviews import Verdict, withdraw
 from tests import recordings as made
 from tests.archive import test_surface_waves as surface
+from tests.helpers import QUICK_CRUST
 from tests.recordings import QUAKES, SITE, SITES, ZNE, Quake, Site
 
 
@@ -33,7 +34,7 @@ def causes(lab):
 
 
 def test_a_verdict_recomputes_only_what_follows_and_outlives_reprocessing(array):
-    array.run("crust")
+    array.run(QUICK_CRUST)
     (rf_id,) = array.column("SELECT min(rf_id) FROM receiver_functions WHERE station = 'BBB'")
     array.rfdb("review", "reject", "rf", rf_id, "-e", "x", "--note", "ringing")
     assert array.count("receiver_functions WHERE NOT accepted AND reason ~ 'ringing'") == 4
@@ -150,7 +151,7 @@ def test_a_corrected_response_recomputes_what_uses_it(lab):
 
 def test_why_leads_to_the_checksums_of_the_very_files(array):
     array.ingest(made.write_miniseed(array.folder / "unused", made.record(Site("CCC"))))
-    array.run("crust", "hk.vp_km_s=6.1")
+    array.run(QUICK_CRUST, "hk.vp_km_s=6.1")
     found = json.loads(
         array.rfdb("why", "hk", "-e", "x", "--station", "BBB", "--format", "json").stdout
     )

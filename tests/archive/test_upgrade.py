@@ -8,11 +8,11 @@ from rfdb.archive.schema import Base
 from rfdb.archive.upgrade import migrate
 from rfdb.queue.orders import read_orders
 from rfdb.queue.planner import method_fingerprint
-from tests.helpers import all_views
+from tests.helpers import QUICK_CRUST, all_views
 
 
 def test_an_archive_of_the_first_schema_opens_whole_and_is_current(array):
-    array.run("crust")
+    array.run(QUICK_CRUST)
     before = all_views(array.archive)
     with array.archive.engine.begin() as connection:
         connection.execute(sa.text("ALTER SCHEMA core RENAME TO newest"))

@@ -47,10 +47,10 @@ def test_the_tutorial_and_the_ten_queries_run(lab):
         if arguments[0] != "fetch":
             lab.rfdb(*arguments)
     assert (lab.folder / "section.pdf").read_bytes().startswith(b"%PDF")
-    assert len((lab.folder / "crust.csv").read_text().splitlines()) == 3
+    assert len((lab.folder / "moho.csv").read_text().splitlines()) == 3
     assert len(list(lab.folder.glob("report/stations/*.html"))) == 2
     n_rows = [len(lab.sql(query)) for query in blocks(ROOT / "docs/schema.md", "sql")]
-    assert (len(n_rows), n_rows[2], n_rows[4], n_rows[5], n_rows[9]) == (10, 1, 4, 2, 4)
+    assert (len(n_rows), n_rows[2], n_rows[4], n_rows[5], n_rows[9]) == (10, 1, 4, 2, 6)
 
 
 def test_the_notebook_example_runs(lab):

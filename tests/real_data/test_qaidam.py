@@ -7,7 +7,7 @@ import pytest
 from rfdb.archive.queries import Selection
 from rfdb.archive.receiver_functions import trace_of
 from rfdb.plot import plot
-from tests.helpers import correlation
+from tests.helpers import QUICK_CRUST, correlation
 
 # Kilometres along the line, and the range of Moho depths there, from the set's README.
 MOHO_KM = {(20, 50): (58, 59), (110, 140): (66, 68), (150, 210): (70, 72), (250, 280): (58, 60)}
@@ -62,11 +62,11 @@ def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam
     folder = shared("data/qaidam-line-raw-p")
     files = sorted((folder / "mseed").iterdir())
     lab.ingest(folder / "stations.xml", folder / "events.xml")
-    lab.order("crust")
+    lab.order(QUICK_CRUST)
     for instalment in (files[0::3], files[2::3], files[1::3]):
         lab.ingest(*instalment)
         assert not lab.update().unfinished
-    qaidam.run("crust")
+    qaidam.run(QUICK_CRUST)
     views = ("receiver_functions", "rejections", "stacks", "crust", "sections", "section_moho")
     views = [f"(SELECT * FROM {view} WHERE label = 'default')" for view in views]
     assert lab.science(*views) == qaidam.science(*views)
@@ -103,3 +103,21 @@ def test_one_command_goes_from_waveforms_to_a_section_of_the_mantle(qaidam):
     assert scatter_s < 0.12
     plot(qaidam.archive, "tomography-section", Selection("x"), qaidam.folder / "section.svg")
     assert "Vp anomaly" in (qaidam.folder / "section.svg").read_text()
+
+
+@pytest.mark.study
+def test_the_moho_is_coherent_and_at_the_published_depth(qaidam):
+    qaidam.run("moho")
+    depths_km = qaidam.column("SELECT moho_km FROM moho WHERE grade <> 'none' ORDER BY station")
+    step_km = np.median(np.abs(np.diff(depths_km)))
+    central_km = qaidam.column("SELECT moho_km FROM moho WHERE station BETWEEN 'QB33' AND 'QB52'")
+    print(f"{len(depths_km)} answers, steps of {step_km:.2f} km; centre {sorted(central_km)}")
+    assert len(depths_km) >= 50
+    assert step_km <= 1.5
+    assert 54 <= np.median(central_km) <= 61
+
+    # The basin delays Ps by as much as 10 km of crust would.
+    qaidam.run("ccp", "remove_sediment=true", label="corrected")
+    query = """SELECT moho_km FROM section_moho
+               WHERE label = 'corrected' AND distance_km BETWEEN 110 AND 140"""
+    assert np.median(qaidam.column(query)) == pytest.approx(60, abs=3)

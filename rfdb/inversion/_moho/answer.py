@@ -1,7 +1,7 @@
 """A station's graded Moho, alone and with the help of its neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from rfdb.earth.sphere import EARTH_RADIUS_KM, unit_vector
 from rfdb.inversion._moho.continuation import DEPTH, STEP, WIDTH, share_of_multiples
 from rfdb.inversion._moho.estimate import Estimate, close_probability, estimate_of
-from rfdb.inversion._moho.neighbours import pooled
+from rfdb.inversion._moho.neighbours import Pooled, pooled
 from rfdb.inversion._moho.station import StationEvidence
 from rfdb.inversion._moho.surface import posterior_of
 from rfdb.numerics import Floats
@@ -21,6 +21,8 @@ _GOOD_SIGNIFICANCE, _GOOD_N_TRACES = 3.0, 5
 # Of the size that a sharp, flat Moho would give its multiples.
 _GOOD_SHARE = 0.4
 _STRONG_STEP_SHARE = 0.5
+_SURPRISING_PROBABILITY = 0.02
+_INNER_KM, _INNER_VP_VS = (12.0, 80.0), (1.59, 1.99)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,14 @@ class Answer:
     """None for a station that has no neighbour."""
     depth_probabilities: Floats
 
+    def doubted(self, reason: str) -> "Answer":
+        """At best `fair`, for a reason that comes before any other."""
+        pooled, single = (
+            own if own.grade == "none" else Graded(own.estimate, "fair", reason)
+            for own in (self.pooled, self.single)
+        )
+        return replace(self, pooled=pooled, single=single)
+
 
 def answer_of(
     stations: Sequence[StationEvidence], latitude: Floats, longitude: Floats, relative_vp_std: float
@@ -45,30 +55,47 @@ def answer_of(
     """For the first station. The others are its neighbours."""
     own, places_km = stations[0], EARTH_RADIUS_KM * unit_vector(latitude, longitude)
     distances_km = np.linalg.norm(places_km[:, None] - places_km, axis=-1)
-    posterior, tie_probability = pooled([one.likelihood for one in stations], distances_km)
+    pool = pooled([one.likelihood for one in stations], distances_km)
     together, alone = (
         estimate_of(surface, own.cover.thickness_km, relative_vp_std)
-        for surface in (posterior, posterior_of(own.likelihood))
+        for surface in (pool.posterior, posterior_of(own.likelihood))
     )
+    disagreement = _disagreement(pool, together, alone, own) if pool.tie_probability > 0.5 else None
     return Answer(
-        Graded(together, *_grade(together, own, is_helped=tie_probability > 0.5)),
-        Graded(alone, *_grade(alone, own, is_helped=False)),
-        tie_probability if len(stations) > 1 else None,
-        posterior.sum(axis=0),
+        Graded(together, *_grade(together, own, disagreement)),
+        Graded(alone, *_grade(alone, own, None)),
+        pool.tie_probability if len(stations) > 1 else None,
+        pool.posterior.sum(axis=0),
     )
 
 
-def _grade(found: Estimate, own: StationEvidence, is_helped: bool) -> tuple[Grade, str]:
+def _disagreement(
+    pool: Pooled, together: Estimate, alone: Estimate, own: StationEvidence
+) -> str | None:
+    """Why the depth needs a look, if the station and its related neighbours do not both give it."""
+    own_probability = close_probability(posterior_of(own.likelihood), together.moho_km)
+    if alone.close_probability > _FAIR_PROBABILITY and own_probability < 1 - _FAIR_PROBABILITY:
+        return f"its own data favour {alone.moho_km:.0f} km, but its neighbours outweigh them"
+    if own_probability < _FAIR_PROBABILITY:
+        return "the depth rests on its neighbours, since its own data leave it open"
+    if close_probability(pool.predicted, together.moho_km) < _SURPRISING_PROBABILITY:
+        return "its neighbours are alike, and lie at another depth"
+    return None
+
+
+def _grade(found: Estimate, own: StationEvidence, disagreement: str | None) -> tuple[Grade, str]:
     rival = f"a Moho at {found.rival_km:.0f} km fits too" if found.rival_km else None
     if found.near_probability < _FAIR_PROBABILITY:
         if rival:
             return "none", f"no depth stands out: {found.moho_km:.0f} km is likeliest, and {rival}"
         return "none", "no conversion from a Moho stands out from the noise"
-    if rival:
-        return "fair", rival
-    own_probability = close_probability(posterior_of(own.likelihood), found.moho_km)
-    if is_helped and own_probability < _FAIR_PROBABILITY:
-        return "fair", "the depth rests on its neighbours, since its own data leave it open"
+    if doubt := rival or disagreement:
+        return "fair", doubt
+    crust_km = found.moho_km - own.cover.thickness_km
+    if not (
+        _INNER_KM[0] < crust_km < _INNER_KM[1] and _INNER_VP_VS[0] < found.vp_vs < _INNER_VP_VS[1]
+    ):
+        return "fair", "the crust's thickness or Vp/Vs is near the end of the range searched"
     share = share_of_multiples(own.interfaces[0, WIDTH])
     if own.multiples_significance < _GOOD_SIGNIFICANCE or share < _GOOD_SHARE:
         return (
@@ -85,6 +112,7 @@ def _grade(found: Estimate, own: StationEvidence, is_helped: bool) -> tuple[Grad
                 "fair",
                 f"an interface at {depth_km:.0f} km is strong too, so the mean Vp is in doubt",
             )
+    own_probability = close_probability(posterior_of(own.likelihood), found.moho_km)
     if found.close_probability < _GOOD_PROBABILITY or own_probability < _GOOD_OWN_PROBABILITY:
         return "fair", "the conversions allow a wide range of depths"
     if own.n_traces < _GOOD_N_TRACES:

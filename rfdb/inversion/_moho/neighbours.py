@@ -6,6 +6,7 @@ exact, and so is the evidence for each strength of the tie, of which one is no t
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
@@ -31,38 +32,43 @@ _WANDERINGS = ((1.5, 0.02), (4.5, 0.04))
 _DEPARTURES = ((0.2, 0.008), (1.0, 0.02), (2.2, 0.04))
 _UNRELATED_SHARE = 0.6
 _JUMP_SPACING_KM, _LEAST_JUMP_SHARE = 300.0, 0.01
-# The chance that a station's evidence is simply wrong. A station trusts itself the more.
-_OWN_FAILURE_SHARE, _NEIGHBOUR_FAILURE_SHARE = 0.002, 0.05
+# The chance that a neighbour's evidence is simply wrong.
+_FAILURE_SHARE = 0.05
 
 
-def pooled(likelihoods: Sequence[Floats], distances_km: Floats) -> tuple[Floats, float]:
-    """The posterior of the first station, and the probability that the stations are related."""
+@dataclass(frozen=True)
+class Pooled:
+    posterior: Floats
+    predicted: Floats
+    """What the neighbours alone would have the station be."""
+    tie_probability: float
+    """That the stations are related at all."""
+
+
+def pooled(likelihoods: Sequence[Floats], distances_km: Floats) -> Pooled:
+    """For the first station, given the surfaces of all and the distances between them."""
     expected = prior()
     own, *others = (surface / np.sum(surface * expected) for surface in likelihoods)
-    own = own + _OWN_FAILURE_SHARE
     if not others:
-        return posterior_of(own), 0.0
-    share = _NEIGHBOUR_FAILURE_SHARE
-    surfaces = [own, *((1 - share) * surface + share for surface in others)]
+        return Pooled(posterior_of(own), expected, 0.0)
+    surfaces = [own, *((1 - _FAILURE_SHARE) * surface + _FAILURE_SHARE for surface in others)]
     # The sparse routines take a distance of zero for no link.
     tree = csgraph.minimum_spanning_tree(distances_km + 1e-3)
     order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
     links = [(child, parents[child], distances_km[child, parents[child]]) for child in order[:0:-1]]
 
-    posteriors, log_weights = (
-        [posterior_of(own)],
-        [np.log(_UNRELATED_SHARE * np.sum(own * expected))],
-    )
+    predictions, log_weights = [expected], [np.log(_UNRELATED_SHARE)]
     tie_share = (1 - _UNRELATED_SHARE) / (len(_WANDERINGS) * len(_DEPARTURES))
     for wandering, departure in product(_WANDERINGS, _DEPARTURES):
         across, down = _transitions(*departure)
         beliefs = [np.ones_like(own), *(across @ surface @ down.T for surface in surfaces[1:])]
         log_scale = _pass_to_root(beliefs, links, wandering)
-        joint = own * (across.T @ (beliefs[0] * expected) @ down)
-        posteriors.append(joint / joint.sum())
-        log_weights.append(np.log(tie_share * joint.sum()) + log_scale)
-    weights = special.softmax(log_weights)
-    return np.tensordot(weights, posteriors, 1), float(1 - weights[0])
+        prediction = across.T @ (beliefs[0] * expected) @ down
+        predictions.append(prediction / prediction.sum())
+        log_weights.append(np.log(tie_share * prediction.sum()) + log_scale)
+    weighted = special.softmax(log_weights)[:, None, None] * np.array(predictions)
+    joint = weighted * own / np.sum(weighted * own)
+    return Pooled(joint.sum(axis=0), weighted.sum(axis=0), float(joint[1:].sum()))
 
 
 def _pass_to_root(

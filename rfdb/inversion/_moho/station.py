@@ -30,6 +30,8 @@ _FINE_KM, _FINE_VP_VS = regular_axis(10, 82, 0.2), regular_axis(1.56, 2.02, 0.01
 _N_KEPT, _LEAST_LOG_ODDS = 12, -14.0
 # The prior odds that a Moho makes no conversions that can be seen.
 _UNSEEN_ODDS = 0.1
+# Nothing is ruled out altogether.
+_LEAST_LIKELIHOOD = 1e-9
 _LARGEST_SLOWNESS_S_KM, _SHORTEST_S = 0.1, 12.0
 _LARGEST_PRECURSOR = 1.5
 # The sizes that the largest arrival can have, and the one to which a trace outside them is scaled.
@@ -80,7 +82,7 @@ def station_evidence(
     ps_significance, multiples_significance = moho_significances(misfit, best).tolist()
     modelled = zip(misfit.modelled(best), groups, strict=True)
     return StationEvidence(
-        likelihood / likelihood.max(),
+        likelihood / likelihood.max() + _LEAST_LIKELIHOOD,
         cover,
         _cover_std_km(search, fits),
         interfaces_of(best.x[None], best.shape)[0],
