@@ -1,6 +1,6 @@
 """Kind `moho` on made arrays, from miniSEED through the archive: python -m benchmarks.moho WHAT
 
-survey [SEED]   240 unrelated stations, 40 on each type of site. Seed 7 was not tuned on.
+survey [SEED]   240 unrelated stations, 40 on each type of site. Seed 8 was not tuned on.
 noisy [SEED]    120 such stations with 2.5 times the noise and half the earthquakes.
 step [SEED]     a dense line over a Moho step of 10 km.
 halves          the Qaidam line of the shared data, from its odd and from its even earthquakes.
@@ -98,7 +98,9 @@ def survey(seed, n_stations=240, n_events=(15, 45), noise_level=0.06):
             f"{(answered.moho_high_km - answered.moho_low_km).median():.1f}",
             f"{(answered.moho_km - answered.true_km).median():+.1f}",
             (own.sediment_km > 0).sum(),
-            f"{abs(own.sediment_km - own.cover_km)[own.cover_km > 0].median():.2f}",
+            f"{abs(own.sediment_km - own.cover_km)[own.cover_km > 0].median():.2f}".replace(
+                "nan", ""
+            ),
         )
         print(f"| {' | '.join(map(str, cells))} |")
     moved_km = abs(found.moho_km - found.single_moho_km)
@@ -125,7 +127,7 @@ def step(seed):
     with archive_of(crusts, places, (6, 10), rng, noise_level=0.15) as folder:
         found = scored(found_in(folder), crusts)
     for name, column in (("alone", found.single_moho_km), ("together", found.moho_km)):
-        sides = "".join("." if np.isnan(km) else "-+"[km > np.mean(STEP_KM)] for km in column)
+        sides = "".join("." if np.isnan(km) else "-+"[int(km > np.mean(STEP_KM))] for km in column)
         print(f"{name:>8}: {sides[: STEP_AFTER + 1]}|{sides[STEP_AFTER + 1 :]}")
     print(f"{found.is_right.sum()} of {len(found)} are right. - is thin, + thick, and . no answer.")
 
@@ -199,7 +201,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    what, seed = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 7
+    what, seed = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 8
     if what in ("cost", "halves"):
         {"cost": cost, "halves": halves}[what]()
     elif what == "noisy":

@@ -33,7 +33,6 @@ def maps(request: ExportRequest) -> list[Path]:
             "title": f"Moho and sediment of {selection.experiment} ({selection.label})",
             "source": f"rfdb, kind moho at {len(found.stations)} stations",
             "reach_km": found.reach_km,
-            "vp_km_s": rows[0].vp_km_s,
         },
     )
     write_netcdf(dataset, request.path)

@@ -18,6 +18,7 @@ from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected
 from rfdb.inversion._moho.answer import Answer, answer_of
 from rfdb.inversion._moho.cover import USUAL_SLOWNESS_S_KM
+from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.models import Source
 from rfdb.inversion._moho.station import ICE_LATITUDE_DEG, is_reversed, station_evidence
 from rfdb.parameters import Parameters
@@ -53,9 +54,9 @@ class MohoParameters(Parameters):
     """The station-response order to use. Default: the one with this order's label, or else
     `default`."""
     vp_km_s: float = Field(6.35, ge=5, le=7.5)
-    """Mean P velocity of the crystalline crust. Receiver functions cannot measure it."""
+    """Mean P velocity of the crystalline crust. Clear records' amplitudes move it a little."""
     vp_std_km_s: float = Field(_VP_STD_KM_S, ge=0, le=1)
-    """Its standard error, which the interval includes."""
+    """Its standard error, which the interval includes. 0 fixes Vp."""
     neighbour_km: float = Field(150.0, ge=0, le=1000)
     """Stations up to this far away may help, if the data show that they are alike. 0 for none."""
 
@@ -159,15 +160,15 @@ class Moho(Kind[MohoParameters, Response | Pool]):
     def compute(self, parameters: MohoParameters, inputs: Response | Pool) -> Outcome:
         if isinstance(inputs, Response):
             return _fit(parameters, inputs)
-        shared = {"vp_km_s": parameters.vp_km_s, "vp_std_km_s": parameters.vp_std_km_s}
-        shared |= {"n_neighbours": len(inputs.neighbours)}
+        vp = CrustalVp(parameters.vp_km_s, parameters.vp_km_s, parameters.vp_std_km_s)
+        shared = _vp_columns(vp) | {"n_neighbours": len(inputs.neighbours)}
         if isinstance(own := inputs.own, Rejected):
             row = {"grade": "none", "single_grade": "none", "reason": own.reason, "n_traces": 0}
             return Outcome({tables._Moho: [shared | row]}, own)
         answer = answer_of(
             [row.evidence for row in (own, *inputs.neighbours)],
             *positions_of([own, *inputs.neighbours]),
-            parameters.vp_std_km_s / parameters.vp_km_s,
+            vp,
         )
         if own.sensor_fault:
             answer = answer.doubted(own.sensor_fault)
@@ -175,7 +176,7 @@ class Moho(Kind[MohoParameters, Response | Pool]):
             answer = answer.doubted(
                 "the station is on the sea floor, and the water is not modelled"
             )
-        columns = _cover_columns(own) | _depth_columns(answer, own, parameters.vp_km_s)
+        columns = _cover_columns(own) | _depth_columns(answer, own)
         return Outcome({tables._Moho: [shared | columns]})
 
     def remarks(self, connection: sa.Connection, order_id: int) -> list[str]:
@@ -207,9 +208,18 @@ def _fit(parameters: MohoParameters, response: Response) -> Outcome:
         "multiples_significance": found.multiples_significance,
         "modelled": found.modelled,
         "n_traces": found.n_traces,
+        "amplitude_vp_km_s": found.amplitude_vp_km_s,
         "sensor_fault": first.warning,
     }
     return Outcome({tables._MohoEvidence: [row]})
+
+
+def _vp_columns(vp: CrustalVp) -> dict[str, object]:
+    return {
+        "assumed_vp_km_s": vp.assumed_km_s,
+        "vp_km_s": round(vp.mean_km_s, 3),
+        "vp_std_km_s": round(vp.std_km_s, 3),
+    }
 
 
 def _cover_columns(own: EvidenceRow) -> dict[str, object]:
@@ -224,9 +234,9 @@ def _cover_columns(own: EvidenceRow) -> dict[str, object]:
     }
 
 
-def _depth_columns(answer: Answer, own: EvidenceRow, vp_km_s: float) -> dict[str, object]:
+def _depth_columns(answer: Answer, own: EvidenceRow) -> dict[str, object]:
     pooled, single = answer.pooled, answer.single
-    columns: dict[str, object] = {
+    columns = _vp_columns(pooled.estimate.vp) | {
         "grade": pooled.grade,
         "reason": pooled.reason,
         "single_grade": "none" if pooled.grade == "none" else single.grade,
@@ -236,7 +246,9 @@ def _depth_columns(answer: Answer, own: EvidenceRow, vp_km_s: float) -> dict[str
     if pooled.grade == "none":
         return columns
     found = pooled.estimate
-    qp, qs = np.sqrt((np.array([1, found.vp_vs]) / vp_km_s) ** 2 - USUAL_SLOWNESS_S_KM**2)
+    qp, qs = np.sqrt(
+        (np.array([1, found.vp_vs]) / found.vp.mean_km_s) ** 2 - USUAL_SLOWNESS_S_KM**2
+    )
     crust_s = (found.moho_km - own.cover.thickness_km) * float(qs - qp)
     columns |= {
         "moho_km": round(found.moho_km, 2),

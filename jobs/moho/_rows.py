@@ -97,6 +97,7 @@ class EvidenceRow(CoverRow):
     multiples_significance: float
     modelled: Floats
     n_traces: int
+    amplitude_vp_km_s: float | None
     sensor_fault: str | None
     latitude: float | None
     longitude: float | None
@@ -113,6 +114,7 @@ class EvidenceRow(CoverRow):
             self.multiples_significance,
             self.modelled,
             self.n_traces,
+            self.amplitude_vp_km_s,
         )
 
 

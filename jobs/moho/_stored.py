@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from rfdb.archive.bulk import fetch
 from rfdb.archive.rows import fetch_as
 from rfdb.errors import RfdbError
+from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.station import StationEvidence
 from rfdb.numerics import Floats
 from rfdb.output import station_name
@@ -25,7 +26,7 @@ COVERS = """
     WHERE r.order_id = %(moho_order_id)s AND r.superseded_at IS NULL AND e.sensor_fault IS NULL
 """
 _ANCESTORS = """
-    SELECT m.depth_probabilities, fit.id AS fit_id, response.id AS response_id,
+    SELECT m.depth_probabilities, m.assumed_vp_km_s, fit.id AS fit_id, response.id AS response_id,
            response.sources AS inputs
     FROM core.result r JOIN core.moho m ON m.result_id = r.id
     JOIN core.result fit ON fit.id = (r.sources -> 'result' ->> 0)::bigint
@@ -40,6 +41,7 @@ class StoredMoho:
     evidence: StationEvidence
     groups: list[GroupRow]
     depth_probabilities: Floats
+    vp: CrustalVp
     inputs: dict[str, list[int]]
     """The ids of the rows that its response was made from, by table."""
 
@@ -64,7 +66,8 @@ def read_moho(connection: sa.Connection, row: MohoRow) -> StoredMoho:
     query = f"{EVIDENCE} WHERE r.id = %(id)s"
     (own,) = fetch_as(EvidenceRow, connection, query, id=found[0].fit_id)
     groups = groups_of(connection, found[0].response_id)
-    return StoredMoho(row, own.evidence, groups, found[0].depth_probabilities, found[0].inputs)
+    vp = CrustalVp(found[0].assumed_vp_km_s, row.vp_km_s, row.vp_std_km_s)
+    return StoredMoho(row, own.evidence, groups, found[0].depth_probabilities, vp, found[0].inputs)
 
 
 def read_covers(connection: sa.Connection, moho_order_id: int | None) -> dict[int, CoverRow]:

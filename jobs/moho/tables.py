@@ -43,6 +43,7 @@ class _MohoEvidence(Base):
     modelled: Mapped[list[float]]
     """The best model's response for each group, on the time axis of that group."""
     n_traces: Mapped[int]
+    amplitude_vp_km_s: Mapped[float | None]
     sensor_fault: Mapped[str | None]
 
 
@@ -70,7 +71,8 @@ class _Moho(Base):
     n_traces: Mapped[int]
     n_neighbours: Mapped[int]
     tie_probability: Mapped[float | None]
+    assumed_vp_km_s: Mapped[float]
     vp_km_s: Mapped[float]
     vp_std_km_s: Mapped[float]
     depth_probabilities: Mapped[list[float] | None]
-    """At the depths of the likelihood's grid, with the neighbours' help and for the given Vp."""
+    """At the depths of the likelihood's grid, with the neighbours' help and for the assumed Vp."""

@@ -20,6 +20,8 @@ COMMENT ON COLUMN public.moho.sediment_vs_km_s IS 'The mean by travel time, with
 COMMENT ON COLUMN public.moho.ice_km IS 'The part of sediment_km that is ice.';
 COMMENT ON COLUMN public.moho.sediment_delay_s IS 'Of Ps from the base of sediment_km, at 0.06 s/km.';
 COMMENT ON COLUMN public.moho.ps_delay_s IS 'Of Ps from the Moho, at 0.06 s/km.';
+COMMENT ON COLUMN public.moho.vp_km_s IS
+    'Of the crystalline crust: the parameter, moved a little by the amplitudes of clear records.';
 COMMENT ON COLUMN public.moho.tie_probability IS 'That the station is related to its neighbours.';
 
 CREATE OR REPLACE VIEW public.station_responses AS

@@ -32,6 +32,7 @@ def upgrade() -> None:
         sa.Column("n_traces", sa.BigInteger(), nullable=False),
         sa.Column("n_neighbours", sa.BigInteger(), nullable=False),
         sa.Column("tie_probability", sa.Double(), nullable=True),
+        sa.Column("assumed_vp_km_s", sa.Double(), nullable=False),
         sa.Column("vp_km_s", sa.Double(), nullable=False),
         sa.Column("vp_std_km_s", sa.Double(), nullable=False),
         sa.Column("depth_probabilities", postgresql.ARRAY(sa.REAL()), nullable=True),
@@ -55,6 +56,7 @@ def upgrade() -> None:
         sa.Column("multiples_significance", sa.Double(), nullable=False),
         sa.Column("modelled", postgresql.ARRAY(sa.REAL()), nullable=False),
         sa.Column("n_traces", sa.BigInteger(), nullable=False),
+        sa.Column("amplitude_vp_km_s", sa.Double(), nullable=True),
         sa.Column("sensor_fault", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["result_id"],

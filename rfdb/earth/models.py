@@ -51,12 +51,13 @@ class Layers:
     def __post_init__(self) -> None:
         if (self.q_p is None) != (self.q_s is None):
             raise ValueError("give both q_p and q_s, or neither")
-        shapes = set()
+        if self.q_s is None:
+            # The class's defaults stand in, so that `vars` of elastic layers gives four arrays.
+            del vars(self)["q_p"], vars(self)["q_s"]
         for name, values in vars(self).items():
-            if values is not None or not name.startswith("q_"):
-                object.__setattr__(self, name, np.ascontiguousarray(values, float))
-                shapes.add(getattr(self, name).shape)
-        if len(shapes) != 1 or self.thickness_km.ndim != 1 or not len(self.thickness_km):
+            object.__setattr__(self, name, np.ascontiguousarray(values, float))
+        shape = self.thickness_km.shape
+        if len(shape) != 1 or not shape[0] or any(v.shape != shape for v in vars(self).values()):
             raise ValueError("thickness, Vp, Vs, density and any Q need one value for every layer")
         if self.q_p is not None and self.q_s is not None:
             _check_each_layer(

@@ -174,6 +174,4 @@ def _checked_media(model: OrientedLayers, slowness_s_km: Floats, incident: Incid
     for extreme in (slowness_s_km.min(), slowness_s_km.max()):
         check_slowness(extreme, incident, _fastest_km_s(model, incident)[-1])
     orientations = (getattr(model, name) for name in ORIENTED_COLUMNS)
-    layers = model.isotropic
-    elastic = layers.thickness_km, layers.vp_km_s, layers.vs_km_s, layers.rho_g_cm3
-    return media_of(*elastic, *orientations)
+    return media_of(*vars(model.isotropic).values(), *orientations)

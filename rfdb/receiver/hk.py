@@ -30,7 +30,7 @@ _SIGNS = np.array([1, 1, -1], np.float32)
 _MAX_NODES = 4_000_000
 _LOOSE_MOHO_KM = 5.0
 _SEDIMENT_DELAY_S, _SEDIMENT_SHARE, _EARLIEST_PS_S = 0.22, 0.75, 2.2
-_VP_STD_KM_S = 0.15
+_VP_STD_KM_S = 0.16
 # At fixed times of Ps and its multiples, depth grows as Vp to the power 1 / (1 - p²Vp²).
 _DEPTH_PER_VP = 1.17
 

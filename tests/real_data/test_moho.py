@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from rfdb.inversion._moho.answer import answer_of
+from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.station import station_evidence
 from rfdb.receiver._response import response_of_rfs
 from rfdb.receiver.traces import ReceiverFunction
@@ -91,7 +92,9 @@ def test_the_basin_of_an_independent_program(shared):
     table = np.genfromtxt(shared("reference") / "sediment.csv", delimiter=",", names=True)
     rf = ReceiverFunction(-5, 0.05, table["rf_r"][table["baz_deg"] == 0], 0.06, 0.0)
     evidence = station_evidence(response_of_rfs([rf], 2.5), "R", 6.3, is_polar=False)
-    found = answer_of([evidence], np.zeros(1), np.zeros(1), 0.0).single.estimate
+    found = answer_of(
+        [evidence], np.zeros(1), np.zeros(1), CrustalVp(6.3, 6.3, 0.0)
+    ).single.estimate
     assert (found.moho_km, found.vp_vs) == pytest.approx((35, 1.75), rel=0.01)
     assert (evidence.cover.soft_km, evidence.cover.sediment_vs_km_s) == pytest.approx(
         (2, 1.4), rel=0.1

@@ -9,6 +9,7 @@ from rfdb.errors import Rejected
 from rfdb.forward.isotropic import synthetic
 from rfdb.inversion._moho.answer import answer_of
 from rfdb.inversion._moho.cover import Cover
+from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.estimate import estimate_of
 from rfdb.inversion._moho.gridding import Gridder
 from rfdb.inversion._moho.neighbours import pooled
@@ -25,6 +26,7 @@ AXIS = {"gauss_a": 2.5, "dt_s": 0.1, "start_s": -10, "end_s": 60}
 ROCK = Layers([36, 0], [6.3, 8.1], [3.6, 4.5], [2.8, 3.3])
 BASIN = Layers([2, 35, 0], [2.5, 6.3, 8.1], [1.0, 3.6, 4.5], [2.1, 2.8, 3.3])
 SETTINGS = PrfSettings(gauss_a=2.5, max_noise_ratio=1)
+VP = CrustalVp(6.35, 6.35, 0.16)
 SLOWNESSES = (0.045, 0.06, 0.075)
 
 
@@ -57,7 +59,7 @@ def rfs_of(layers, as_q=False):
 
 def alone(groups, source="records", is_polar=False):
     evidence = station_evidence(groups, source, 6.35, is_polar)
-    return evidence, answer_of([evidence], np.zeros(1), np.zeros(1), 0.15 / 6.35).pooled
+    return evidence, answer_of([evidence], np.zeros(1), np.zeros(1), VP).pooled
 
 
 def test_the_response_has_no_bias_where_single_deconvolutions_shrink():
@@ -164,13 +166,13 @@ def pooled_depths_km(surfaces, spacing_km):
     for own in range(len(surfaces)):
         order = np.argsort(np.abs(np.arange(len(surfaces)) - own), kind="stable")[:21]
         pool = pooled([surfaces[i] for i in order], spacing_km * np.abs(order[:, None] - order))
-        yield estimate_of(pool.posterior, 0.0, 0.02).moho_km
+        yield estimate_of(pool.posterior, 0.0, VP).moho_km
 
 
 def test_neighbours_settle_rival_maxima_and_keep_a_step():
     rng, true_km = np.random.default_rng(0), np.repeat([35.0, 45.0], 12)
     surfaces = [peaks(km, *rng.uniform(20, 70, 2), floor=0.02) for km in true_km]
-    single_km = np.array([estimate_of(posterior_of(own), 0.0, 0.02).moho_km for own in surfaces])
+    single_km = np.array([estimate_of(posterior_of(own), 0.0, VP).moho_km for own in surfaces])
     assert np.sum(np.abs(single_km - true_km) > 2) >= 6
     assert list(pooled_depths_km(surfaces, 4.0)) == pytest.approx(true_km, abs=1.2)
 
@@ -199,18 +201,27 @@ def test_the_reason_says_how_a_station_and_its_neighbours_agree(own, moho_km, gr
         peaks(35), rock, 0.1, np.array([[35, 1.76, 0.8, 0.3]]), 8, 8, np.empty(0), 30
     )
     stations = [replace(clear, likelihood=own), *[clear] * 10]
-    found = answer_of(stations, np.zeros(11), 0.036 * np.r_[0:6, -5:0], 0.02).pooled
+    found = answer_of(stations, np.zeros(11), 0.036 * np.r_[0:6, -5:0], VP).pooled
     assert (found.estimate.moho_km, found.grade) == (pytest.approx(moho_km, abs=0.5), grade)
     assert found.reason.startswith(reason)
 
 
 def test_the_interval_spans_a_rival_and_the_error_of_vp():
-    sharp = estimate_of(posterior_of(peaks(40)), 0.0, 0.03)
-    std_km = np.hypot(40 * 0.03 / (1 - (0.06 * 6.35) ** 2), 1.0)
+    sharp = estimate_of(posterior_of(peaks(40)), 0.0, VP)
+    std_km = np.hypot(40 * 0.16 / 6.35 / (1 - (0.06 * 6.35) ** 2), 1.0)
     assert sharp.high_km - sharp.low_km == pytest.approx(3.29 * std_km, rel=0.03)
-    split = estimate_of(posterior_of(peaks(30, 44)), 0.0, 0.03)
+    split = estimate_of(posterior_of(peaks(30, 44)), 0.0, VP)
     assert split.low_km < 30 < 44 < split.high_km
     assert sorted([split.moho_km, split.rival_km]) == pytest.approx([30, 44], abs=0.5)
+
+
+def test_amplitudes_move_the_depth_towards_the_truth_in_a_slow_crust():
+    slow = Layers([50, 0], [5.95, 8.1], [3.4, 4.5], [2.7, 3.3])
+    evidence, found = alone(response_of_rfs(rfs_of(slow), 2.5))
+    assert evidence.amplitude_vp_km_s == pytest.approx(5.95, abs=0.15)
+    assert 50 < found.estimate.moho_km < found.estimate.grid_km - 0.8
+    fixed = answer_of([evidence], np.zeros(1), np.zeros(1), CrustalVp(6.35, 6.35, 0.0)).pooled
+    assert fixed.estimate.moho_km == found.estimate.grid_km
 
 
 def test_a_map_honours_its_stations_and_is_masked_elsewhere():
@@ -241,7 +252,7 @@ def test_the_total_error_of_hk_is_what_another_vp_would_change():
             rfs,
             HkSettings(vp_km_s=vp, thickness_step_km=0.02, vp_vs_step=0.001, thickness_km=(30, 42)),
         )
-        for vp in (6.3, 6.45)
+        for vp in (6.3, 6.46)
     )
     change_km = faster.best.thickness_km - usual.best.thickness_km
     assert usual.thickness_total_std_km == pytest.approx(change_km, rel=0.1)

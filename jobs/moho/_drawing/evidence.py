@@ -93,13 +93,13 @@ def _draw_surface(axes: Axes, stored: StoredMoho) -> None:
     if stored.row.moho_km is not None and stored.row.vp_vs is not None:
         axes.plot(stored.row.moho_km, stored.row.vp_vs, "o", ms=7, mfc="none", mec=_MOHO, mew=1.2)
     axes.set(
-        xlabel=_DEPTH_LABEL, ylabel="Vp/Vs", title=f"Alone, for Vp {stored.row.vp_km_s:g} km/s"
+        xlabel=_DEPTH_LABEL, ylabel="Vp/Vs", title=f"Alone, for Vp {stored.vp.assumed_km_s:g} km/s"
     )
 
 
 def _draw_densities(axes: Axes, stored: StoredMoho) -> None:
     row, evidence = stored.row, stored.evidence
-    blur = evidence.cover.thickness_km, row.vp_std_km_s / row.vp_km_s
+    blur = evidence.cover.thickness_km, stored.vp
     alone = posterior_of(evidence.likelihood).sum(axis=0)
     axes.plot(*depth_density(alone, *blur), color="k", lw=0.9, label="alone")
     if row.n_neighbours:
@@ -110,7 +110,7 @@ def _draw_densities(axes: Axes, stored: StoredMoho) -> None:
     if row.moho_low_km is not None and row.moho_high_km is not None:
         axes.axvspan(row.moho_low_km, row.moho_high_km, color=_MOHO, alpha=0.15, lw=0, label="90 %")
     axes.set(xlim=MOHO_KM[[0, -1]], xlabel=_DEPTH_LABEL, ylabel="Probability per km")
-    axes.set_title(f"With Vp ± {row.vp_std_km_s:g} km/s")
+    axes.set_title(f"For Vp {row.vp_km_s:.2f} ± {row.vp_std_km_s:.2f} km/s")
     axes.set_ylim(bottom=0)
     axes.legend(handlelength=1.2)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rfdb.earth.sphere import EARTH_RADIUS_KM, unit_vector
 from rfdb.inversion._moho.continuation import DEPTH, STEP, WIDTH, share_of_multiples
+from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.estimate import Estimate, close_probability, estimate_of
 from rfdb.inversion._moho.neighbours import Pooled, pooled
 from rfdb.inversion._moho.station import StationEvidence
@@ -50,16 +51,14 @@ class Answer:
 
 
 def answer_of(
-    stations: Sequence[StationEvidence], latitude: Floats, longitude: Floats, relative_vp_std: float
+    stations: Sequence[StationEvidence], latitude: Floats, longitude: Floats, vp: CrustalVp
 ) -> Answer:
     """For the first station. The others are its neighbours."""
     own, places_km = stations[0], EARTH_RADIUS_KM * unit_vector(latitude, longitude)
     distances_km = np.linalg.norm(places_km[:, None] - places_km, axis=-1)
     pool = pooled([one.likelihood for one in stations], distances_km)
-    together, alone = (
-        estimate_of(surface, own.cover.thickness_km, relative_vp_std)
-        for surface in (pool.posterior, posterior_of(own.likelihood))
-    )
+    together = _estimate(pool.posterior, own, vp)
+    alone = _estimate(posterior_of(own.likelihood), own, vp)
     disagreement = _disagreement(pool, together, alone, own) if pool.tie_probability > 0.5 else None
     return Answer(
         Graded(together, *_grade(together, own, disagreement)),
@@ -69,16 +68,33 @@ def answer_of(
     )
 
 
+def _estimate(posterior: Floats, own: StationEvidence, vp: CrustalVp) -> Estimate:
+    """The station's amplitudes bear on Vp only if they are surely those of this Moho."""
+    found = estimate_of(posterior, own.cover.thickness_km, vp)
+    is_own = close_probability(posterior_of(own.likelihood), found.grid_km) >= _GOOD_OWN_PROBABILITY
+    if own.amplitude_vp_km_s is None or not is_own or _has_weak_multiples(own):
+        return found
+    significance = float(np.hypot(own.ps_significance, own.multiples_significance))
+    return estimate_of(
+        posterior, own.cover.thickness_km, vp.updated(own.amplitude_vp_km_s, significance)
+    )
+
+
+def _has_weak_multiples(own: StationEvidence) -> bool:
+    share = share_of_multiples(own.interfaces[0, WIDTH])
+    return own.multiples_significance < _GOOD_SIGNIFICANCE or share < _GOOD_SHARE
+
+
 def _disagreement(
     pool: Pooled, together: Estimate, alone: Estimate, own: StationEvidence
 ) -> str | None:
     """Why the depth needs a look, if the station and its related neighbours do not both give it."""
-    own_probability = close_probability(posterior_of(own.likelihood), together.moho_km)
+    own_probability = close_probability(posterior_of(own.likelihood), together.grid_km)
     if alone.close_probability > _FAIR_PROBABILITY and own_probability < 1 - _FAIR_PROBABILITY:
         return f"its own data favour {alone.moho_km:.0f} km, but its neighbours outweigh them"
     if own_probability < _FAIR_PROBABILITY:
         return "the depth rests on its neighbours, since its own data leave it open"
-    if close_probability(pool.predicted, together.moho_km) < _SURPRISING_PROBABILITY:
+    if close_probability(pool.predicted, together.grid_km) < _SURPRISING_PROBABILITY:
         return "its neighbours are alike, and lie at another depth"
     return None
 
@@ -91,13 +107,12 @@ def _grade(found: Estimate, own: StationEvidence, disagreement: str | None) -> t
         return "none", "no conversion from a Moho stands out from the noise"
     if doubt := rival or disagreement:
         return "fair", doubt
-    crust_km = found.moho_km - own.cover.thickness_km
+    crust_km = found.grid_km - own.cover.thickness_km
     if not (
         _INNER_KM[0] < crust_km < _INNER_KM[1] and _INNER_VP_VS[0] < found.vp_vs < _INNER_VP_VS[1]
     ):
         return "fair", "the crust's thickness or Vp/Vs is near the end of the range searched"
-    share = share_of_multiples(own.interfaces[0, WIDTH])
-    if own.multiples_significance < _GOOD_SIGNIFICANCE or share < _GOOD_SHARE:
+    if _has_weak_multiples(own):
         return (
             "fair",
             "the multiples are weak, so little confirms that the conversion is the Moho's Ps",
@@ -112,7 +127,7 @@ def _grade(found: Estimate, own: StationEvidence, disagreement: str | None) -> t
                 "fair",
                 f"an interface at {depth_km:.0f} km is strong too, so the mean Vp is in doubt",
             )
-    own_probability = close_probability(posterior_of(own.likelihood), found.moho_km)
+    own_probability = close_probability(posterior_of(own.likelihood), found.grid_km)
     if found.close_probability < _GOOD_PROBABILITY or own_probability < _GOOD_OWN_PROBABILITY:
         return "fair", "the conversions allow a wide range of depths"
     if own.n_traces < _GOOD_N_TRACES:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.surface import MOHO_KM, VP_VS_NODES, smoothing
 from rfdb.numerics import Floats, regular_axis
-from rfdb.receiver.hk import _DEPTH_PER_VP
 
 _FINE_KM = regular_axis(5, 100, 0.05)
 # The shares of the depth within which a Moho is the same one, and is at least the same interface.
@@ -21,6 +21,9 @@ class Estimate:
     moho_km: float
     low_km: float
     high_km: float
+    grid_km: float
+    """The depth on the likelihood's grid, which is for the assumed Vp."""
+    vp: CrustalVp
     vp_vs: float
     vp_vs_std: float
     close_probability: float
@@ -34,7 +37,7 @@ def close_probability(posterior: Floats, moho_km: float) -> float:
     return float(posterior[:, np.abs(MOHO_KM - moho_km) <= reach_km].sum())
 
 
-def estimate_of(posterior: Floats, cover_km: float, relative_vp_std: float) -> Estimate:
+def estimate_of(posterior: Floats, cover_km: float, vp: CrustalVp) -> Estimate:
     """The mean of the most probable maximum, and an interval that spans any rivals too."""
     by_depth = posterior.sum(axis=0)
     gathered = smoothing(np.log(MOHO_KM), np.log(MOHO_KM), _CLOSE_SHARE) @ by_depth
@@ -45,15 +48,18 @@ def estimate_of(posterior: Floats, cover_km: float, relative_vp_std: float) -> E
     vp_vs = float(np.average(VP_VS_NODES, weights=posterior @ window))
     vp_vs_variance = posterior.sum(axis=1) @ (VP_VS_NODES - vp_vs) ** 2
 
-    cumulative = np.cumsum(depth_density(by_depth, cover_km, relative_vp_std)[1])
+    cumulative = np.cumsum(depth_density(by_depth, cover_km, vp)[1])
     low_km, high_km = np.interp([0.05, 0.95], cumulative / cumulative[-1], _FINE_KM)
     is_near = np.abs(MOHO_KM - moho_km) <= _NEAR_SHARE * moho_km
     rival_km = float(MOHO_KM[np.argmax(smoothing(MOHO_KM, MOHO_KM, 1.5) @ (by_depth * ~is_near))])
     has_rival = close_probability(posterior * ~is_near, rival_km) > _RIVAL_PROBABILITY
+    stretched_km = cover_km + vp.stretch * (moho_km - cover_km)
     return Estimate(
+        stretched_km,
+        min(float(low_km), stretched_km),
+        max(float(high_km), stretched_km),
         moho_km,
-        min(float(low_km), moho_km),
-        max(float(high_km), moho_km),
+        vp,
         vp_vs,
         float(np.sqrt(vp_vs_variance)),
         close_probability(posterior, moho_km),
@@ -62,10 +68,11 @@ def estimate_of(posterior: Floats, cover_km: float, relative_vp_std: float) -> E
     )
 
 
-def depth_density(
-    by_depth: Floats, cover_km: float, relative_vp_std: float
-) -> tuple[Floats, Floats]:
+def depth_density(by_depth: Floats, cover_km: float, vp: CrustalVp) -> tuple[Floats, Floats]:
     """Depths, and their probability per km once the error of the crust's Vp is allowed for."""
-    std_km = np.hypot(_DEPTH_PER_VP * relative_vp_std * (MOHO_KM - cover_km), 0.25)
-    step_km = MOHO_KM[1] - MOHO_KM[0]
-    return _FINE_KM, smoothing(_FINE_KM, MOHO_KM, std_km) @ by_depth / step_km
+    crust_km = vp.stretch * (MOHO_KM - cover_km)
+    std_km, step_km = (
+        np.hypot(vp.relative_thickness_std * crust_km, 0.25),
+        crust_km[1] - crust_km[0],
+    )
+    return _FINE_KM, smoothing(_FINE_KM, cover_km + crust_km, std_km) @ by_depth / step_km

@@ -126,7 +126,7 @@ def _graded_sediment(x: Floats, n_steps: int, least_vs: float | Floats = 0.3) ->
 
 
 def _sediment(time_s: Floats, vs: Floats, x_vp: Floats, x_loss: Floats) -> list[Floats]:
-    """Vp scatters about the mudrock line (Castagna et al. 1985), and Q rises with Vs."""
+    """Vp scatters about the mudrock line, 1.36 + 1.16 Vs, and Q rises with Vs."""
     vp = vs + (1.36 + 0.16 * vs + 0.04 * vs**2) * np.exp(0.17 * x_vp)
     return [time_s * vs, vp, vs, _density(vp), np.exp(x_loss) / (15 + 35 * vs)]
 

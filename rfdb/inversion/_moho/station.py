@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from rfdb.errors import Rejected
-from rfdb.inversion._moho.continuation import DEPTH, THICKNESS, VP_VS
+from rfdb.inversion._moho.continuation import DEPTH, THICKNESS, VP_VS, VS
 from rfdb.inversion._moho.cover import Cover
+from rfdb.inversion._moho.crustal_vp import vp_from_amplitudes_km_s
 from rfdb.inversion._moho.misfit import Fitted, Misfit
 from rfdb.inversion._moho.models import (
     CoverName,
@@ -54,6 +55,8 @@ class StationEvidence:
     modelled: Floats
     """The response of each group on its time axis, end to end. NaN outside the fitted window."""
     n_traces: int
+    amplitude_vp_km_s: float | None = None
+    """None for stacked receiver functions, whose amplitudes are biased."""
 
 
 def station_evidence(
@@ -80,16 +83,18 @@ def station_evidence(
     (layers,) = cover_layers(best.x[None], best.shape.cover)
     cover = Cover(layers, best.shape.cover.startswith("ice"), float(scale * size), float(tilt_km_s))
     ps_significance, multiples_significance = moho_significances(misfit, best).tolist()
+    (interfaces,) = interfaces_of(best.x[None], best.shape)
     modelled = zip(misfit.modelled(best), groups, strict=True)
     return StationEvidence(
         likelihood / likelihood.max() + _LEAST_LIKELIHOOD,
         cover,
         _cover_std_km(search, fits),
-        interfaces_of(best.x[None], best.shape)[0],
+        interfaces,
         ps_significance,
         multiples_significance,
         size * np.concatenate([trace.at(group.rf.time_s) for trace, group in modelled]),
         sum(group.n_traces for group in groups),
+        vp_from_amplitudes_km_s(layers[-1, VS], interfaces) if source == "records" else None,
     )
 
 
