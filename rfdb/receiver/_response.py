@@ -19,7 +19,7 @@ GAUSS_A = 2.5
 
 _RECORD_WINDOW_S = (-70.0, 90.0)
 _DT_S = 0.1
-_LAGS_S = (-10.0, 60.0)
+_LAGS_S, _LATEST_START_S = (-10.0, 60.0), -5.0
 _PERIOD_S = 128.0
 _N_FFT = round(_PERIOD_S / RECORD_DT_S)
 _OMEGA = 2 * np.pi * fft.rfftfreq(_N_FFT, RECORD_DT_S)
@@ -27,6 +27,7 @@ _SIGNAL_START_S, _NOISE_END_S = -12.0, -3.0
 _SMOOTHING_HZ = 0.08
 # Scattered waves make up about this share of the power of a record, however large its earthquake.
 _CODA_SHARE = 0.02
+_DYNAMIC_RANGE = 1e-7
 # A frequency whose signal-to-noise power ratios sum to this over the records passes at half size.
 _HALF_PASS_RATIO = 3.0
 _MAX_GROUPS, _GROUP_SIZE = 4, 5
@@ -138,7 +139,8 @@ def _spectra(record: PRecord) -> tuple[Complexes, Floats]:
     bell = np.hanning(quiet.shape[1] + 2)[1:-1]
     noise = np.abs(fft.rfft(quiet * bell, _N_FFT)) ** 2 * (window @ window) / (bell @ bell)
     spectra = fft.rfft(signal * window, _N_FFT)
-    return spectra, _smoothed(noise) + 1e-12 * np.abs(spectra).max() ** 2
+    # Above a slowly sampled record's Nyquist frequency there are only faint images of the rest.
+    return spectra, _smoothed(noise) + _DYNAMIC_RANGE * np.abs(spectra).max() ** 2
 
 
 def _smoothed(power: Floats) -> Floats:
@@ -205,11 +207,11 @@ def response_of_rfs(rfs: Sequence[ReceiverFunction], gauss_a: float) -> list[Gro
     Traces that are unlike the rest count for less. Those with a Gaussian above `GAUSS_A` are
     filtered down to it.
     """
-    start_s = max(float(np.median([rf.start_s for rf in rfs])), _LAGS_S[0])
-    end_s = min(float(np.median([rf.end_s for rf in rfs])), _LAGS_S[1])
+    start_s = np.clip(np.median([rf.start_s for rf in rfs]), _LAGS_S[0], _LATEST_START_S)
+    end_s = np.clip(np.median([rf.end_s for rf in rfs]), 1.0, _LAGS_S[1])
     lags = np.arange(np.ceil(start_s / _DT_S - 1e-3), np.floor(end_s / _DT_S + 1e-3) + 1)
     time_s = _DT_S * lags
-    traces = np.nan_to_num([rf.resampled(time_s[0], _DT_S, len(lags)) for rf in rfs])
+    traces = np.array([_extended(rf, gauss_a, time_s) for rf in rfs])
     pulse_time_s = _DT_S * np.arange(-lags[-1], lags[-1] + 1)
     pulses = np.array([_pulse_at(rf, gauss_a, pulse_time_s) for rf in rfs])
     if gauss_a > GAUSS_A:
@@ -237,6 +239,13 @@ def response_of_rfs(rfs: Sequence[ReceiverFunction], gauss_a: float) -> list[Gro
         )
         responses.append(GroupResponse(rf, errors, len(own)))
     return responses
+
+
+def _extended(rf: ReceiverFunction, gauss_a: float, time_s: Floats) -> Floats:
+    """The trace at these times. If it was cut at P, it gets the rest of the direct pulse back."""
+    samples = rf.resampled(time_s[0], _DT_S, len(time_s))
+    direct = np.interp(0.0, rf.time_s, rf.samples) * _pulse_at(rf, gauss_a, time_s)
+    return np.where(np.isnan(samples), direct * (time_s < 0), samples)
 
 
 def _pulse_at(rf: ReceiverFunction, gauss_a: float, time_s: Floats) -> Floats:

@@ -140,6 +140,12 @@ def test_q_traces_of_any_scale_give_the_moho():
     assert (found.grade, found.reason) == ("fair", "it rests on fewer than 5 traces")
 
 
+def test_traces_that_were_cut_at_p_show_no_false_sediment():
+    cut = [replace(rf, start_s=0.0, samples=rf.samples[100:]) for rf in rfs_of(ROCK)]
+    evidence, found = alone(response_of_rfs(cut, 2.5), "R")
+    assert (found.estimate.moho_km, evidence.cover.soft_km) == (pytest.approx(36.3, abs=0.4), 0)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_direct_wave_and_noise_give_no_depth(seed):
     rng, pulse = np.random.default_rng(seed), np.exp(-((0.25 * np.arange(-12, 13)) ** 2))

@@ -33,7 +33,7 @@ _N_KEPT, _LEAST_LOG_ODDS = 12, -14.0
 _UNSEEN_ODDS = 0.1
 # Nothing is ruled out altogether.
 _LEAST_LIKELIHOOD = 1e-9
-_LARGEST_SLOWNESS_S_KM, _SHORTEST_S = 0.1, 12.0
+_SLOWNESS_S_KM, _SHORTEST_S = (0.005, 0.11), 12.0
 _LARGEST_PRECURSOR = 1.5
 # The sizes that the largest arrival can have, and the one to which a trace outside them is scaled.
 _PEAKS: dict[str, tuple[float, float, float]] = {"R": (0.12, 2.0, 0.45), "Q": (0.04, 1.2, 0.14)}
@@ -105,8 +105,10 @@ def is_reversed(groups: Sequence[GroupResponse]) -> bool:
 
 
 def _check_usable(groups: Sequence[GroupResponse], source: Source) -> None:
-    if max(group.rf.slowness_s_km for group in groups) > _LARGEST_SLOWNESS_S_KM:
-        raise Rejected("slowness", "its slownesses are too large for teleseismic P")
+    for group in groups:
+        if not _SLOWNESS_S_KM[0] < (slowness_s_km := group.rf.slowness_s_km) < _SLOWNESS_S_KM[1]:
+            reason = f"a slowness of {slowness_s_km:.3f} s/km is not that of teleseismic P"
+            raise Rejected("slowness", reason)
     if min(group.rf.end_s for group in groups) < _SHORTEST_S:
         raise Rejected("short record", f"its traces end less than {_SHORTEST_S:g} s after P")
     # Q has no direct wave.
