@@ -10,6 +10,7 @@ NAMES = (
     "record",
     "hk",
     "synthetic",
+    "dispersion",
     "phase_map",
     "alps",
     "inversion",

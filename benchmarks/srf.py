@@ -1,8 +1,7 @@
 """A record's whole grid search beside one iterative deconvolution in rf, and a joint inversion.
 
 The deconvolution is that of `deconvolution`: 2,400 samples and 300 spikes. rfdb's time runs from
-the three raw channels to the chosen trace. The inversion is beside what disba alone would take for
-the dispersion of as many models as its search has; those are processor times.
+the three raw channels to the chosen trace. The inversion, in processor time, has no peer.
 """
 
 import time
@@ -13,7 +12,7 @@ from rf.deconvolve import deconv_iterative
 
 from benchmarks.deconvolution import RF_GAUSS_HZ
 from benchmarks.lithosphere import MODELS, components, joint_data
-from benchmarks.timing import Row, race, seconds
+from benchmarks.timing import Row, race
 from rfdb.demo.s_waves import lithosphere, s_record, s_source
 from rfdb.inversion.joint.problem import JointProblem, JointSettings
 from rfdb.receiver.srf import Srf, SrfSettings, s_receiver_function
@@ -42,13 +41,12 @@ def run() -> Iterator[Row]:
         problem = JointProblem(data, JointSettings(spherical=False, **size))
         result = problem.pool([problem.run()])
     own_s, samples = time.process_time() - start, result.posterior.samples
-    disba_s = seconds(lambda: problem.velocities_km_s(samples[:200])) / 200
     moho_km, lab_km = (np.median(problem.models.value(samples, n)) for n in ("moho_km", "lab_km"))
     n_models = problem.settings.n_models
     yield Row(
         f"whole joint inversion, {problem.space.free.sum()} parameters, {n_models:,} models",
-        "disba 0.7.0, the search's dispersion alone",
-        disba_s * n_models,
+        "none",
+        own_s,
         own_s,
         None,
         f"Moho {moho_km:.1f} of {MODELS[0][0]} km, LAB {lab_km:.0f} of {MODELS[0][2]} km",

@@ -64,12 +64,14 @@ def rf(
     """Print Z, R, T and the receiver functions of a plane wave as CSV."""
     import numpy as np
 
-    from rfdb.formats.layers import read_oriented_layers
+    from rfdb.formats.layers import _unread_quality_columns, read_oriented_layers
     from rfdb.forward.oriented import synthetics
 
     if not all(map(math.isfinite, (slowness, baz, gauss, dt, start, end))):
         raise UsageError("Every option must be a finite number.")
     layers = read_oriented_layers(model)
+    if unread := _unread_quality_columns(model):
+        say(f"Warning: {', '.join(unread)} was not read. Attenuation needs q_p or q_s.", "yellow")
     try:
         result = synthetics(
             layers,
@@ -124,6 +126,8 @@ def dispersion(
     from rfdb.forward.dispersion import dispersion
 
     layers, periods_s = read_layers(model), np.array(parse_periods(periods))
+    if layers.q_s is not None:
+        say("Warning: Q is left out of dispersion, so the layers are taken as elastic.", "yellow")
     phase, group = (
         dispersion(layers, periods_s, "love" if wave == Wave.love else "rayleigh", is_group)
         for is_group in (False, True)

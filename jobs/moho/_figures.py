@@ -9,7 +9,6 @@ from rfdb.archive.rows import fetch_as
 from rfdb.errors import RfdbError
 from rfdb.plot._choosing import figures_of, plot_named
 from rfdb.plot.request import Figures, Request
-from rfdb.receiver._response import GAUSS_A
 
 from ..common.rf_inputs import as_recorded
 from ._drawing.evidence import evidence_figure
@@ -17,6 +16,7 @@ from ._drawing.maps import maps_figure
 from ._drawing.traces import dereverberated_figure, response_figure
 from ._maps import maps_of
 from ._rows import MohoRow, ResponseRow
+from ._station_response import gaussian_of
 from ._stored import read_moho
 
 _INPUT_RFS = """
@@ -63,7 +63,7 @@ def dereverberated(request: Request) -> Figures:
         ):
             raise RfdbError(f"{name} has no accepted receiver function; see `rfdb plot moho`.")
         used = of_one_component(request.of_chosen_gaussian(used))
-        gauss_a, cover = used[0].gauss_a or GAUSS_A, stored.evidence.cover
+        gauss_a, cover = gaussian_of(used), stored.evidence.cover
         rfs = [as_recorded(own) for own in used]
         quiet = [replace(rf, samples=cover.dereverberated(rf, gauss_a)) for rf in rfs]
         title = f"{request.title(name)}, a = {gauss_a:g}"

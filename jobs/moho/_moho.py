@@ -4,7 +4,7 @@ Each station has two jobs. The first fits its response, and is the slow one. The
 evidence with the evidence of its neighbours, so a station's new data refit only that station.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,13 +31,14 @@ from ._rows import EvidenceRow, GroupRow
 from ._stored import EVIDENCE, groups_of
 
 _OWN_FIT = "fit"
-# No land lies lower.
-_SEA_FLOOR_M = -450.0
+# Hardly any land lies lower, and shallower water hardly rings.
+_SEA_FLOOR_M = -200.0
 _FITS = f"""core.result r WHERE r.order_id = %(order_id)s AND r.part = '{_OWN_FIT}'
                             AND r.superseded_at IS NULL"""
 _FITTED = f"SELECT r.station_id FROM core.moho_evidence e, {_FITS} AND e.result_id = r.id"
-# A station whose sensor is faulty helps no other.
-_HELPERS = f"{_FITTED} AND e.sensor_fault IS NULL"
+# A station helps no other if its sensor is faulty, or lies under water.
+_HELPERS = f"""{_FITTED} AND e.sensor_fault IS NULL AND r.station_id NOT IN (
+                   SELECT id FROM core.station WHERE elevation_m < {_SEA_FLOOR_M})"""
 _RESPONSES = """core.result r WHERE r.order_id = %(station_response_order_id)s
                                 AND r.superseded_at IS NULL"""
 _IS_POLAR = f"coalesce(abs(s.latitude) > {ICE_LATITUDE_DEG}, false)"
@@ -88,6 +89,9 @@ class Moho(Kind[MohoParameters, Response | Pool]):
 
     def parts(self, parameters: MohoParameters) -> list[str]:
         return [_OWN_FIT]
+
+    def _joins_label(self, kinds: Set[str]) -> bool:
+        return not kinds.isdisjoint({"prf", "station-response"})
 
     def plan(self, scope: Scope[MohoParameters]) -> str:
         return f"""
@@ -173,9 +177,7 @@ class Moho(Kind[MohoParameters, Response | Pool]):
         if own.sensor_fault:
             answer = answer.doubted(own.sensor_fault)
         elif (own.elevation_m or 0.0) < _SEA_FLOOR_M:
-            answer = answer.doubted(
-                "the station is on the sea floor, and the water is not modelled"
-            )
+            answer = answer.doubted("the station is far below sea level, and no water is modelled")
         columns = _cover_columns(own) | _depth_columns(answer, own)
         return Outcome({tables._Moho: [shared | columns]})
 
@@ -193,8 +195,9 @@ def _fit(parameters: MohoParameters, response: Response) -> Outcome:
     source: Source = (
         "records" if first.source == "records" else "Q" if first.component == "Q" else "R"
     )
-    if first.warning and source != "Q" and is_reversed(groups):
-        raise Rejected("polarity", first.warning)
+    if source != "Q" and is_reversed(groups):
+        reason = "its direct P is negative, from noise or a reversed sensor; see `rfdb run orient`"
+        raise Rejected("polarity", first.warning or reason)
     found = station_evidence(groups, source, parameters.vp_km_s, response.is_polar)
     row = {
         "likelihood": found.likelihood.ravel(),
@@ -239,10 +242,16 @@ def _depth_columns(answer: Answer, own: EvidenceRow) -> dict[str, object]:
     columns = _vp_columns(pooled.estimate.vp) | {
         "grade": pooled.grade,
         "reason": pooled.reason,
-        "single_grade": "none" if pooled.grade == "none" else single.grade,
+        "single_grade": single.grade,
         "tie_probability": answer.tie_probability,
         "depth_probabilities": answer.depth_probabilities,
     }
+    if single.grade != "none":
+        columns |= {
+            "single_moho_km": round(single.estimate.moho_km, 2),
+            "single_low_km": round(single.estimate.low_km, 2),
+            "single_high_km": round(single.estimate.high_km, 2),
+        }
     if pooled.grade == "none":
         return columns
     found = pooled.estimate
@@ -258,10 +267,4 @@ def _depth_columns(answer: Answer, own: EvidenceRow) -> dict[str, object]:
         "vp_vs_std": round(found.vp_vs_std, 3),
         "ps_delay_s": round(own.cover.ps_delay_s() + crust_s, 2),
     }
-    if single.grade != "none":
-        columns |= {
-            "single_moho_km": round(single.estimate.moho_km, 2),
-            "single_low_km": round(single.estimate.low_km, 2),
-            "single_high_km": round(single.estimate.high_km, 2),
-        }
     return columns

@@ -1,14 +1,18 @@
 """Kind `station-response`."""
 
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
+import numpy as np
 import sqlalchemy as sa
 
+from rfdb.archive._rows import StoredRf
 from rfdb.archive.bulk import fetch
 from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
 from rfdb.archive.rows import fetch_as
 from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected
+from rfdb.formats._pulse import apparent_gauss_a
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
 from rfdb.receiver._response import GAUSS_A, PRecord, response_of_records, response_of_rfs
@@ -58,6 +62,15 @@ class Inputs:
     rfs: list[RfRow]
 
 
+def gaussian_of(rows: Sequence[StoredRf]) -> float:
+    """The width that these traces share, or what their spectra show if their files gave none."""
+    if rows[0].gauss_a:
+        return rows[0].gauss_a
+    if widths := [a for row in rows if (a := apparent_gauss_a(row.samples, row.dt_s))]:
+        return round(float(np.median(widths)), 2)
+    raise Rejected("no input", "the Gaussian width is unknown; ingest again with --gauss")
+
+
 class StationResponse(Kind[ResponseParameters, Inputs]):
     """A station's P receiver function from all its records at once, by slowness, with errors."""
 
@@ -65,6 +78,10 @@ class StationResponse(Kind[ResponseParameters, Inputs]):
     needs = ("prf",)
     input_names = ("receiver functions",)
     parameters = ResponseParameters
+
+    def _joins_label(self, kinds: Set[str]) -> bool:
+        """Always, since it is cheap, and the label may get a `prf` order later."""
+        return True
 
     def plan(self, scope: Scope[ResponseParameters]) -> str:
         lack = _USUAL_REJECTION.format(station_id="rfs.station_id")
@@ -93,7 +110,9 @@ class StationResponse(Kind[ResponseParameters, Inputs]):
                 reason += f", mostly for this reason: {row.reason}"
             return [Loaded(Rejected("no input", reason))]
         # Records give the better estimate, unless imports of other earthquakes far outnumber them.
-        if rfs and 2 * len(motions) < len(of_one_component(of_one_gaussian(rfs, None))):
+        imports = [row for row in rfs if row.file_id]
+        n_imports = len(of_one_component(of_one_gaussian(imports, None))) if imports else 0
+        if not motions or 2 * len(motions) < n_imports:
             return [Loaded(Inputs([], rfs), {"receiver_function": [row.id for row in rfs]})]
         return [Loaded(Inputs(motions, rfs), {"result": [row.result_id for row in motions]})]
 
@@ -105,7 +124,7 @@ class StationResponse(Kind[ResponseParameters, Inputs]):
             )
         else:
             rows = of_one_component(of_one_gaussian(inputs.rfs, parameters.gauss_a))
-            component, gauss_a = rows[0].component, rows[0].gauss_a or GAUSS_A
+            component, gauss_a = rows[0].component, gaussian_of(rows)
             groups = response_of_rfs([as_recorded(row) for row in rows], gauss_a)
         shared: dict[str, object] = {
             "source": "records" if inputs.motions else "stack",

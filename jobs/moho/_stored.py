@@ -71,6 +71,6 @@ def read_moho(connection: sa.Connection, row: MohoRow) -> StoredMoho:
 
 
 def read_covers(connection: sa.Connection, moho_order_id: int | None) -> dict[int, CoverRow]:
-    """By station id, for the stations that have sediment or ice."""
+    """By station id."""
     rows = fetch_as(CoverRow, connection, COVERS, moho_order_id=moho_order_id)
-    return {row.station_id: row for row in rows if row.cover.soft_km}
+    return {row.station_id: row for row in rows}

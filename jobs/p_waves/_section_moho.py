@@ -37,7 +37,8 @@ def mohos_along(connection: sa.Connection, stored: StoredSection) -> StationMoho
     """Of the section's own moho order if it names one, or of its label, or else the default."""
     details, section = stored.details, stored.section
     experiment_id = queries.experiment_id(connection, details.experiment)
-    labels = (details.parameters.get("moho_label") or details.label, DEFAULT_LABEL)
+    named = details.parameters.get("moho_label") or details.parameters.get("ccp_label")
+    labels = (named or details.label, DEFAULT_LABEL)
     orders = (find_order(connection, experiment_id, "moho", label) for label in labels)
     if (order := next(filter(None, orders), None)) is None:
         return None
@@ -65,6 +66,8 @@ def mohos_along(connection: sa.Connection, stored: StoredSection) -> StationMoho
         apparent_km.append(np.interp(row.ps_delay_s or np.nan, delays_s, axis_km))
 
     (near,) = np.nonzero(np.abs(across_km) <= details.half_width_km)
+    if not len(near):
+        return None
     near = near[np.argsort(along_km[near])]
     return StationMohos(
         [rows[i].grade for i in near],

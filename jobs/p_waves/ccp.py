@@ -47,7 +47,7 @@ class CcpParameters(EitherPhase, ScreensSrfs, CcpSettings):
 
 @dataclass(frozen=True, slots=True)
 class _CoveredRf(RfRow):
-    """A receiver function of a station on sediment or ice."""
+    """A receiver function of a station whose sediment or ice, if any, has been measured."""
 
     covered_by: CoverRow
 
@@ -162,6 +162,11 @@ def section_outcome(
     if left_out := {row.station_id for row in inputs} - {row.station_id for row in rows}:
         warnings.append(
             f"stations left out for want of a position or this Gaussian: {len(left_out)}"
+        )
+    unmeasured = {row.station_id for row in rows if not isinstance(row, _CoveredRf)}
+    if parameters.remove_sediment and unmeasured:
+        warnings.append(
+            f"stations whose sediment stays in, for want of a `moho` fit: {len(unmeasured)}"
         )
     if n_level := sum(own[0].elevation_m is None for own in by_site.values()):
         warnings.append(f"stations of unknown elevation, put at sea level: {n_level}")

@@ -29,7 +29,8 @@ _SECTION = """
     FROM core.current_result r JOIN core.section s USING (result_id)
     JOIN core.job j ON j.id = r.job_id
     JOIN core.result own ON own.id = r.result_id
-    LEFT JOIN core.result ccp ON ccp.id = (own.sources -> 'result' ->> 0)::bigint
+    LEFT JOIN core.result ccp
+        ON r.kind = 'migrate' AND ccp.id = (own.sources -> 'result' ->> 0)::bigint
     LEFT JOIN core.job stacking ON stacking.id = ccp.job_id
     WHERE (r.experiment_id, r.kind, r.label) = (%(experiment)s, %(kind)s, %(label)s)
 """

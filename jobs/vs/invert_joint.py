@@ -120,7 +120,7 @@ class Inputs:
 class InvertJoint(Seeded[InvertJointParameters, Inputs]):
     """Vs, Moho and LAB under each station, from P and S receiver functions and dispersion."""
 
-    version = 2
+    version = 3
     needs = ("prf", "srf", "hk", "phase-map")
     parameters = InvertJointParameters
 

@@ -13,8 +13,6 @@ _REQUIRED = ("thickness_km", "vp_km_s", "vs_km_s")
 # How other names for the optional columns start.
 _MEANT = {
     "rho_g_cm3": ("rho", "dens"),
-    "q_p": ("qp", "q_p", "qalpha"),
-    "q_s": ("qs", "q_s", "qbeta", "qmu", "q_mu"),
     "aniso_percent": ("ani",),
     "trend_deg": ("trend",),
     "plunge_deg": ("plunge",),
@@ -48,6 +46,12 @@ def read_oriented_layers(path: Path) -> OrientedLayers:
             if row.number(amount) is None and (idle := [a for a in angles if row.number(a)]):
                 raise UsageError(f"{row.place}: {idle[0]} needs {amount}; add it, or 0 for none.")
     return _model_of(path, rows)
+
+
+def _unread_quality_columns(path: Path) -> list[str]:
+    """Those that seem to hold Q under another name than q_p and q_s."""
+    names = _read_rows(path)[0].names
+    return sorted(name for name in names - {"q_p", "q_s"} if name.startswith("q"))
 
 
 def _read_rows(path: Path) -> list[Row]:

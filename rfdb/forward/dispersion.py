@@ -1,4 +1,4 @@
-"""Fundamental-mode surface-wave dispersion of flat isotropic layers, through disba."""
+"""Fundamental-mode surface-wave dispersion of flat, isotropic, elastic layers."""
 
 from functools import cache
 from typing import Literal
@@ -7,13 +7,11 @@ import numpy as np
 
 from rfdb.earth.models import Layers, density_from_vp, reference_profile
 from rfdb.earth.sphere import EARTH_RADIUS_KM
+from rfdb.forward._modes import fundamental_mode
 from rfdb.numerics import Floats
 
 Wave = Literal["rayleigh", "love"]
 
-# A mild low-velocity layer can hide a root from the first step of the search, in km/s.
-_SEARCH_STEPS_KM_S = (0.002, 0.0002)
-_GROUP_PERIOD_STEP = 0.005
 _DENSITY_POWERS = {"rayleigh": 2.275, "love": 5.0}
 
 
@@ -21,29 +19,14 @@ def dispersion(
     layers: Layers, periods_s: Floats, wave: Wave = "rayleigh", group: bool = False
 ) -> Floats:
     """Phase or group velocity at periods in any order; NaN where there is no such mode."""
-    import disba  # compiles on first use
-
+    if wave not in _DENSITY_POWERS:
+        raise ValueError(f"the wave must be rayleigh or love, not {wave!r}")
     periods_s = np.asarray(periods_s, float)
     if not len(periods_s) or not ((periods_s > 0) & (periods_s < 1e4)).all():
         raise ValueError("periods must lie between 0 and 10,000 s")
     rising, original_order = np.unique(periods_s, return_inverse=True)
-    model = (layers.thickness_km, layers.vp_km_s, layers.vs_km_s, layers.rho_g_cm3)
-    velocities = np.full(len(rising), np.nan)
-    for step in _SEARCH_STEPS_KM_S:
-        if group:
-            solver = disba.GroupDispersion(
-                *model, algorithm="dunkin", dc=step, dt=_GROUP_PERIOD_STEP
-            )
-        else:
-            solver = disba.PhaseDispersion(*model, algorithm="dunkin", dc=step)
-        try:
-            curve = solver(rising, mode=0, wave=wave)
-        except disba.DispersionError:
-            continue
-        velocities[np.searchsorted(rising, curve.period)] = curve.velocity
-        if np.isfinite(velocities).all():
-            break
-    return velocities[original_order]
+    model = np.array([layers.thickness_km, layers.vp_km_s, layers.vs_km_s, layers.rho_g_cm3])
+    return np.asarray(fundamental_mode(model, wave == "love", bool(group), rising)[original_order])
 
 
 def flattened(layers: Layers, wave: Wave) -> Layers:

@@ -1,7 +1,7 @@
 """What a job kind is, and finding one by its name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -149,6 +149,13 @@ class Kind(ABC, Generic[P, Inputs]):
     def remarks(self, connection: sa.Connection, order_id: int) -> list[str]:
         """Further lines for the summary of an order."""
         return []
+
+    def _joins_label(self, kinds: Set[str]) -> bool:
+        """Whether, as a prerequisite, it is ordered under a label that has orders of these kinds.
+
+        Its default order would pass over those that it stands on itself.
+        """
+        return False
 
     def upstream_label(self, parameters: P, kind: str) -> str | None:
         """The label of the order to use; by default its own if there is one, or else `default`."""

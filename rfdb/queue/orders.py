@@ -174,42 +174,32 @@ def _secure_prerequisites(connection: sa.Connection, order: Order, notes: list[s
                 f"{order.experiment} has no {kind} order labelled '{named}'. "
                 f"Make it with `rfdb run {kind} -e {order.experiment} --label {named}`."
             )
-        label = upstream.label if upstream else DEFAULT_LABEL
-        passes_label_on = (
-            named is None
-            and label != order.label
-            and _lies_between(connection, order, kind, upstream)
-        )
-        if upstream is None or upstream.implicit or passes_label_on:
+        if named is None and _needs_its_own(connection, order, kind):
+            request = Request(kind, upstream.parameters if upstream else check_parameters(kind, {}))
+            globs = order.station_globs
+            upstream = _write(connection, order.experiment_id, request, order.label, globs, True)
+        elif upstream is None or upstream.implicit:
             parameters = upstream.parameters if upstream else check_parameters(kind, {})
             if isinstance(parameters, AcrossExperiments):
                 others = tuple(sorted({*_others(parameters), *_others(order.parameters)}))
                 parameters = parameters.model_copy(update={"other_experiments": others})
             request = Request(kind, parameters)
             globs = _union(upstream.station_globs if upstream else [], order.station_globs)
-            upstream = _write(
-                connection,
-                order.experiment_id,
-                request,
-                order.label if passes_label_on else label,
-                globs,
-                True,
-            )
+            label = upstream.label if upstream else DEFAULT_LABEL
+            upstream = _write(connection, order.experiment_id, request, label, globs, True)
         notes += _check_experiments(connection, order, upstream)
         order_ids += _secure_prerequisites(connection, upstream, notes)
     return [*order_ids, order.id]
 
 
-def _lies_between(
-    connection: sa.Connection, order: Order, kind: str, upstream: Order | None
-) -> bool:
-    """Whether the order's label has an order that it reaches only through this kind.
-
-    The default order of this kind would pass that one over in silence.
-    """
-    parameters = upstream.parameters if upstream else check_parameters(kind, {})
-    below = set(load_kind(kind).needed(parameters)) - set(order.kind.needs)
-    return any(find_order(connection, order.experiment_id, name, order.label) for name in below)
+def _needs_its_own(connection: sa.Connection, order: Order, kind: str) -> bool:
+    """Whether a labelled order must get a prerequisite of this kind under the same label."""
+    where = "(o.experiment_id, o.label) = (%(experiment)s, %(label)s)"
+    orders = read_orders(connection, where, experiment=order.experiment_id, label=order.label)
+    kinds = {own.kind_name for own in orders}
+    return (
+        order.label != DEFAULT_LABEL and kind not in kinds and load_kind(kind)._joins_label(kinds)
+    )
 
 
 def _check_experiments(connection: sa.Connection, order: Order, upstream: Order) -> list[str]:

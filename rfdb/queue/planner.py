@@ -32,6 +32,16 @@ _DUE_UNITS = """
      AND coalesce(wanted.event_id, 0) = coalesce(r.event_id, 0) AND wanted.part = r.part
     WHERE wanted.plan_fingerprint IS DISTINCT FROM r.plan_fingerprint
 """
+# A station that cannot finish must not hold up the others that would pool its parts.
+_STOP_WAITING_FOR_STUCK_NEIGHBOURS = """
+    WITH RECURSIVE stuck AS (
+        SELECT id FROM core.job WHERE state IN ('failed', 'cancelled')
+        UNION SELECT d.job_id FROM core.job_dependency d JOIN stuck ON stuck.id = d.needs_job_id)
+    DELETE FROM core.job_dependency d USING core.job pool, core.job part
+    WHERE (pool.id, part.id) = (d.job_id, d.needs_job_id) AND part.id IN (TABLE stuck)
+      AND pool.order_id = %(order)s AND part.order_id = %(order)s
+      AND pool.station_id <> part.station_id
+"""
 INPUT_DIGESTS = "ARRAY(SELECT hashtext(field) FROM string_to_table(due.inputs, '|') AS field)"
 # Of all the work that is due for one job.
 _WORK_FINGERPRINT = "sum(hashtextextended(coalesce(plan_fingerprint, fingerprint), 0))"
@@ -181,6 +191,8 @@ def _plan_order(
         jobs=[edge[0] for edge in edges],
         needed=[edge[1] for edge in edges],
     )
+    if pools:
+        fetch(connection, _STOP_WAITING_FOR_STUCK_NEIGHBOURS, order=order.id)
     counted = [row for row in due if order.kind.counts_part(row.part)]
     return Plan(
         order,

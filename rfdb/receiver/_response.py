@@ -208,34 +208,35 @@ def response_of_rfs(rfs: Sequence[ReceiverFunction], gauss_a: float) -> list[Gro
     filtered down to it.
     """
     start_s = np.clip(np.median([rf.start_s for rf in rfs]), _LAGS_S[0], _LATEST_START_S)
-    end_s = np.clip(np.median([rf.end_s for rf in rfs]), 1.0, _LAGS_S[1])
-    lags = np.arange(np.ceil(start_s / _DT_S - 1e-3), np.floor(end_s / _DT_S + 1e-3) + 1)
-    time_s = _DT_S * lags
+    ends_s = np.clip([rf.end_s for rf in rfs], 1.0, _LAGS_S[1])
+    last = int(ends_s.max() / _DT_S + 1e-3)
+    time_s = _DT_S * np.arange(np.ceil(start_s / _DT_S - 1e-3), last + 1)
     traces = np.array([_extended(rf, gauss_a, time_s) for rf in rfs])
-    pulse_time_s = _DT_S * np.arange(-lags[-1], lags[-1] + 1)
-    pulses = np.array([_pulse_at(rf, gauss_a, pulse_time_s) for rf in rfs])
+    pulses = np.array([_pulse_at(rf, gauss_a, _DT_S * np.arange(-last, last + 1)) for rf in rfs])
     if gauss_a > GAUSS_A:
         sigma = np.sqrt((GAUSS_A**-2 - gauss_a**-2) / 2) / _DT_S
         traces, pulses = (ndimage.gaussian_filter1d(x, sigma) for x in (traces, pulses))
-    misfits = np.mean((traces - np.median(traces, axis=0)) ** 2, axis=1) + 1e-30
+    covers = time_s <= ends_s[:, None] + 1e-3
+    shared = traces[:, covers.all(axis=0)]
+    misfits = np.mean((shared - np.median(shared, axis=0)) ** 2, axis=1) + 1e-30
     weights = 1 / np.maximum(misfits, np.median(misfits))
 
     responses = []
     slowness_s_km = np.array([rf.slowness_s_km for rf in rfs])
     for own in slowness_groups(slowness_s_km, least_size=1 + (len(rfs) > 8) + (len(rfs) > 12)):
-        shares = weights[own] / weights[own].sum()
-        mean, pulse = shares @ traces[own], (shares @ pulses[own])[int(lags[-1]) :]
-        errors = None
+        # A group reaches as far as half of its traces do.
+        kept = 2 * covers[own].sum(axis=0) >= len(own)
+        shares = weights[own, None] * covers[own][:, kept]
+        shares /= shares.sum(axis=0)
+        pulse = (shares[:, 0] @ pulses[own])[last:]
+        values = traces[own][:, kept] / pulse[0]
+        mean, errors = np.sum(shares * values, axis=0), None
         if len(own) > 2:
-            variance = shares**2 @ (traces[own] - mean) ** 2 * len(own) / (len(own) - 1)
-            errors = np.sqrt(variance) / pulse[0]
+            variance = np.sum((shares * (values - mean)) ** 2, axis=0)
+            errors = np.sqrt(variance * len(own) / (len(own) - 1))
+        ray = float(shares[:, 0] @ slowness_s_km[own]), np.nan
         rf = ReceiverFunction(
-            float(time_s[0]),
-            _DT_S,
-            mean / pulse[0],
-            float(shares @ slowness_s_km[own]),
-            np.nan,
-            pulse=Trace(0.0, _DT_S, pulse / pulse[0]),
+            float(time_s[0]), _DT_S, mean, *ray, pulse=Trace(0.0, _DT_S, pulse / pulse[0])
         )
         responses.append(GroupResponse(rf, errors, len(own)))
     return responses

@@ -8,6 +8,7 @@ import xarray as xr
 from benchmarks.moho_crusts import random_crust, under_cover, write_survey
 from rfdb import Session
 from rfdb.errors import RfdbError
+from rfdb.queue.dispatch import queue_jobs
 from tests import recordings as made
 
 PLACES = [(10.0, 20.0), (10.0, 20.3), (10.0, 20.6), (12.0, 22.0), (10.1, 20.1)]
@@ -72,11 +73,33 @@ def test_a_verdict_refits_its_own_station_and_pools_only_the_neighbours_again(do
     assert done.science(*VIEWS) == before
 
 
-def test_a_labelled_prf_order_is_the_one_that_a_labelled_moho_uses(done):
-    done.run("moho", "prf.distance_deg=30,70", "neighbour_km=0", label="near", stations=["S0003"])
+def test_a_labelled_moho_follows_a_prf_order_that_its_label_gets_later(done):
+    near = {"label": "near", "stations": ["S0003"]}
+    done.order("moho", **near)
+    done.order("prf", "distance_deg=30,70", "gauss_a=2.5", **near)
+    assert not done.update().unfinished
     (row,) = done.sql("SELECT * FROM moho WHERE label = 'near'")
-    n_near = done.count("receiver_functions WHERE (label, component, gauss_a) = ('near', 'R', 1)")
-    assert row.n_traces == n_near < 9
+    assert row.n_traces == done.count("receiver_functions WHERE label = 'near'") / 2 < 9
+
+    # That order's one station lies off this line, and none on the line has a fit.
+    line = ("start=10,20", "end=10,20.6", "half_width_km=30", "prf_label=default")
+    done.run("ccp", *line, "remove_sediment=true", "moho_label=near", label="partial")
+    with Session(done.archive.folder) as db:
+        figure = db.plot("ccp", "x", label="partial")
+    assert "for want of a `moho` fit: 3" in " ".join(text.get_text() for text in figure.texts)
+
+
+def test_a_station_that_cannot_finish_does_not_hold_up_its_neighbours(done):
+    order_ids = done.order("moho", label="stuck", stations=["S000[01]"])
+    queue_jobs(done.archive, order_ids)
+    query = """SELECT job_id FROM jobs
+               WHERE (label, station, kind) = ('stuck', 'S0000', 'station-response')"""
+    done.rfdb("jobs", "cancel", *done.column(query))
+    assert {job.station for job in done.update().unfinished} == {"S0000"}
+    rows = "SELECT station, n_neighbours FROM moho WHERE label = 'stuck' ORDER BY 1"
+    assert done.sql(rows) == [("S0001", 0)]
+    done.run("moho", label="stuck", stations=["S000[01]"])
+    assert done.sql(rows) == [("S0000", 1), ("S0001", 1)]
 
 
 def test_ccp_takes_out_the_delay_of_the_sediment(done):

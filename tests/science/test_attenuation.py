@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from rfdb.earth.models import Layers, OrientedLayers
-from rfdb.errors import UsageError
 from rfdb.formats.layers import read_layers
 from rfdb.forward.isotropic import surface_spectra, synthetic
+from tests.helpers import rfdb_here
 
 BASIN = ([1.2, 30, 300, 0], [2.2, 6.3, 8.9, 7.8], [0.8, 3.6, 4.7, 4.3], [2.0, 2.8, 3.4, 3.3])
 
@@ -50,8 +50,7 @@ def test_a_model_file_may_give_either_quality_factor(tmp_path):
     layers = read_layers(path)
     assert (layers.q_p.tolist(), layers.q_s.tolist()) == ([60, np.inf], [20, np.inf])
     path.write_text("thickness_km,vp_km_s,vs_km_s,Qs\n1,2,1,20\n0,6,3.5,\n")
-    with pytest.raises(UsageError, match="name the column 'qs' q_s"):
-        read_layers(path)
+    assert "qs was not read" in rfdb_here("forward", "rf", path, "--slowness", 0.06).stderr
 
 
 def test_what_cannot_be_modelled_is_refused():

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from rfdb.inversion._moho.crustal_vp import CrustalVp
 from rfdb.inversion._moho.estimate import estimate_of
 from rfdb.inversion._moho.gridding import Gridder
 from rfdb.inversion._moho.neighbours import pooled
-from rfdb.inversion._moho.station import StationEvidence, station_evidence
+from rfdb.inversion._moho.station import StationEvidence, is_reversed, station_evidence
 from rfdb.inversion._moho.surface import MOHO_KM, VP_VS_NODES, posterior_of
+from rfdb.jobs.moho._station_response import gaussian_of
 from rfdb.receiver._response import response_of_records, response_of_rfs, slowness_groups
 from rfdb.receiver.hk import HkSettings, _sediment_delay_on_q_s, hk_stack
 from rfdb.receiver.moveout import ps_conversions
@@ -144,6 +146,28 @@ def test_traces_that_were_cut_at_p_show_no_false_sediment():
     cut = [replace(rf, start_s=0.0, samples=rf.samples[100:]) for rf in rfs_of(ROCK)]
     evidence, found = alone(response_of_rfs(cut, 2.5), "R")
     assert (found.estimate.moho_km, evidence.cover.soft_km) == (pytest.approx(36.3, abs=0.4), 0)
+
+
+def test_short_traces_do_not_shrink_the_late_arrivals_of_a_stack():
+    whole = rfs_of(ROCK)[1]
+    short = replace(whole, samples=whole.samples[:220])
+    (group,) = response_of_rfs([whole, short, whole, short, whole], 2.5)
+    assert group.rf.samples == pytest.approx(whole.samples, abs=2e-3)
+
+
+def test_an_unknown_gaussian_is_estimated():
+    samples = synthetic(ROCK, 0.06, **AXIS | {"gauss_a": 1.0}).rf
+    row = SimpleNamespace(gauss_a=None, samples=samples, dt_s=0.1)
+    assert gaussian_of([row]) == pytest.approx(1.0, rel=0.1)
+
+
+def test_only_a_reversed_radial_is_taken_for_one():
+    for layers in (ROCK, BASIN):
+        turned = [replace(rf, samples=-rf.samples) for rf in rfs_of(layers)]
+        assert [is_reversed(response_of_rfs(rfs, 2.5)) for rfs in (rfs_of(layers), turned)] == [
+            False,
+            True,
+        ]
 
 
 @pytest.mark.parametrize("seed", range(2))

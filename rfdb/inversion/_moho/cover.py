@@ -69,7 +69,12 @@ class Cover:
         return float(s_s - p_s)
 
     def laid_on(self, profile: VelocityProfile, elevation_km: float) -> VelocityProfile:
-        """The profile with these layers in place of what it has just under the station."""
+        """The profile with these layers in place of what it has just under the station.
+
+        Weathered rock is left to the profile.
+        """
+        if not self.soft_km:
+            return profile
         edges_km = np.append(0.0, np.cumsum(self.layers[:-1, THICKNESS])) - elevation_km
         below = profile.depth_km > edges_km[-1]
         columns = []

@@ -99,9 +99,9 @@ def station_evidence(
 
 
 def is_reversed(groups: Sequence[GroupResponse]) -> bool:
-    """Whether the first large arrival of a radial response is negative."""
-    mean = _mean(groups, -2.0, 5.0)
-    return bool(mean[np.argmax(np.abs(mean) > np.abs(mean).max() / 2)] < 0)
+    """Whether the first large arrival of a radial response is negative, and so is its start."""
+    mean = _mean(groups, -0.5, 3.0)
+    return bool(mean[np.argmax(np.abs(mean) > np.abs(mean).max() / 2)] < 0 and mean.sum() < 0)
 
 
 def _check_usable(groups: Sequence[GroupResponse], source: Source) -> None:
@@ -109,7 +109,7 @@ def _check_usable(groups: Sequence[GroupResponse], source: Source) -> None:
         if not _SLOWNESS_S_KM[0] < (slowness_s_km := group.rf.slowness_s_km) < _SLOWNESS_S_KM[1]:
             reason = f"a slowness of {slowness_s_km:.3f} s/km is not that of teleseismic P"
             raise Rejected("slowness", reason)
-    if min(group.rf.end_s for group in groups) < _SHORTEST_S:
+    if max(group.rf.end_s for group in groups) < _SHORTEST_S:
         raise Rejected("short record", f"its traces end less than {_SHORTEST_S:g} s after P")
     # Q has no direct wave.
     before, at_p = _peak(groups, -8.0, -1.0), _peak(groups, -0.5, 10.0 if source == "Q" else 2.5)
