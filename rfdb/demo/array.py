@@ -56,7 +56,9 @@ class SyntheticStation:
         if not self.sediment_km:
             return Layers(*rock)
         q_s = np.array([50.0, np.inf, np.inf])
-        return Layers(*np.column_stack([[self.sediment_km, *_SEDIMENT], rock]), 2 * q_s, q_s)
+        return Layers(
+            *np.vstack([np.column_stack([[self.sediment_km, *_SEDIMENT], rock]), 2 * q_s, q_s])
+        )
 
     def motion(self, slowness_s_km: float, back_azimuth_deg: float, source: Complexes) -> Floats:
         """Z, R and T."""

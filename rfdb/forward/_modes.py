@@ -122,8 +122,8 @@ def _period_function(model: Floats, is_love: bool, omega: float, c: float) -> tu
 @compiled
 def _phase_velocity(model: Floats, is_love: bool, omega: float, guess: float) -> float:
     """NaN if no mode is slower than S in the half-space."""
-    fastest = model[_VS, -1] * (1 - 1e-9)
-    low, high, is_bracketed = 0.3 * model[_VS].min(), fastest, False
+    fastest = float(model[_VS, -1]) * (1 - 1e-9)
+    low, high, is_bracketed = 0.3 * float(model[_VS].min()), fastest, False
     c = guess if low < guess < high else (low + high) / 2
     earlier_c = earlier_value = np.nan
     for _ in range(_MAX_TRIALS):

@@ -46,6 +46,14 @@ def test_a_stations_page_has_its_rejections_parameters_and_commands(site, module
     assert (module_lab.folder / "hk.pdf").exists()
 
 
+def test_the_moho_leads_the_list_of_stations_and_each_page(site):
+    overview, page = (
+        next(site.glob(name)).read_text() for name in ("index.html", "stations/*AAA.html")
+    )
+    assert (overview.count("<th>Moho (km)</th>"), overview.count("<th>grade</th>")) == (1, 1)
+    assert page.index("rfdb plot moho") < page.index("rfdb plot prf")
+
+
 def test_a_browser_shows_the_figures_follows_the_map_and_runs_no_note(site, tmp_path):
     if not shutil.which("chromium") and not os.environ.get("CI"):
         pytest.skip("needs chromium")
@@ -65,7 +73,7 @@ def test_a_browser_shows_the_figures_follows_the_map_and_runs_no_note(site, tmp_
            document.title = under.closest('a').href.baseVal""",
     )
     count = "document.title += ' ' + [...document.images].filter(i => i.naturalWidth).length"
-    assert shown(site / target, count) == "NT.AAA · x 3"
+    assert shown(site / target, count) == "NT.AAA · x 4"
 
 
 def test_a_folder_with_other_things_is_left_alone(site, module_lab):
