@@ -17,6 +17,8 @@ from rfdb.queue.worker import run_job
 from tests import recordings as made
 from tests.helpers import QUICK_CRUST, RFDB, wait_for
 
+pytestmark = pytest.mark.study
+
 VIEWS = ("waveforms", "receiver_functions", "rejections", "stacks", "crust", "sections")
 
 

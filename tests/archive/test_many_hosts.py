@@ -19,6 +19,8 @@ from rfdb.queue.worker import record_failure
 from rfdb.upkeep.backup import back_up, restore
 from tests.helpers import QUICK_CRUST, RFDB, ROOT, Lab, all_views, rfdb, rfdb_here, wait_for
 
+pytestmark = pytest.mark.study
+
 BINARIES = Path("/usr/lib/postgresql/15/bin")
 PASSWORD = "s3cret-of-the-archive"
 VIEWS = ("receiver_functions", "rejections", "stacks", "crust", "sections")

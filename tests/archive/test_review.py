@@ -135,7 +135,7 @@ def test_each_cause_of_staleness_is_named(array, monkeypatch):
     }
     array.update()
     monkeypatch.setattr(type(load_kind("hk")), "version", 99)
-    assert list(causes(array)["hk"]) == ["algorithm version 2 → 99"]
+    assert list(causes(array)["hk"]) == ["algorithm version 3 → 99"]
 
 
 def test_a_corrected_response_recomputes_what_uses_it(lab):

@@ -17,6 +17,8 @@ from tests.fdsn_server import DataCentre
 from tests.helpers import wait_for
 from tests.recordings import QUAKES, SITE
 
+pytestmark = pytest.mark.study
+
 YEARLY = "0 0 1 1 *"
 
 

@@ -53,7 +53,7 @@ def test_a_kinds_help_lists_its_parameters():
 
 def test_update_and_status_find_nothing_to_do(done):
     assert "up to date" in done.rfdb("update").stderr
-    assert done.rfdb("update", "--dry-run").stdout.count("up to date") == 4
+    assert done.rfdb("update", "--dry-run").stdout.count("up to date") == 6
     assert "2 stations, 3 events, 18 waveforms" in done.rfdb("status").stdout
     assert len(done.rfdb("jobs", "list", "--state", "done").stdout.splitlines()) == 1 + done.count(
         "jobs"

@@ -41,6 +41,7 @@ def test_commands_and_their_options_exist(page):
         assert {word for word in arguments if re.fullmatch("--?[a-z-]+", word)} <= known
 
 
+@pytest.mark.study
 def test_the_tutorial_and_the_ten_queries_run(lab):
     write_array(lab.folder / "my-data", SITES)
     for arguments in commands(ROOT / "docs/tutorial.md"):
@@ -53,6 +54,7 @@ def test_the_tutorial_and_the_ten_queries_run(lab):
     assert (len(n_rows), n_rows[2], n_rows[4], n_rows[5], n_rows[9]) == (10, 1, 4, 2, 6)
 
 
+@pytest.mark.study
 def test_the_notebook_example_runs(lab):
     write_array(lab.folder / "my-data", SITES)
     (lab.folder / "my-archive").symlink_to(lab.archive.folder)

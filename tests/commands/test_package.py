@@ -16,6 +16,8 @@ import xarray as xr
 from tests.helpers import ROOT, rfdb
 from tests.recordings import RADIAL_SPIKES, write_array, write_stationxml
 
+pytestmark = pytest.mark.study
+
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 NOT_SOURCE = shutil.ignore_patterns(".*", "*.egg-info", "build", "rfdb-demo", "__pycache__")
 ALONE = '''
@@ -102,7 +104,6 @@ def listed(installation, **options):
     return sorted(json.loads(text), key=lambda row: (row["station"], row["half_width_s"]))
 
 
-@pytest.mark.study
 class TestTheExamplePackage:
     """The tests share one archive, and the last uninstalls the package."""
 

@@ -12,6 +12,8 @@ from rfdb.errors import UsageError
 from rfdb.report import write_report
 from tests.recordings import QUAKES, Quake, write_array
 
+pytestmark = pytest.mark.study
+
 NOTE = "<script>document.title = 'run'</script>"
 
 

@@ -17,7 +17,7 @@ GENERAL = [
     *(f"rfdb/{name}" for name in ("archive", "queue", "plot", "export", "report", "upkeep")),
 ]
 # These kinds are named after a type of data or an everyday word, which any code may use.
-ORDINARY_WORDS = {"dispersion", "residuals", "stack", "migrate"}
+ORDINARY_WORDS = {"dispersion", "residuals", "stack", "migrate", "moho"}
 
 
 def sources(folders, suffixes=(".py", ".sql", ".html")):

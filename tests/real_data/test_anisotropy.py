@@ -9,6 +9,8 @@ from rfdb.inversion.aniso.summary import axes_of
 from rfdb.receiver.traces import ReceiverFunction
 from tests.real_data.test_reference import table_of
 
+pytestmark = pytest.mark.study
+
 
 @pytest.mark.parametrize(("test", "case"), [("A1", "aniso_plunge0"), ("A2", "aniso_plunge30")])
 def test_another_programs_synthetics_are_recovered_as_well_as_in_the_study(shared, test, case):

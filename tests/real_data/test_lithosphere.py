@@ -6,6 +6,8 @@ from rfdb.receiver.srf import SRecord, SrfSettings, s_receiver_function
 from tests.helpers import correlation
 from tests.science.test_srf import components
 
+pytestmark = pytest.mark.study
+
 
 def test_st09_matches_the_authors_program_at_every_angle(shared):
     folder = shared("data/st09-raw-s")

@@ -9,6 +9,8 @@ from rfdb.archive.receiver_functions import trace_of
 from rfdb.plot import plot
 from tests.helpers import QUICK_CRUST, correlation
 
+pytestmark = pytest.mark.study
+
 # Kilometres along the line, and the range of Moho depths there, from the set's README.
 MOHO_KM = {(20, 50): (58, 59), (110, 140): (66, 68), (150, 210): (70, 72), (250, 280): (58, 60)}
 PLAIN_MEAN = ("moveout_slowness_s_km=none", "equal_bins=false", "min_bin_correlation=-1")
@@ -57,7 +59,6 @@ def test_default_parameters_show_the_moho(qaidam):
         assert found == pytest.approx(np.mean(depths), abs=3)
 
 
-@pytest.mark.study
 def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam, lab, shared):
     folder = shared("data/qaidam-line-raw-p")
     files = sorted((folder / "mseed").iterdir())
@@ -85,7 +86,6 @@ def test_instalments_equal_one_go_and_a_correction_costs_only_its_station(qaidam
     }
 
 
-@pytest.mark.study
 def test_one_command_goes_from_waveforms_to_a_section_of_the_mantle(qaidam):
     qaidam.run("tomography")
     (fit,) = qaidam.sql("SELECT * FROM tomographies")
@@ -105,7 +105,6 @@ def test_one_command_goes_from_waveforms_to_a_section_of_the_mantle(qaidam):
     assert "Vp anomaly" in (qaidam.folder / "section.svg").read_text()
 
 
-@pytest.mark.study
 def test_the_moho_is_coherent_and_at_the_published_depth(qaidam):
     qaidam.run("moho")
     depths_km = qaidam.column("SELECT moho_km FROM moho WHERE grade <> 'none' ORDER BY station")

@@ -9,6 +9,8 @@ from rfdb.plot import plot
 from rfdb.surface.sampling import sample_map
 from tests.helpers import correlation
 
+pytestmark = pytest.mark.study
+
 SEISLIB_KM_S = {
     20: 3.508,
     25: 3.651,
@@ -91,7 +93,6 @@ def test_australia_matches_the_authors(lab, shared):
     assert correlation(found["velocity_km_s"], cells[:, 4]) >= 0.85
 
 
-@pytest.mark.study
 def test_alps_matches_seislib(lab, shared):
     folder = shared("data/alps-rayleigh")
     table = np.loadtxt(folder / "dataset_eastalps.dat")

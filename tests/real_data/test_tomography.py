@@ -12,6 +12,8 @@ from rfdb.tomography.marching import march_rays
 from rfdb.tomography.medium import Grid, Model
 from rfdb.tomography.routes import Rays
 
+pytestmark = pytest.mark.study
+
 PARKFIELD = (35.96, -120.504667)
 TURN = np.radians(42.8)
 EAST_KM = KM_PER_DEGREE * np.cos(np.radians(PARKFIELD[0]))
@@ -40,7 +42,6 @@ def test_tasmania(lab, shared, method):
     assert np.nanmean(slow) < -0.2
 
 
-@pytest.mark.study
 def test_tasmania_with_its_wide_angle_times(lab, shared):
     folder = shared("data/tasmania-teleseismic-p")
     assert not lab.ingest(folder / "teleseismic.csv", folder / "wide_angle.csv").failed
@@ -98,7 +99,6 @@ def test_parkfield_times_through_the_published_model(parkfield, shared):
         assert demeaned_s.std() <= 0.08
 
 
-@pytest.mark.study
 def test_parkfield_is_fast_south_west_of_the_fault(parkfield):
     parkfield.run("tomography")
     print(*parkfield.sql("SELECT * FROM tomographies"), sep="\n")
