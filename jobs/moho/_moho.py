@@ -23,7 +23,7 @@ from rfdb.inversion._moho.models import Source
 from rfdb.inversion._moho.station import ICE_LATITUDE_DEG, is_reversed, station_evidence
 from rfdb.parameters import Parameters
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
-from rfdb.receiver.hk import _VP_STD_KM_S
+from rfdb.receiver.hk import _VP_STD_KM_S, moho_phase_times_s
 
 from . import tables
 from ._neighbours import neighbours_sql
@@ -255,10 +255,8 @@ def _depth_columns(answer: Answer, own: EvidenceRow) -> dict[str, object]:
     if pooled.grade == "none":
         return columns
     found = pooled.estimate
-    qp, qs = np.sqrt(
-        (np.array([1, found.vp_vs]) / found.vp.mean_km_s) ** 2 - USUAL_SLOWNESS_S_KM**2
-    )
-    crust_s = (found.moho_km - own.cover.thickness_km) * float(qs - qp)
+    crust = found.moho_km - own.cover.thickness_km, found.vp.mean_km_s, found.vp_vs
+    crust_s = float(moho_phase_times_s(*crust, np.array(USUAL_SLOWNESS_S_KM))[0])
     columns |= {
         "moho_km": round(found.moho_km, 2),
         "moho_low_km": round(found.low_km, 2),

@@ -194,12 +194,12 @@ def _secure_prerequisites(connection: sa.Connection, order: Order, notes: list[s
 
 def _needs_its_own(connection: sa.Connection, order: Order, kind: str) -> bool:
     """Whether a labelled order must get a prerequisite of this kind under the same label."""
+    if order.label == DEFAULT_LABEL:
+        return False
     where = "(o.experiment_id, o.label) = (%(experiment)s, %(label)s)"
     orders = read_orders(connection, where, experiment=order.experiment_id, label=order.label)
     kinds = {own.kind_name for own in orders}
-    return (
-        order.label != DEFAULT_LABEL and kind not in kinds and load_kind(kind)._joins_label(kinds)
-    )
+    return kind not in kinds and load_kind(kind)._joins_label(kinds)
 
 
 def _check_experiments(connection: sa.Connection, order: Order, upstream: Order) -> list[str]:

@@ -212,7 +212,7 @@ def response_of_rfs(rfs: Sequence[ReceiverFunction], gauss_a: float) -> list[Gro
     last = int(ends_s.max() / _DT_S + 1e-3)
     time_s = _DT_S * np.arange(np.ceil(start_s / _DT_S - 1e-3), last + 1)
     traces = np.array([_extended(rf, gauss_a, time_s) for rf in rfs])
-    pulses = np.array([_pulse_at(rf, gauss_a, _DT_S * np.arange(-last, last + 1)) for rf in rfs])
+    pulses = np.array([pulse_at(rf, gauss_a, _DT_S * np.arange(-last, last + 1)) for rf in rfs])
     if gauss_a > GAUSS_A:
         sigma = np.sqrt((GAUSS_A**-2 - gauss_a**-2) / 2) / _DT_S
         traces, pulses = (ndimage.gaussian_filter1d(x, sigma) for x in (traces, pulses))
@@ -245,11 +245,11 @@ def response_of_rfs(rfs: Sequence[ReceiverFunction], gauss_a: float) -> list[Gro
 def _extended(rf: ReceiverFunction, gauss_a: float, time_s: Floats) -> Floats:
     """The trace at these times. If it was cut at P, it gets the rest of the direct pulse back."""
     samples = rf.resampled(time_s[0], _DT_S, len(time_s))
-    direct = np.interp(0.0, rf.time_s, rf.samples) * _pulse_at(rf, gauss_a, time_s)
+    direct = np.interp(0.0, rf.time_s, rf.samples) * pulse_at(rf, gauss_a, time_s)
     return np.where(np.isnan(samples), direct * (time_s < 0), samples)
 
 
-def _pulse_at(rf: ReceiverFunction, gauss_a: float, time_s: Floats) -> Floats:
+def pulse_at(rf: ReceiverFunction, gauss_a: float, time_s: Floats) -> Floats:
     if rf.pulse is None:
         return np.exp(-((gauss_a * time_s) ** 2))
     return np.nan_to_num(rf.pulse.at(np.abs(time_s)))

@@ -15,6 +15,7 @@ from rfdb.inversion._moho.continuation import (
     split_spectra,
 )
 from rfdb.numerics import Floats
+from rfdb.receiver._response import pulse_at
 from rfdb.receiver.traces import ReceiverFunction
 
 USUAL_SLOWNESS_S_KM = 0.06
@@ -95,9 +96,7 @@ class Cover:
         n_fft = 32 * -(-len(rf.samples) // 8)
         omega = 2 * np.pi * fft.rfftfreq(n_fft, rf.dt_s)[:-1]
         lags_s = rf.dt_s * np.minimum(np.arange(n_fft), n_fft - np.arange(n_fft))
-        pulse = (
-            np.nan_to_num(rf.pulse.at(lags_s)) if rf.pulse else np.exp(-((gauss_a * lags_s) ** 2))
-        )
+        pulse = pulse_at(rf, gauss_a, lags_s)
         spectra = fft.rfft([np.pad(rf.samples, (0, n_fft - len(rf.samples))), pulse])[:, :-1]
         spectra[1] *= np.exp(1j * omega * rf.start_s)
         out = np.zeros((1, 1, 1, len(omega), 2), np.float32)

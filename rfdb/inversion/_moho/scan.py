@@ -16,6 +16,7 @@ from rfdb.inversion._moho.continuation import (
 from rfdb.inversion._moho.misfit import DT_S, N_FFT, Fitted, Misfit
 from rfdb.inversion._moho.models import MOHO_PRIOR, OTHER_PRIOR, Shape, interfaces_of, without_moho
 from rfdb.numerics import Complexes, Floats, compiled
+from rfdb.receiver.hk import moho_phase_times_s
 
 _OVERSAMPLING = 8
 _OMEGA = 2 * np.pi * fft.rfftfreq(N_FFT, DT_S)
@@ -152,9 +153,8 @@ def moho_significances(misfit: Misfit, fit: Fitted) -> Floats:
     """The sizes of the Moho's Ps and of its two multiples together, in standard errors."""
     moho = interfaces_of(fit.x[None], fit.shape)[0, 0]
     (waves,) = misfit.waves(without_moho(fit.x, fit.shape)[None], fit.shape)
-    p = misfit.slowness_s_km
-    qp, qs = (np.sqrt((ratio / misfit.vp_km_s) ** 2 - p * p) for ratio in (1, moho[VP_VS]))
-    delays_s = moho[DEPTH] * np.column_stack([qs - qp, qs + qp, 2 * qs])
+    crust = moho[DEPTH], misfit.vp_km_s, moho[VP_VS]
+    delays_s = np.column_stack(moho_phase_times_s(*crust, misfit.slowness_s_km))
     lags = np.round(np.minimum(delays_s, _LONGEST_LAG_S - DT_S) * _OVERSAMPLING / DT_S).astype(int)
     products, norms = (
         np.take_along_axis(values[0], lags[..., None], 2).sum(axis=(0, 2))
