@@ -120,7 +120,7 @@ def _period_function(model: Floats, is_love: bool, omega: float, c: float) -> tu
 
 
 @compiled
-def _phase_velocity(model: Floats, is_love: bool, omega: float, guess: float) -> float:
+def phase_velocity(model: Floats, is_love: bool, omega: float, guess: float) -> float:
     """NaN if no mode is slower than S in the half-space."""
     fastest = float(model[_VS, -1]) * (1 - 1e-9)
     low, high, is_bracketed = 0.3 * float(model[_VS].min()), fastest, False
@@ -159,11 +159,11 @@ def _phase_velocity(model: Floats, is_love: bool, omega: float, guess: float) ->
 
 
 @compiled
-def _group_velocity(model: Floats, is_love: bool, omega: float, c: float) -> float:
+def group_velocity(model: Floats, is_love: bool, omega: float, c: float) -> float:
     """From the phase velocities at two nearby frequencies."""
     lower, higher = omega * (1 - _GROUP_STEP), omega * (1 + _GROUP_STEP)
-    c_lower = _phase_velocity(model, is_love, lower, c)
-    c_higher = _phase_velocity(model, is_love, higher, 2 * c - c_lower)
+    c_lower = phase_velocity(model, is_love, lower, c)
+    c_higher = phase_velocity(model, is_love, higher, 2 * c - c_lower)
     return (higher - lower) / (higher / c_higher - lower / c_lower)
 
 
@@ -177,7 +177,7 @@ def fundamental_mode(model: Floats, is_love: bool, is_group: bool, periods_s: Fl
             ratio = (period_s - periods_s[i - 1]) / (periods_s[i - 1] - periods_s[i - 2])
             guess += min(ratio, 1.5) * (phase[i - 1] - phase[i - 2])
         omega = 2 * np.pi / period_s
-        found[i] = phase[i] = _phase_velocity(model, is_love, omega, guess)
+        found[i] = phase[i] = phase_velocity(model, is_love, omega, guess)
         if is_group and np.isfinite(phase[i]):
-            found[i] = _group_velocity(model, is_love, omega, phase[i])
+            found[i] = group_velocity(model, is_love, omega, phase[i])
     return found
