@@ -24,6 +24,7 @@ from rfdb.receiver.traces import SReceiverFunction, Trace
 
 MODELS = ((30, 1.73, 120, 1.80), (31, 1.731, 67, 1.85), (51, 1.77, 155, 1.83))
 COMPARED_KM = 200
+SLOWNESSES_S_KM = np.linspace(0.085, 0.115, 30)
 
 
 def components(motion: np.ndarray) -> list[Component]:
@@ -34,13 +35,15 @@ def components(motion: np.ndarray) -> list[Component]:
     ]
 
 
-def noisy_srfs(layers: Layers, seed: int) -> list[SReceiverFunction]:
+def noisy_srfs(
+    layers: Layers, seed: int, slownesses_s_km=SLOWNESSES_S_KM
+) -> list[SReceiverFunction]:
     rng, settings = np.random.default_rng(seed), SrfSettings()
     return [
         s_receiver_function(
             components(s_record(layers, p, 0, s_source(rng), 0.03, rng)), 0, p, settings
         ).trace
-        for p in np.linspace(0.085, 0.115, 30)
+        for p in slownesses_s_km
     ]
 
 

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.moho_crusts import SITES, random_crust, under_cover, write_survey
 from benchmarks.scale import timed
@@ -178,6 +179,13 @@ def _cost_in_one_process(folder):
     return seconds[1:], peak_mb()
 
 
+def _processor_seconds(folder):
+    """So far, of the commands with their workers, and of the archive's PostgreSQL."""
+    server = psutil.Process(int(next(folder.rglob("postmaster.pid")).read_text().split()[0]))
+    of_server = (sum(own.cpu_times()[:4]) for own in (server, *server.children()))
+    return os.times().children_user + os.times().children_system + sum(of_server)
+
+
 def cost():
     rng = np.random.default_rng(0)
     crusts = [random_crust(SITES[i % len(SITES)], rng) for i in range(1000)]
@@ -191,10 +199,12 @@ def cost():
         with archive_of(
             crusts[:n_stations], scattered(n_stations, 0.2, rng), (8, 8), rng
         ) as folder:
-            first_s, _ = timed(folder, "run", "moho", "-e", "x", "--workers", 2)
+            before_s = _processor_seconds(folder)
+            timed(folder, "run", "moho", "-e", "x", "--workers", 2)
+            first_s = _processor_seconds(folder) - before_s
             idle_s, _ = timed(folder, "update")
         print(
-            f"{n_stations:,} stations of 8 records, on two workers: {first_s:.0f} s, or "
+            f"{n_stations:,} stations of 8 records: {first_s:.0f} processor seconds, or "
             f"{first_s / n_stations:.2f} s each; an idle update {idle_s:.1f} s.",
             flush=True,
         )

@@ -23,6 +23,8 @@ from rfdb.earth.models import Layers
 from rfdb.earth.sphere import centre_of, distance_and_back_azimuth
 from rfdb.earth.traveltimes import first_arrival
 from rfdb.forward.isotropic import surface_spectra
+from rfdb.receiver._response import kept_motion, response_of_records
+from rfdb.receiver.traces import Trace
 
 SITES = ("plain", "layered", "thick", "soft", "basin", "ice")
 DT_S, LEAD_S = 0.1, 70.0
@@ -171,6 +173,18 @@ def recorded(crust, slowness_s_km, back_azimuth_deg, rng, noise_level=0.06):
         level = station_level * rng.lognormal(0, 0.8) * np.abs(motion[0]).max()
         records.append((motion + level * _noise(rng) * [[1], [1.3], [1.3]])[:, :_N_SAMPLES])
     return np.array(records)
+
+
+def response_of(crust, n_records, rng):
+    """The groups of the station's response, without the way through files and the archive."""
+    slowness_s_km = 0.08 - 0.038 * rng.random(n_records) ** 0.7
+    motions = recorded(crust, slowness_s_km, rng.uniform(0, 360, n_records), rng)
+    return response_of_records(
+        [
+            kept_motion(Trace(-LEAD_S, DT_S, z), Trace(-LEAD_S, DT_S, r), p)
+            for (z, r, _), p in zip(motions, slowness_s_km, strict=True)
+        ]
+    )
 
 
 def write_survey(folder, crusts, places, n_events, rng, noise_level=0.06):

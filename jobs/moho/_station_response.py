@@ -9,13 +9,12 @@ import sqlalchemy as sa
 from rfdb.archive._rows import StoredRf
 from rfdb.archive.bulk import fetch
 from rfdb.archive.receiver_functions import of_one_component, of_one_gaussian
-from rfdb.archive.rows import fetch_as
 from rfdb.archive.store import FileStore
 from rfdb.errors import Rejected
 from rfdb.formats._pulse import apparent_gauss_a
 from rfdb.parameters import Positive
 from rfdb.queue.kinds import Kind, Loaded, Outcome, Scope, Unit
-from rfdb.receiver._response import GAUSS_A, PRecord, response_of_records, response_of_rfs
+from rfdb.receiver._response import GAUSS_A, response_of_rfs
 
 from ..common.rf_inputs import (
     RfRow,
@@ -27,21 +26,10 @@ from ..common.rf_inputs import (
     usable_sql,
 )
 from . import tables
+from ._motions import MOTION_DIGESTS, read_motions, response_of
 from ._rows import MotionRow
 
 _COMPONENTS = ("R", "Q")
-# A poor fit of a record's own deconvolution does not keep it out, but a reviewer's verdict does.
-_USABLE_MOTIONS = """
-    SELECT m.*, r.station_id FROM core.p_motion m JOIN core.result r ON r.id = m.result_id
-    WHERE r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL
-      AND r.station_id = ANY(%(station_ids)s)
-      AND (r.station_id NOT IN (SELECT station_id FROM core.review WHERE station_id IS NOT NULL)
-           OR NOT EXISTS (
-               SELECT FROM core.receiver_function f, core.verdict_on_rf(
-                   f.experiment_id, f.station_id, f.event_id, f.phase, f.gauss_a, f.digest,
-                   coalesce(f.predicted_onset, f.picked_onset)) v
-               WHERE f.result_id = r.id AND NOT v.accepted))
-"""
 _USUAL_REJECTION = """
     SELECT min(x.reason) AS reason FROM core.rejection x JOIN core.result r ON r.id = x.result_id
     WHERE r.order_id = %(prf_order_id)s AND r.superseded_at IS NULL AND r.station_id = {station_id}
@@ -89,8 +77,7 @@ class StationResponse(Kind[ResponseParameters, Inputs]):
             SELECT station_id, event_id, concat_ws('|', inputs, m.digest,
                        CASE WHEN inputs = '0' AND m.digest IS NULL THEN ({lack}) END) AS inputs
             FROM ({station_inputs_sql(_COMPONENTS)}) rfs
-            LEFT JOIN (SELECT station_id, sum(digest) AS digest FROM ({_USABLE_MOTIONS}) usable
-                       GROUP BY 1) m USING (station_id)
+            LEFT JOIN ({MOTION_DIGESTS}) m USING (station_id)
         """
 
     def load(
@@ -100,28 +87,22 @@ class StationResponse(Kind[ResponseParameters, Inputs]):
         scope: Scope[ResponseParameters],
         units: list[Unit],
     ) -> list[Loaded[Inputs]]:
-        query = f"{_USABLE_MOTIONS} ORDER BY m.digest"
-        motions = fetch_as(MotionRow, connection, query, **scope.values)
         rfs = read_rfs(connection, scope, usable_sql(_COMPONENTS))
+        motions = read_motions(connection, scope, rfs)
         if not (motions or rfs):
             query = _USUAL_REJECTION.format(station_id="ANY(%(station_ids)s)")
             reason = "there is no accepted receiver function"
             for row in fetch(connection, query, **scope.values):
                 reason += f", mostly for this reason: {row.reason}"
             return [Loaded(Rejected("no input", reason))]
-        # Records give the better estimate, unless imports of other earthquakes far outnumber them.
-        imports = [row for row in rfs if row.file_id]
-        n_imports = len(of_one_component(of_one_gaussian(imports, None))) if imports else 0
-        if not motions or 2 * len(motions) < n_imports:
+        if not motions:
             return [Loaded(Inputs([], rfs), {"receiver_function": [row.id for row in rfs]})]
         return [Loaded(Inputs(motions, rfs), {"result": [row.result_id for row in motions]})]
 
     def compute(self, parameters: ResponseParameters, inputs: Inputs) -> Outcome:
         component, gauss_a = "R", GAUSS_A
         if inputs.motions:
-            groups = response_of_records(
-                [PRecord(m.start_s, m.vertical, m.radial, m.slowness_s_km) for m in inputs.motions]
-            )
+            groups = response_of(inputs.motions)
         else:
             rows = of_one_component(of_one_gaussian(inputs.rfs, parameters.gauss_a))
             component, gauss_a = rows[0].component, gaussian_of(rows)

@@ -20,7 +20,7 @@ _PROFILES = dict.fromkeys(("csv", "json", "geojson"), "_exports:profile_rows") |
 FAMILY = Family(
     "vs",
     __name__,
-    stands_on=["p_waves", "lithosphere", "surface_waves"],
+    stands_on=["moho", "p_waves", "lithosphere", "surface_waves"],
     methods=[
         Method(
             "invert-vs",
@@ -54,7 +54,8 @@ FAMILY = Family(
             "inversions",
             writers=_MODELS,
             station_table=StationTable(
-                "Inversions", "label kind moho_km moho_low_km moho_high_km fit_correlation warning"
+                "Inversions",
+                "label kind moho_km moho_low_km moho_high_km fit_correlation r_hat warning note",
             ),
         ),
         View("profiles", "network station depth_km", writers=_MODELS),

@@ -14,7 +14,8 @@ from rfdb.earth.models import Layers, density_from_vp
 from rfdb.export.emc import Variable, emc_dataset
 from rfdb.export.netcdf import described, line_coordinates, write_netcdf
 from rfdb.formats.model96 import model96_text
-from rfdb.forward.gradients import stepped, vs_at
+from rfdb.forward._media import DENSITY_BOTTOM, DENSITY_TOP, elastic_media, layers_of
+from rfdb.forward.gradients import vs_at
 from rfdb.output import path_for_station, replacing
 
 from ._rows import InversionRow
@@ -23,7 +24,7 @@ from .stored import StoredInversion, read_inversion
 
 # Computer Programs in Seismology accepts at most 200 layers.
 _MOST_LAYERS = 190
-_MISFITS = {"invert-joint": "weighted sum of the terms, with emulated dispersion"}
+_MISFITS = {"invert-joint": "weighted sum of the terms"}
 
 
 def export_each(
@@ -55,11 +56,15 @@ def write_mean_model(stored: StoredInversion, path: Path) -> None:
 
 def write_best_model(stored: StoredInversion, path: Path) -> None:
     """Write the best model, with its gradients split into the steps that the inversion used."""
+    (medium,) = elastic_media(stored.best_model[None])
+    for layer, row in zip(medium, stored.layers, strict=True):
+        if row.density_top_g_cm3:
+            layer[[DENSITY_TOP, DENSITY_BOTTOM]] = row.density_top_g_cm3, row.density_bottom_g_cm3
     # In model96, a thickness of zero marks the half-space.
-    *above, last = stored.best_model
-    model = np.array([*(layer for layer in above if layer[0] >= 1e-3), last])
+    *above, last = medium
+    medium = np.array([*(layer for layer in above if layer[0] >= 1e-3), last])
     gauss_a = max((fit.gauss_a for fit in stored.fits), default=1.0)
-    _write_model(stored, stepped(model, gauss_a), "best", path)
+    _write_model(stored, layers_of(medium, gauss_a), "best", path)
 
 
 def _write_model(stored: StoredInversion, layers: Layers, which: str, path: Path) -> None:
@@ -102,7 +107,11 @@ def write_ensemble(stored: StoredInversion, path: Path) -> None:
     }
     for name, values in stored.profile.items():
         if name != "depth_km":
-            variables[name] = ("depth", values, {"units": "km s-1"})
+            variables[name] = (
+                "depth",
+                values,
+                {"units": "km s-1" if name.endswith("_km_s") else "1"},
+            )
     depth = described("depth below the station", "km") | {"positive": "down"}
     dataset = xr.Dataset(
         variables,
@@ -116,6 +125,7 @@ def write_ensemble(stored: StoredInversion, path: Path) -> None:
             "parameters": json.dumps(details.parameters),
             "moho_km": details.moho_km,
             "warning": details.warning or "",
+            "note": details.note or "",
         },
     )
     write_netcdf(dataset, path)

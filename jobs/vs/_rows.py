@@ -32,6 +32,8 @@ class InversionRow(Row):
     longitude: float | None
     elevation_m: float | None
     station_id: int
+    ess: float | None
+    note: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,6 +90,9 @@ class LayerRow(Row):
     longitude: float | None
     elevation_m: float | None
     station_id: int
+    density_top_g_cm3: float | None
+    density_bottom_g_cm3: float | None
+    q_s: float | None
 
 
 @dataclass(frozen=True, slots=True)

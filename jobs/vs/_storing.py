@@ -7,10 +7,12 @@ import numpy as np
 
 from rfdb.archive.bulk import rows_of
 from rfdb.archive.schema import Base
+from rfdb.forward._media import DENSITY_BOTTOM, DENSITY_TOP, INVERSE_Q, THICKNESS, VP_VS
 from rfdb.forward.gradients import layer_top_km
 from rfdb.inversion.joint.problem import JointProblem, JointResult
 from rfdb.inversion.sampling.space import Space
-from rfdb.inversion.vs.problem import Run
+from rfdb.inversion.vs._layered import LayeredPrior
+from rfdb.inversion.vs.problem import Run, VsProblem, VsResult
 from rfdb.inversion.vs.rf_misfit import Fit
 from rfdb.numerics import Floats
 from rfdb.receiver.stacking import correlation
@@ -52,12 +54,7 @@ def inversion_rows(
     the table `Inversion`.
     """
     moho_km = layer_top_km(samples.reshape(len(samples), -1), columns["mantle_layer"])
-    low_km, median_km, high_km = np.quantile(moho_km, [0.05, 0.5, 0.95])
-    inversion = {
-        "moho_km": median_km,
-        "moho_std_km": moho_km.std(),
-        "moho_low_km": low_km,
-        "moho_high_km": high_km,
+    inversion = _moho_columns(moho_km) | {
         "lower_bounds": space.lower.tolist(),
         "upper_bounds": space.upper.tolist(),
         "warning": "; ".join(warnings) or None,
@@ -81,6 +78,80 @@ def inversion_rows(
             for fit in fits
         ],
     }
+
+
+def vs_rows(
+    problem: VsProblem, result: VsResult, search_ids: Sequence[int]
+) -> dict[type[Base], list[dict[str, Any]]]:
+    assert result._best_medium is not None
+    return _pooled_rows(
+        problem._prior,
+        result,
+        result._best_medium,
+        result.fits,
+        search_ids,
+        n_models=result.n_models,
+        n_failed=result.n_failed,
+        best_misfit=result.best_misfit,
+        fit_correlation=min(result.fit_correlations.values()),
+    )
+
+
+def _pooled_rows(
+    prior: LayeredPrior,
+    result: VsResult | JointResult,
+    medium: Floats,
+    fits: Sequence[Fit],
+    search_ids: Sequence[int],
+    **columns: Any,
+) -> dict[type[Base], list[dict[str, Any]]]:
+    """`medium` is the best model with its densities and attenuation."""
+    samples = result.posterior.samples
+    layered, mantle_layer = prior.layered(samples), prior.mantle_layer
+    if prior.is_free:
+        is_present = medium[:, THICKNESS] > 0
+        medium, mantle_layer = medium[is_present], int(is_present[: mantle_layer - 1].sum()) + 1
+        layered = _matching_layers(layered, medium[:, THICKNESS])
+    rows = inversion_rows(
+        search_ids,
+        prior.space,
+        medium[:, :4],
+        layered,
+        result.profile,
+        fits,
+        result.warnings,
+        **_moho_columns(prior.moho_km(samples)),
+        r_hat=result.r_hat,
+        ess=result.ess,
+        note="; ".join(result.notes) or None,
+        mantle_layer=mantle_layer,
+        parameter_names=prior.names,
+        **columns,
+    )
+    for row, layer in zip(rows[tables.InversionLayer], medium.tolist(), strict=True):
+        row["density_top_g_cm3"] = layer[DENSITY_TOP]
+        row["density_bottom_g_cm3"] = layer[DENSITY_BOTTOM]
+        row["q_s"] = 1 / layer[INVERSE_Q] if layer[INVERSE_Q] else None
+    return rows
+
+
+def _moho_columns(moho_km: Floats) -> dict[str, Any]:
+    names = ("moho_low_km", "moho_km", "moho_high_km")
+    quantiles_km = np.quantile(moho_km, [0.05, 0.5, 0.95])
+    return dict(zip(names, quantiles_km, strict=True)) | {"moho_std_km": moho_km.std()}
+
+
+def _matching_layers(samples: Floats, thickness_km: Floats) -> Floats:
+    """For free layers, what each sample has in the place of each layer of the best model.
+
+    That is its nearest interfaces, and its values at the layer's middle.
+    """
+    bases_km, wanted_km = np.cumsum(samples[..., :1], axis=1), np.cumsum(thickness_km)
+    at_middle = np.argmax(bases_km > wanted_km - thickness_km / 2, axis=1)
+    matching = np.take_along_axis(samples, at_middle[..., None], axis=1)
+    nearest_km = np.take_along_axis(bases_km[..., 0], np.abs(bases_km - wanted_km).argmin(1), 1)
+    matching[..., 0] = np.diff(nearest_km, prepend=0)
+    return matching
 
 
 def _layer_columns(best: Floats, samples: Floats) -> dict[str, Any]:
@@ -109,47 +180,40 @@ def joint_rows(
     search_ids: Sequence[int],
     dispersion_source: str | None,
 ) -> dict[type[Base], list[dict[str, Any]]]:
-    models, samples = problem.models, result.posterior.samples
-    layered = models.layered(samples)
+    prior, samples = problem._prior, result.posterior.samples
     terms: list[dict[str, Any]] = [
         {"term": term, "weight": problem.settings.weight(term), "misfit": misfit}
         for term, misfit in result.terms.items()
     ]
     of_curves = [correlation(curve.velocity_km_s, own) for curve, own in result.curve_fits]
-    rows = inversion_rows(
-        search_ids,
-        problem.space,
-        models.layered(result.best_model[None])[0],
-        layered,
-        result.profile,
+    rows = _pooled_rows(
+        prior,
+        result,
+        problem._media(result.best_model[None])[0],
         result.trace_fits.get("prf", []),
-        result.warnings,
+        search_ids,
         n_models=sum(len(run.ensemble.misfits) for run in runs),
         n_failed=sum(run.ensemble.n_failed for run in runs),
         best_misfit=sum(row["weight"] * row["misfit"] for row in terms),
         fit_correlation=min(result.correlations.values() or of_curves),
-        r_hat=result.r_hat,
-        mantle_layer=models.mantle_layer,
-        parameter_names=models.names,
     )
 
     def estimate(values: Floats, name: str, std_name: str) -> dict[str, Any]:
         return {name: np.median(values), std_name: values.std()}
 
-    lab_km = models.value(samples, "lab_km")
+    lab_km, drop_percent = prior.lab_of(samples)
     lab = estimate(lab_km, "lab_km", "lab_std_km")
-    joint = lab | estimate(
-        models.value(samples, "lab_drop_percent"), "lab_drop_percent", "lab_drop_std_percent"
-    )
+    joint = lab | estimate(drop_percent, "lab_drop_percent", "lab_drop_std_percent")
     joint["lab_low_km"], joint["lab_high_km"] = np.quantile(lab_km, [0.05, 0.95])
     # Vp and Vp/Vs are means over the whole crust including sediment, as in H-κ stacking.
-    thickness_km, *vs, vp_vs = np.moveaxis(layered[:, : models.mantle_layer - 1], -1, 0)
+    layered = prior.layered(samples)
+    thickness_km, *vs, vp_vs = np.moveaxis(layered[:, : prior.mantle_layer - 1], -1, 0)
     s_times_s = thickness_km / np.mean(vs, axis=0)
     moho_km, p_time_s = thickness_km.sum(axis=1), (s_times_s / vp_vs).sum(axis=1)
     crust = {
         **estimate(moho_km, "moho_km", "moho_std_km"),
         **estimate(s_times_s.sum(axis=1) / p_time_s, "vp_vs", "vp_vs_std"),
-        **estimate(models.value(samples, "mantle_vp_vs"), "lid_vp_vs", "lid_vp_vs_std"),
+        **estimate(layered[:, prior.mantle_layer - 1, VP_VS], "lid_vp_vs", "lid_vp_vs_std"),
         **(lab if result.lab_is_resolved else dict.fromkeys(lab)),
         "vp_km_s": np.median(moho_km / p_time_s),
         "n_traces": sum(fit.n_traces for fits in result.trace_fits.values() for fit in fits),

@@ -16,8 +16,17 @@ from rfdb.archive.store import FileStore
 from rfdb.earth.models import reference_profile
 from rfdb.earth.sphere import arc_and_azimuth
 from rfdb.errors import Rejected
+from rfdb.inversion._moho.cover import USUAL_SLOWNESS_S_KM
 from rfdb.inversion.joint.curves import Curve
-from rfdb.inversion.joint.problem import ConversionTime, JointData, JointProblem, JointSettings
+from rfdb.inversion.joint.problem import (
+    ConversionTime,
+    JointData,
+    JointProblem,
+    JointSettings,
+    _GuidedJointProblem,
+)
+from rfdb.inversion.vs._guide import Guide
+from rfdb.inversion.vs._p_traces import PTraces
 from rfdb.parameters import OneOrMore, Positive, distinct
 from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
 from rfdb.receiver.hk import moho_phase_times_s
@@ -32,17 +41,17 @@ from ..common.rf_inputs import (
     RfRow,
     ScreensSrfs,
     UsesPrfs,
-    _input_warnings,
     order_sql,
-    radial_rfs,
     read_rfs,
     screened_srfs,
     station_inputs_sql,
     usable_sql,
 )
+from ..moho._motions import MOTION_DIGESTS, read_motions
+from ..moho._rows import MotionRow
 from ..p_waves._rows import TrustedCrust
-from ..p_waves.hk import TRUSTED_HK
 from ..surface_waves.stored import read_map
+from ._inputs import GuideRow, UsesMoho, guide_digests_sql, p_traces, read_guides, with_remarks_on
 from ._storing import joint_rows
 from .seeded import AT_STATION, Searches, Seeded, Seeds, search_outcome
 
@@ -68,7 +77,7 @@ class _ImportedPoint(Row):
     std_km_s: float | None
 
 
-class InvertJointParameters(Seeds, UsesPrfs, ScreensSrfs, JointSettings):
+class InvertJointParameters(UsesMoho, Seeds, UsesPrfs, ScreensSrfs, JointSettings):
     data: Annotated[OneOrMore[Data], AfterValidator(distinct)] = ("group", "phase", "prf", "srf")
     """The data to fit, where a station has them. prf also supplies the Moho's Ps time, and srf the
     LAB's Sp time."""
@@ -78,11 +87,12 @@ class InvertJointParameters(Seeds, UsesPrfs, ScreensSrfs, JointSettings):
     phase_map_label: str | None = None
     """The phase-map order to use. Default: the one with this order's label, or else `default`."""
     gauss_a: OneOrMore[Positive] | None = None
-    """The Gaussian widths of the P receiver functions to fit together. Default: all."""
+    """The Gaussian widths of the P receiver functions to fit together. Default: all. The
+    response of records is fitted at the largest, and by default at 2.5 at most."""
     reference_model: VelocityModel = "ak135"
     """The reference model, also used below bottom_km: ak135, iasp91 or a CSV file of layers."""
     moho_time_s: Annotated[float, Field(gt=0, lt=30)] | None = None
-    """The Moho's Ps time at 0.0618 s/km. Default: from H-κ, if that has no warning."""
+    """The Moho's Ps time at 0.0618 s/km. Default: that of kind `moho`, if its grade is good."""
     moho_time_std_s: Positive = 0.3
     """The standard error of the Moho's Ps time."""
     lab_time_s: Annotated[float, Field(gt=0, lt=70)] | None = None
@@ -111,27 +121,29 @@ class InvertJointParameters(Seeds, UsesPrfs, ScreensSrfs, JointSettings):
 class Inputs:
     rfs: list[RfRow]
     hk: TrustedCrust | None
+    """It gives the Moho's Ps time, if nothing else does."""
     curves: list[Curve]
     dispersion_source: str | None
     notes: list[str]
     searches: Searches
+    _motions: Sequence[MotionRow] = ()
+    _guides: Sequence[GuideRow] = ()
 
 
 class InvertJoint(Seeded[InvertJointParameters, Inputs]):
     """Vs, Moho and LAB under each station, from P and S receiver functions and dispersion."""
 
-    version = 3
-    needs = ("prf", "srf", "hk", "phase-map")
+    version = 4
+    needs = ("prf", "srf", "moho", "phase-map")
     parameters = InvertJointParameters
 
     def needed(self, parameters: InvertJointParameters) -> tuple[str, ...]:
         """Phase maps are computed only on request, but existing ones may be used."""
         asked = parameters.dispersion == "maps" or parameters.phase_map_label is not None
-        times_moho = parameters.moho_time_weight > 0 and parameters.moho_time_s is None
         wanted = {
             "prf": "prf" in parameters.data,
             "srf": "srf" in parameters.data,
-            "hk": "prf" in parameters.data and times_moho,
+            "moho": "prf" in parameters.data,
             "phase-map": parameters.may_use_maps and asked,
         }
         return tuple(kind for kind in self.needs if wanted[kind])
@@ -142,14 +154,15 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
 
     def stations_sql(self, parameters: InvertJointParameters) -> str:
         return f"""
-            SELECT f.station_id, concat_ws('|', f.inputs, (hk.moho_km, hk.vp_vs, hk.vp_km_s),
+            SELECT f.station_id, concat_ws('|', f.inputs, m.digest, g.digest,
                 curves.digest, CASE WHEN {parameters.may_use_maps} AND curves.phase IS NOT TRUE THEN
                     (SELECT (s.latitude, s.longitude)::text
                             || string_agg(r.fingerprint, '' ORDER BY r.fingerprint) {_MAPS})
                 END) AS inputs
             FROM ({station_inputs_sql(parameters.components)}) f
             JOIN core.station s ON s.id = f.station_id
-            LEFT JOIN ({TRUSTED_HK}) hk USING (station_id),
+            LEFT JOIN ({MOTION_DIGESTS}) m USING (station_id)
+            LEFT JOIN ({guide_digests_sql(with_delay=True)}) g USING (station_id),
             LATERAL (SELECT bool_or((wave, type) = ('Rayleigh', 'phase')) AS phase,
                             sum(hashtextextended(
                                 (wave, type, period_s, velocity_km_s, std_km_s)::text, 0)) AS digest
@@ -165,7 +178,8 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
     ) -> list[Loaded[Inputs]]:
         parameters, searches = scope.parameters, Searches.of(connection, scope, *units)
         rfs = read_rfs(connection, scope, usable_sql(parameters.components))
-        hk = fetch_as(TrustedCrust, connection, TRUSTED_HK + AT_STATION, **scope.values)
+        motions = read_motions(connection, scope, [row for row in rfs if row.phase == "P"])
+        guides = read_guides(connection, scope)
         points = fetch_as(
             _ImportedPoint,
             connection,
@@ -194,23 +208,23 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
             )
             for (wave, kind), own in values.items()
         ]
-        inputs = Inputs(
-            rfs, hk[0] if hk else None, curves, ", ".join(origins) or None, notes, searches
-        )
+        source = ", ".join(origins) or None
+        inputs = Inputs(rfs, None, curves, source, notes, searches, motions, guides)
+        of_p = [row.id for row in guides] + [row.result_id for row in motions]
         sources = {
             "receiver_function": [row.id for row in rfs],
             "station_velocity": [point.id for point in points],
-            "result": [row.id for row in hk] + map_ids + searches.ids,
+            "result": of_p + map_ids + searches.ids,
         }
         return [Loaded(inputs, sources)]
 
     def compute(self, parameters: InvertJointParameters, inputs: Inputs) -> Outcome:
         if inputs.searches.seed is not None:
             return search_outcome(lambda: _problem(parameters, inputs)[0], inputs.searches.seed)
-        problem, notes = _problem(parameters, inputs)
+        problem, lacks = _problem(parameters, inputs)
         runs = inputs.searches.runs(problem.space)
-        result = problem.pool(runs)
-        result = replace(result, warnings=(*result.warnings, *notes, *inputs.notes))
+        result = with_remarks_on(inputs.rfs, problem.pool(runs))
+        result = replace(result, warnings=(*result.warnings, *lacks, *inputs.notes))
         return Outcome(
             joint_rows(problem, runs, result, inputs.searches.ids, inputs.dispersion_source)
         )
@@ -235,24 +249,29 @@ def _from_maps(connection: sa.Connection, scope: Scope[Any]) -> tuple[list[int],
 
 
 def _problem(parameters: InvertJointParameters, inputs: Inputs) -> tuple[JointProblem, list[str]]:
-    data, notes = JointData(inputs.curves), _input_warnings(inputs.rfs)
-    if rows := [row for row in inputs.rfs if row.phase == "P"]:
+    """Also returns warnings of data that could not be used."""
+    data, traces, lacks = JointData(inputs.curves), PTraces({}), []
+    if (rows := [row for row in inputs.rfs if row.phase == "P"]) or inputs._motions:
         try:
-            prfs, fit_percent = radial_rfs(rows, parameters.gauss_a)
-            data = replace(data, prfs=prfs, fit_percent=fit_percent)
+            traces = p_traces(rows, inputs._motions, parameters.gauss_a)
         except Rejected as lack:
             if lack.parameter:
                 raise
-            notes.append(f"P receiver functions were left out: {lack.reason}")
+            lacks.append(f"P receiver functions were left out: {lack.reason}")
     if rows := [row for row in inputs.rfs if row.phase == "S"]:
         data = replace(data, srfs=screened_srfs(of_one_gaussian(rows, None), parameters))
     if moho_s := parameters.moho_time_s or _ps_time_s(inputs.hk):
         time = ConversionTime(moho_s, parameters.moho_time_std_s, REFERENCE_SLOWNESS_S_KM)
         data = replace(data, moho_time=time)
+    elif inputs._guides and (moho_s := inputs._guides[0].ps_delay_s):
+        time = ConversionTime(moho_s, parameters.moho_time_std_s, USUAL_SLOWNESS_S_KM)
+        data = replace(data, moho_time=time)
     if lab_s := parameters.lab_time_s or _lab_time_s(data.srfs, parameters):
         time = ConversionTime(lab_s, parameters.lab_time_std_s, S_REFERENCE_SLOWNESS_S_KM)
         data = replace(data, lab_time=time)
-    return JointProblem(data, parameters, profile_of(parameters.reference_model)), notes
+    guide = inputs._guides[0].guide if inputs._guides else Guide()
+    reference = profile_of(parameters.reference_model)
+    return _GuidedJointProblem(data, traces, parameters, reference, guide), lacks
 
 
 def _ps_time_s(hk: TrustedCrust | None) -> float | None:

@@ -12,11 +12,17 @@ from rfdb.archive.database import Archive
 from rfdb.archive.rows import fetch_as
 from rfdb.errors import UsageError
 from rfdb.forward.gradients import PARAMETERS
-from rfdb.inversion.joint.splines import SplineModels, SplineSettings
+from rfdb.inversion.joint._priors import SplinePrior
+from rfdb.inversion.joint.splines import SplineSettings
 from rfdb.inversion.sampling.neighbourhood import Ensemble
 from rfdb.inversion.sampling.posterior import Posterior
 from rfdb.inversion.sampling.space import Space
+from rfdb.inversion.vs._box import BoxPrior
+from rfdb.inversion.vs._continent import ContinentPrior
+from rfdb.inversion.vs._guide import Guide
+from rfdb.inversion.vs._layered import LayeredPrior
 from rfdb.inversion.vs.problem import Run
+from rfdb.inversion.vs.space import LayerRanges
 from rfdb.numerics import Floats
 
 from ._rows import FitRow, InversionDetails, IterationRow, LayerRow, SearchRow
@@ -98,10 +104,20 @@ class StoredInversion:
 
     def layered(self, models: Floats) -> Floats:
         """Models of the search or the posterior as (model, layer, parameter)."""
-        if self.details.kind != "invert-joint":
-            return models.reshape(len(models), -1, len(PARAMETERS))
-        own = {name: self.details.parameters[name] for name in SplineSettings.model_fields}
-        return SplineModels(SplineSettings(**own)).layered(models)
+        return self._prior.layered(models)
+
+    @cached_property
+    def _prior(self) -> LayeredPrior:
+        """One that lays models out as the inversion did. It lacks any guide that the job had."""
+        given = self.details.parameters
+        layers = given.get("layers")
+        if isinstance(layers, list):
+            ranges = [LayerRanges.model_validate(layer) for layer in layers]
+            return BoxPrior(ranges, given["mantle_layer"])
+        if layers or self.details.kind != "invert-joint":
+            return ContinentPrior(Guide(), is_free=bool(layers))
+        own = {name: given[name] for name in SplineSettings.model_fields}
+        return SplinePrior(SplineSettings(**own), Guide())
 
 
 def load_inversion(archive: Archive, inversion_id: int) -> StoredInversion:

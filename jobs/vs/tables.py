@@ -48,6 +48,8 @@ class Inversion(Base):
     lower_bounds: Mapped[list[float]] = mapped_column(ARRAY(sa.Double))
     upper_bounds: Mapped[list[float]] = mapped_column(ARRAY(sa.Double))
     warning: Mapped[str | None]
+    ess: Mapped[float | None]
+    note: Mapped[str | None]
 
 
 class InversionSearch(Base):
@@ -69,6 +71,7 @@ class InversionProfile(Base):
     vs_best_km_s: Mapped[float]
     vs_mean_of_best_km_s: Mapped[float]
     vs_spread_of_best_km_s: Mapped[float]
+    interface_probability: Mapped[float | None]
 
 
 class InversionLayer(Base):
@@ -86,6 +89,9 @@ class InversionLayer(Base):
     vs_bottom_km_s: Mapped[float]
     vp_vs: Mapped[float]
     vp_vs_std: Mapped[float]
+    density_top_g_cm3: Mapped[float | None]
+    density_bottom_g_cm3: Mapped[float | None]
+    q_s: Mapped[float | None]
 
 
 class InversionFit(Base):

@@ -10,7 +10,7 @@ from rfdb.plot import PlotOptions, plot
 from rfdb.queue.requests import Request, build_requests
 
 # Far shorter than the defaults, so that the demo stays quick.
-_SHORT_INVERSION = ("n_iterations=100", "n_appraisal_steps=1000", "max_slowness_groups=2")
+_SHORT_INVERSION = ("n_iterations=40", "n_appraisal_steps=700")
 _SURFACE_WAVES = ("dispersion.periods_s=20,30,40,50,60,80", "phase-map.data_error_percent=0.5")
 _FIGURES = {
     array.EXPERIMENT: "stations events moho stack crust ccp vs-section",
@@ -56,7 +56,6 @@ def comparisons(archive: Archive) -> Iterator[str | Table]:
     yield "The same by other methods. H-κ is misled by the sediment:"
     rows = comparison.compare(archive, array.synthetic_stations())
     yield Table(list(comparison.COLUMNS), iter(rows))
-    yield "Noise makes inverted Mohos too shallow, beyond their errors; see docs/inversion.md."
     yield "The synthetic Rayleigh waves at the centre of the second array:"
     yield Table(list(comparison.MAP_COLUMNS), iter(comparison.compare_maps(archive)))
     yield "The anisotropic station (axes as trend/plunge):"

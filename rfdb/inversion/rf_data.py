@@ -69,8 +69,13 @@ def mean_pulse_spectrum(
 ) -> Floats | Complexes:
     """Return the spectrum of a stack's pulse. A trace without its own pulse has the Gaussian."""
     gaussian = gaussian_response(omega_rad_s, gauss_a, dt_s=1.0)
-    spectra = [gaussian if own is None else _pulse_spectrum(own, omega_rad_s) for own in pulses]
-    return np.asarray(np.mean(spectra, axis=0))
+    # Pulses on one time axis are summed first, which saves most of the transforms.
+    sums: dict[tuple[float, float, int], Floats] = {}
+    for own in filter(None, pulses):
+        axis = own.start_s, own.dt_s, len(own.samples)
+        sums[axis] = sums.get(axis, 0.0) + own.samples.astype(float)
+    spectra = (_pulse_spectrum(Trace(*axis[:2], own), omega_rad_s) for axis, own in sums.items())
+    return np.asarray(sum(spectra, sum(own is None for own in pulses) * gaussian) / len(pulses))
 
 
 def _pulse_spectrum(pulse: Trace, omega_rad_s: Floats) -> Floats | Complexes:

@@ -16,7 +16,7 @@ from rfdb.errors import SetUpError
 from rfdb.queue import claims
 from rfdb.queue.claims import Claim
 from rfdb.queue.cluster import Cluster
-from rfdb.queue.orders import Order, read_orders
+from rfdb.queue.orders import Order, _with_new_prerequisites, read_orders
 from rfdb.queue.planner import Plan, plan
 from rfdb.queue.worker import record_failure, run_task
 from rfdb.version import code_version
@@ -57,7 +57,7 @@ def queue_jobs(
 ) -> list[Plan]:
     with archive.engine.connect() as connection:
         orders = read_orders(connection, "o.id = ANY(%(ids)s)", ids=list(order_ids))
-        plans = plan(connection, orders, revive)
+        plans = plan(connection, _with_new_prerequisites(connection, orders), revive)
         if not dry_run:
             connection.commit()
     return plans

@@ -159,6 +159,22 @@ def record_orders(
     return Recorded(list(dict.fromkeys(order_ids)), notes)
 
 
+def _with_new_prerequisites(connection: sa.Connection, orders: list[Order]) -> list[Order]:
+    """A later version of a kind may need what its standing orders never asked for. Order that."""
+    lacking = [
+        order
+        for order in orders
+        if not all(
+            upstream_order(connection, order, k) for k in order.kind.needed(order.parameters)
+        )
+    ]
+    if not lacking:
+        return orders
+    lock_planning(connection)
+    ids = [i for order in lacking for i in _secure_prerequisites(connection, order, [])]
+    return read_orders(connection, "o.id = ANY(%(ids)s)", ids=ids + [order.id for order in orders])
+
+
 def lock_planning(connection: sa.Connection) -> None:
     """Until the transaction ends, nobody else changes orders or queues jobs."""
     fetch(connection, "SELECT pg_advisory_xact_lock(hashtext('rfdb planning'))::text AS locked")

@@ -45,7 +45,7 @@ def test_seeds_are_separate_jobs_and_one_pooled_result(inverted):
     jobs = "SELECT part FROM jobs WHERE (kind, station, label) = ('invert-vs', 'AAA', 'default')"
     assert inverted.column(jobs + " ORDER BY finished_at")[-1] is None
     assert set(inverted.column(jobs)) == {"1", "2", None}
-    assert (first(inverted).n_models, inverted.count("orders WHERE kind = 'hk'")) == (2200, 0)
+    assert (first(inverted).n_models, inverted.count("orders WHERE kind = 'moho'")) == (2200, 0)
     assert inverted.update().n_done == 0
 
 
@@ -87,18 +87,72 @@ def test_changing_the_seeds_runs_only_the_new_ones(inverted):
         assert first(inverted, "more").n_models == n_models
 
 
-def test_default_space_follows_hk_and_goes_stale_with_the_data(lab):
+def test_the_default_fits_the_response_under_the_guidance_of_moho(lab):
     quakes = [*made.QUAKES, made.Quake(4, 20, 90), made.Quake(5, 0, 50)]
     lab.ingest(made.write_array(lab.folder / "data", [made.SITE], quakes[:4]))
     lab.run("invert-vs", *QUICK)
-    wide = load_inversion(lab.archive, first(lab).inversion_id).posterior.space
+    earlier_id = first(lab).inversion_id
     lab.ingest(made.write_array(lab.folder / "more", [made.SITE], quakes))
     assert not lab.update().unfinished
-    (crust,) = lab.sql("SELECT * FROM crust")
-    narrow = load_inversion(lab.archive, first(lab).inversion_id).posterior.space
-    assert (narrow.lower + narrow.upper)[:20:4].sum() / 2 == pytest.approx(crust.moho_km, abs=0.3)
-    assert (wide.lower + wide.upper)[:20:4].sum() / 2 == pytest.approx(50, abs=0.3)
+    row, (moho,) = first(lab), lab.sql("SELECT * FROM moho")
+    stored = load_inversion(lab.archive, row.inversion_id)
+    assert row.inversion_id != earlier_id
+    assert (stored.models.shape, stored.details.mantle_layer) == ((1100, 24), 6)
+    # The search's first sample shows the prior: near the guide, with tails.
+    off_km = abs(stored.models[:100, :20:4].sum(axis=1) - moho.moho_km)
+    assert np.median(off_km) < 5 < 12 < off_km.max()
+    responses = lab.sql("SELECT * FROM station_responses")
+    assert sum(fit.n_traces for fit in stored.fits) == sum(own.n_traces for own in responses)
+    assert max(stored.fits[0].observed) == pytest.approx(max(responses[0].samples), rel=1e-3)
+    assert (row.r_hat >= 0.99, 1 < row.ess <= 3072) == (True, True)
     assert lab.update().n_done == 0
+
+
+def test_an_order_from_before_moho_guided_it_gains_that_prerequisite(lab):
+    lab.ingest(made.write_array(lab.folder / "data", [made.SITE]))
+    lab.order("invert-vs", *QUICK)
+    with lab.archive.engine.begin() as connection:
+        gone = "DELETE FROM core.standing_order WHERE kind IN ('moho', 'station-response')"
+        connection.exec_driver_sql(gone)
+    assert "moho" in lab.rfdb("update", "--dry-run").stdout
+    assert lab.count("orders") == 2
+    assert not lab.update().unfinished
+    assert (lab.count("moho"), lab.count("inversions")) == (1, 1)
+
+
+def test_free_layers_give_the_probability_of_an_interface(inverted):
+    inverted.run("invert-vs", *QUICK, "layers=free", label="free", stations=["AAA"])
+    row = first(inverted, "free")
+    where = f"WHERE inversion_id = {row.inversion_id}"
+    near = f"{where} AND abs(depth_km - {row.moho_km}) < 4"
+    assert inverted.column(f"SELECT sum(interface_probability) FROM profiles {near}")[0] > 0.8
+    layers = inverted.sql(f"SELECT * FROM layers {where} ORDER BY layer")
+    stored = load_inversion(inverted.archive, row.inversion_id)
+    assert min(layer.thickness_km for layer in layers) > 0
+    assert layers[stored.details.mantle_layer - 1].top_km == pytest.approx(row.moho_km, abs=4)
+    assert len(set(np.sum(stored.layered(stored.posterior.samples)[..., 0] > 0, axis=1))) > 2
+    chosen = ("-e", "x", "--label", "free", "--station", "AAA", "-o")
+    for what, words in (("invert-vs", "Interfaces"), ("marginals", "Layers in the crust")):
+        inverted.rfdb("plot", what, *chosen, "free.svg")
+        assert words in (inverted.folder / "free.svg").read_text()
+    inverted.rfdb("export", "layers", *chosen, "free.mod")
+    table = np.loadtxt(inverted.folder / "free.mod", skiprows=12)
+    assert table[0, 3] == pytest.approx(layers[0].density_top_g_cm3, abs=1e-3)
+
+
+def test_density_and_q_may_be_given_or_searched(inverted):
+    path = inverted.folder / "lossy.toml"
+    options = "vp_vs = [1.65, 1.9]\ndensity_g_cm3 = 2.6\nq_s = [100, 900]"
+    path.write_text(SPACE.replace("vp_vs = [1.65, 1.9]", options))
+    inverted.run("invert-vs", *QUICK, label="lossy", stations=["AAA"], config=path)
+    stored = load_inversion(inverted.archive, first(inverted, "lossy").inversion_id)
+    assert stored.details.parameter_names[8:] == ["layer 1 q_s"]
+    assert 100 <= stored.posterior.samples[:, 8].min() < stored.posterior.samples[:, 8].max() <= 900
+    crust, mantle = stored.layers
+    assert (crust.density_top_g_cm3, 100 <= crust.q_s <= 900, mantle.q_s) == (2.6, True, None)
+    chosen = ("-e", "x", "--label", "lossy", "--station", "AAA", "-o", "lossy.svg")
+    inverted.rfdb("plot", "marginals", *chosen)
+    assert "Layer 2" in (inverted.folder / "lossy.svg").read_text()
 
 
 def test_traces_that_cannot_be_modelled_are_rejected_once(lab):

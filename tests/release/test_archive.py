@@ -42,4 +42,5 @@ def test_only_kinds_with_a_new_algorithm_version_are_out_of_date(opened):
         for line in opened.rfdb("update", "--dry-run").stdout.splitlines()
         if "with changed" in line or " new" in line or "no longer" in line
     ]
-    assert set(due) == corrected
+    # The Vs inversions have come to stand on `moho`.
+    assert set(due) == corrected | {"station-response", "moho"}

@@ -6,10 +6,10 @@ import numpy as np
 from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MultipleLocator
 
-from rfdb.forward.gradients import layer_top_km, vs_at
+from rfdb.forward.gradients import vs_at
 from rfdb.numerics import Floats
 from rfdb.plot.style import NEGATIVE, POSITIVE, gaussian_label, new_figure, print_warning
 from rfdb.receiver.stacking import correlation
@@ -34,10 +34,22 @@ def draw_density(axes: Axes, models: Floats, depth_km: Floats, edges: Floats) ->
     )
 
 
+def _has_bounds(stored: StoredInversion) -> bool:
+    """The default and the free prior have tails instead."""
+    return isinstance(stored.details.parameters["layers"], list)
+
+
+def _draw_interfaces(axes: Axes, stored: StoredInversion) -> None:
+    depth_km, probabilities = stored.profile["depth_km"], stored.profile["interface_probability"]
+    axes.fill_betweenx(depth_km, probabilities, step="mid", color=NEGATIVE, lw=0.5)
+    axes.set(xlim=(0, None), xlabel="Probability\nin 0.5 km", title="Interfaces")
+    axes.tick_params(labelleft=False)
+
+
 def _bounds(stored: StoredInversion, depth_km: Floats) -> tuple[Floats, Floats]:
     """The lowest and highest Vs of any layer that can lie at each depth."""
     space = stored.posterior.space
-    lower, upper = space.lower.reshape(-1, 4), space.upper.reshape(-1, 4)
+    lower, upper = stored.layered(np.array([space.lower, space.upper]))
     shallowest_km = np.cumsum(lower[:, 0]) - lower[:, 0]
     deepest_km = np.append(np.cumsum(upper[:-1, 0]), np.inf)
     possible = (depth_km[:, None] >= shallowest_km) & (depth_km[:, None] <= deepest_km)
@@ -74,16 +86,19 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
         4.7,
     )
     gaussians = sorted({fit.gauss_a for fit in stored.fits})
-    grid = figure.add_gridspec(len(gaussians), 3, width_ratios=[1, 1, 1.9])
+    widths = [1, 1, 0.45, 1.9] if stored._prior.is_free else [1, 1, 1.9]
+    grid = figure.add_gridspec(len(gaussians), len(widths), width_ratios=widths)
     searched, likely = figure.add_subplot(grid[:, 0]), figure.add_subplot(grid[:, 1])
     bottom_km = min(profile["depth_km"][-1], 10 * np.ceil((details.moho_high_km + 15) / 10))
     depth_km = np.linspace(0, bottom_km, 400)
-    lowest, highest = _bounds(stored, depth_km)
-    edges = np.linspace(lowest.min() - 0.1, highest.max() + 0.1, 90)
-    draw_density(searched, stored.models, depth_km, edges)
-    draw_density(likely, posterior.samples, depth_km, edges)
-    searched.plot(lowest, depth_km, ":", highest, depth_km, ":", color="k", lw=0.7)
-    searched.lines[0].set_label("bounds")
+    lowest, highest = profile["vs_low_km_s"] - 0.3, profile["vs_high_km_s"] + 0.1
+    if _has_bounds(stored):
+        lowest, highest = _bounds(stored, depth_km)
+        searched.plot(lowest, depth_km, ":", highest, depth_km, ":", color="k", lw=0.7)
+        searched.lines[0].set_label("bounds")
+    edges = np.linspace(max(lowest.min() - 0.1, 0), highest.max() + 0.1, 90)
+    draw_density(searched, stored.layered(stored.models), depth_km, edges)
+    draw_density(likely, stored.layered(posterior.samples), depth_km, edges)
     (best,) = vs_at(stored.best_model[None], depth_km)
     searched.plot(best, depth_km, color=POSITIVE, lw=1, label="best model")
     n_best = min(details.parameters["n_best"], details.n_models)
@@ -114,10 +129,12 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
     likely.tick_params(labelleft=False)
 
     for row, gauss_a in enumerate(gaussians):
-        axes = figure.add_subplot(grid[row, 2])
+        axes = figure.add_subplot(grid[row, -1])
         draw_p_fits(axes, stored, gauss_a)
     axes.set_xlabel("Time after P (s)")
     figure.axes[2].lines[0].set_label("observed")
+    if stored._prior.is_free:
+        _draw_interfaces(figure.add_subplot(grid[:, 2], sharey=likely), stored)
     likely.fill([], [], color="0.7", lw=0, label="density of models")
     figure.legend(loc="outside lower center", ncols=4)
     print_warning(figure, details.warning)
@@ -127,7 +144,6 @@ def ensemble_figure(title: str, stored: StoredInversion) -> Figure:
 def convergence_figure(title: str, stored: StoredInversion) -> Figure:
     figure = new_figure(title, 4.4, 5.5)
     misfit_axes, moho_axes = figure.subplots(2, 1, sharex=True, height_ratios=[1.5, 1])
-    mantle_layer = stored.details.mantle_layer
     colours = cm.batlow(np.linspace(0.1, 0.75, len(stored.runs)))
     for (seed, run), colour in zip(stored.runs.items(), colours, strict=True):
         n_iterations = run.ensemble.iterations[-1] + 1
@@ -135,7 +151,7 @@ def convergence_figure(title: str, stored: StoredInversion) -> Figure:
             np.arange(n_iterations),
             run.ensemble.misfits.reshape(n_iterations, -1),
         )
-        moho_km = layer_top_km(run.ensemble.models.reshape(*misfits.shape, -1), mantle_layer)
+        moho_km = stored._prior.moho_km(run.ensemble.models).reshape(misfits.shape)
         for axes, values in ((misfit_axes, misfits), (moho_axes, moho_km)):
             low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=1, method="nearest")
             axes.fill_between(iterations, low, high, color=colour, alpha=0.25, lw=0)
@@ -162,36 +178,21 @@ def convergence_figure(title: str, stored: StoredInversion) -> Figure:
 
 def marginals_figure(title: str, stored: StoredInversion) -> Figure:
     """Draw each parameter's marginal over its range, and the trade-offs with Moho depth."""
-    posterior, n_layers = stored.posterior, len(stored.layers)
-    space, best = posterior.space, stored.best_model.ravel()
+    prior, samples = stored._prior, stored.posterior.samples
+    upper_inches = 1.8 if prior.is_free else 0.72 * prior.n_layers + 0.3
     figure = new_figure(
-        f"{title}: posterior marginals; red marks the best model", 2.6 + 0.72 * n_layers
+        f"{title}: posterior marginals; red marks the best model", 2.3 + upper_inches
     )
-    halves = figure.add_gridspec(2, 1, height_ratios=[0.72 * n_layers + 0.3, 2.1])
+    halves = figure.add_gridspec(2, 1, height_ratios=[upper_inches, 2.1])
     upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    grid = upper.subplots(n_layers, 4, squeeze=False)
-    for i, axes in enumerate(grid.flat):
-        axes.set_yticks([])
-        axes.tick_params(labelsize=6.5, pad=1.5)
-        if space.free[i]:
-            density, (edges,) = posterior.marginal(i, n_bins=25)
-            axes.stairs(density, edges, fill=True, color=NEGATIVE, alpha=0.75)
-            axes.axvline(best[i], color=POSITIVE, lw=1)
-            axes.set_xlim(edges[0], edges[-1])
-        else:
-            axes.set_xticks([])
-            axes.text(0.5, 0.5, f"fixed at {space.lower[i]:g}", ha="center", va="center")
-    for axes, label in zip(grid[0], _PARAMETER_LABELS, strict=True):
-        axes.set_title(label)
-    for number, axes in enumerate(grid[:, 0], 1):
-        axes.set_ylabel(f"Layer {number}")
+    (_draw_counts if prior.is_free else _draw_layers)(upper, stored)
 
     alone, *joint = lower.subplots(1, 3, sharex=True)
-    moho_km = layer_top_km(posterior.samples, stored.details.mantle_layer)
+    moho_km = prior.moho_km(samples)
     alone.hist(moho_km, 30, density=True, color=NEGATIVE, alpha=0.75)
-    alone.axvline(float(layer_top_km(best, stored.details.mantle_layer)), color=POSITIVE, lw=1)
+    alone.axvline(stored.layers[stored.details.mantle_layer - 1].top_km, color=POSITIVE, lw=1)
     alone.set(xlabel="Moho depth (km)", ylabel="Density (1/km)")
-    crust = _layered(posterior.samples)[:, : max(stored.details.mantle_layer - 1, 1)]
+    crust = stored.layered(samples)[:, : max(prior.mantle_layer - 1, 1)]
     s_time_s = (crust[..., 0] + 1e-9) / crust[..., 1:3].mean(axis=-1)
     means = {
         "Mean crustal Vs (km/s)": (crust[..., 0] + 1e-9).sum(axis=1) / s_time_s.sum(axis=1),
@@ -209,3 +210,48 @@ def marginals_figure(title: str, stored: StoredInversion) -> Figure:
         )
         axes.set(xlabel="Moho depth (km)", ylabel=label)
     return figure
+
+
+def _draw_layers(part: SubFigure, stored: StoredInversion) -> None:
+    space, best = stored.posterior.space, stored.best_model.ravel()
+    grid = part.subplots(len(stored.layers), 4, squeeze=False)
+    for i, axes in enumerate(grid.flat):
+        axes.set_yticks([])
+        axes.tick_params(labelsize=6.5, pad=1.5)
+        if space.free[i]:
+            values, ends = stored.posterior.samples[:, i], (space.lower[i], space.upper[i])
+            if not _has_bounds(stored):
+                ends = (
+                    min(np.quantile(values, 0.005), best[i]),
+                    max(np.quantile(values, 0.995), best[i]),
+                )
+            density, edges = np.histogram(values, 25, ends, density=True)
+            axes.stairs(density, edges, fill=True, color=NEGATIVE, alpha=0.75)
+            axes.axvline(best[i], color=POSITIVE, lw=1)
+            axes.set_xlim(edges[0], edges[-1])
+        else:
+            axes.set_xticks([])
+            axes.text(0.5, 0.5, f"fixed at {space.lower[i]:g}", ha="center", va="center")
+    for axes, label in zip(grid[0], _PARAMETER_LABELS, strict=True):
+        axes.set_title(label)
+    for number, axes in enumerate(grid[:, 0], 1):
+        axes.set_ylabel(f"Layer {number}")
+
+
+def _draw_counts(part: SubFigure, stored: StoredInversion) -> None:
+    is_present = stored.layered(stored.posterior.samples)[..., 0] > 0
+    n_best = stored.details.mantle_layer - 1
+    for axes, name, own, best in zip(
+        part.subplots(1, 2, sharey=True),
+        ("crust", "mantle"),
+        np.split(is_present, [stored._prior.mantle_layer - 1], axis=1),
+        (n_best, len(stored.layers) - n_best),
+        strict=True,
+    ):
+        counts = np.arange(1, own.shape[1] + 1)
+        axes.bar(
+            counts, np.mean(own.sum(axis=1)[:, None] == counts, axis=0), color=NEGATIVE, alpha=0.75
+        )
+        axes.axvline(best, color=POSITIVE, lw=1)
+        axes.set(xticks=counts, xlabel=f"Layers in the {name}")
+    part.axes[0].set_ylabel("Probability")

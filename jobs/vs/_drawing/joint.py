@@ -13,7 +13,7 @@ from rfdb.plot.traces import TIME_LABELS
 
 from .._rows import JointFitRow, JointInversionRow
 from ..stored import StoredInversion
-from .inversions import draw_density, draw_fits, draw_p_fits
+from .inversions import _draw_interfaces, draw_density, draw_fits, draw_p_fits
 
 _MARKERS = {"phase": "o", "group": "s"}
 _TIMES = {"moho_time": "Moho Ps", "lab_time": "LAB Sp"}
@@ -38,9 +38,12 @@ def joint_figure(
         f"LAB at {lab.lab_low_km:.0f}-{lab.lab_high_km:.0f} km (90 %)"
     )
     figure = new_figure(f"{heading}\n{'; '.join(times)}".strip(), max(4.4, 1.0 + 1.8 * n_rows))
-    grid = figure.add_gridspec(n_rows, 2, width_ratios=[1, 1.6])
+    widths = [1, 0.3, 1.6] if stored._prior.is_free else [1, 1.6]
+    grid = figure.add_gridspec(n_rows, len(widths), width_ratios=widths)
     _draw_model(figure.add_subplot(grid[:, 0]), stored, lab)
-    panels = (figure.add_subplot(grid[row, 1]) for row in range(n_rows))
+    if stored._prior.is_free:
+        _draw_interfaces(figure.add_subplot(grid[:, 1], sharey=figure.axes[0]), stored)
+    panels = (figure.add_subplot(grid[row, -1]) for row in range(n_rows))
     if curves:
         _draw_curves(next(panels), curves)
     for gauss_a in gaussians:

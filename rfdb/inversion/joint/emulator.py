@@ -1,4 +1,4 @@
-"""A quadratic approximation of a forward model that is too slow to call a million times."""
+"""A quadratic approximation of a slow forward model. It is kept for programs that import it."""
 
 import numpy as np
 from scipy import linalg

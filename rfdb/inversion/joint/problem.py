@@ -6,29 +6,42 @@ weights 1 the sum is the negative log posterior, so the data sets need no relati
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rfdb.earth.models import VelocityProfile, reference_profile
+from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.errors import Rejected
-from rfdb.inversion.joint.curves import Curve, predicted_km_s
-from rfdb.inversion.joint.emulator import Emulator
-from rfdb.inversion.joint.splines import SplineModels, SplineSettings, conversion_time_s
+from rfdb.forward._media import THICKNESS
+from rfdb.inversion.joint._prediction import Predictor
+from rfdb.inversion.joint._priors import (
+    CRUST_PATH,
+    DEEP_MANTLE,
+    MANTLE_PATH,
+    N_NUISANCES,
+    S_PATH,
+    FreePrior,
+    SplinePrior,
+)
+from rfdb.inversion.joint.curves import Curve
+from rfdb.inversion.joint.splines import SplineSettings, _delays_s
 from rfdb.inversion.joint.srf_misfit import SrfMisfit
-from rfdb.inversion.rf_data import amplitude_error, covered_window_s, covering_traces, p_window_s
-from rfdb.inversion.sampling.neighbourhood import SearchSettings, search
-from rfdb.inversion.sampling.posterior import Posterior, r_hat
-from rfdb.inversion.sampling.space import Objective, evaluate
-from rfdb.inversion.sampling.tempering import temper
+from rfdb.inversion.rf_data import covered_window_s, covering_traces, p_window_s
+from rfdb.inversion.sampling._convergence import convergence_of
+from rfdb.inversion.sampling._inference import Inference
+from rfdb.inversion.sampling.neighbourhood import SearchSettings
+from rfdb.inversion.sampling.posterior import Posterior
+from rfdb.inversion.sampling.space import evaluate
+from rfdb.inversion.vs._guide import Guide
+from rfdb.inversion.vs._p_traces import PTraces
+from rfdb.inversion.vs._remarks import Remarks
 from rfdb.inversion.vs.problem import Run
 from rfdb.inversion.vs.rf_misfit import NOISE_FLOOR, Fit, RfMisfit
 from rfdb.inversion.vs.summary import (
     POOR_CORRELATION,
     best_searched,
-    bound_warnings,
     convergence_warnings,
     correlations_of,
     profile_columns,
@@ -41,10 +54,11 @@ from rfdb.receiver.traces import ReceiverFunction, Rf, SReceiverFunction, check_
 TERMS = ("group", "phase", "prf", "srf", "moho_time", "lab_time", "reference", "roughness")
 _S_WINDOW_S = (-25.0, 30.0)
 _USUAL_DEEP_MOHO_KM = 60.0
-# The emulator is fitted roughly over the whole space, and closely around the posterior.
-_PRIOR_WEIGHT, _WIDENING = 0.02, 1.3
-_N_CHECKS, _MOST_APPRAISALS, _TOLERATED_ERROR = 40, 3, 0.25
-_N_CANDIDATES = 60
+# Surface waves average a region and see other directions of any anisotropy, so the delays of body
+# waves have these relative errors in the crust and in the mantle. Sp, which converts far to the
+# side, has a further one in the mantle.
+_CRUST_PATH_ERROR, _MANTLE_PATH_ERROR, _S_PATH_ERROR = 0.01, 0.03, 0.015
+_DEEP_MANTLE_ERROR = 0.01
 _POOR_FIT_SIGMAS = 2.5
 _LOOSE_LAB_KM = 40.0
 
@@ -55,7 +69,7 @@ class JointSettings(SplineSettings, SearchSettings):
     n_best: int = Field(1000, ge=1)
     """How many of the search's best models are averaged."""
     n_appraisal_steps: int = Field(1500, ge=100, le=200_000)
-    """The number of steps of the appraisal. Raise it if the chains disagree."""
+    """The sampler's budget, in steps of 432 models. It stops sooner if it has converged."""
     group_weight: float = Field(1.0, ge=0)
     """Weight of group velocity in the misfit. The errors are those of a true posterior only if
     every weight is 1."""
@@ -74,7 +88,7 @@ class JointSettings(SplineSettings, SearchSettings):
     roughness_weight: float = Field(1.0, ge=0)
     """Weight of the roughness of the splines in the misfit."""
     spherical: bool = True
-    """Compute dispersion for a spherical Earth. Turn this off only for flat-Earth curves."""
+    """Model a spherical Earth. Turn this off only for data that were computed for a flat one."""
     least_error_percent: Positive = 0.5
     """The smallest error that any velocity of a dispersion curve is given."""
     usual_error_percent: Positive = 1.0
@@ -90,6 +104,9 @@ class JointSettings(SplineSettings, SearchSettings):
     """S traces of greater slowness are left out, since Sp vanishes near 1/Vp of the mantle."""
     s_amplitude_error: float = Field(0.15, ge=0, le=1)
     """Relative error of the overall amplitude of the S receiver functions."""
+    layers: Literal["free"] | None = None
+    """With `free`, uniform layers replace the splines and their ranges, and the data decide how
+    many."""
 
     @model_validator(mode="after")
     def _check_windows(self) -> Self:
@@ -139,6 +156,10 @@ class JointResult:
     lab_is_resolved: bool
     profile: dict[str, Floats]
     warnings: tuple[str, ...]
+    """What puts the answer in doubt."""
+    ess: float = np.nan
+    """The effective number of samples of the Moho's depth."""
+    notes: tuple[str, ...] = ()
 
 
 class JointProblem:
@@ -150,32 +171,48 @@ class JointProblem:
         settings: JointSettings | None = None,
         reference: VelocityProfile | None = None,
     ) -> None:
-        self.settings = settings = settings or JointSettings()
-        self.models = SplineModels(settings)
-        self.space, self._reference = self.models.space, reference or reference_profile("ak135")
+        p_traces = PTraces(data.prfs, data.fit_percent)
+        self._set_up(data, p_traces, settings or JointSettings(), reference, Guide())
+
+    def _set_up(
+        self,
+        data: JointData,
+        p_traces: PTraces,
+        settings: JointSettings,
+        reference: VelocityProfile | None,
+        guide: Guide,
+    ) -> None:
+        self.settings, self._guide = settings, guide
+        splines = SplinePrior(settings, guide)
+        self._prior = prior = FreePrior(settings.bottom_km, guide) if settings.layers else splines
+        self.models, self.space = splines.splines, prior.space
+        self._reference = reference or reference_profile("ak135")
+        self._curvature_per_km = settings.spherical / EARTH_RADIUS_KM
         errors = settings.least_error_percent / 100, settings.usual_error_percent / 100
         self.curves = [c.thinned(*errors) for c in data.curves if settings.weight(_term_of(c))]
-        self._splits = np.cumsum([len(curve.period_s) for curve in self.curves])[:-1]
-        times = {
-            "moho_time": (data.moho_time, self.models.mantle_layer),
-            "lab_time": (data.lab_time, self.models.asthenosphere_layer),
-        }
-        self._times = {k: (t, layer) for k, (t, layer) in times.items() if t and settings.weight(k)}
+        self._edges = np.cumsum([0, *(len(curve.period_s) for curve in self.curves)]).tolist()
+        if self.curves:
+            self._predictor = Predictor(
+                self.curves, self._reference, settings.spherical, settings.bottom_km
+            )
+        times = {"moho_time": data.moho_time, "lab_time": data.lab_time}
+        self._times = {term: time for term, time in times.items() if time and settings.weight(term)}
         self._notes: list[str] = []
         self.misfits: dict[str, RfMisfit] = {}
-        if traces := [rf for own in (*data.prfs.values(), data.srfs) for rf in own]:
+        if traces := [rf for own in (*p_traces.rfs.values(), data.srfs) for rf in own]:
             check_without_moveout(traces, "the inversion")
-        if data.prfs and settings.prf_weight:
-            wanted_s = p_window_s(_USUAL_DEEP_MOHO_KM)
-            self.misfits["prf"] = RfMisfit(
-                *self._windowed(data.prfs, wanted_s, "p_window_s"),
-                settings.max_slowness_groups,
-                amplitude_error(data.fit_percent),
+        if p_traces.rfs and settings.prf_weight:
+            wanted_s = p_window_s(prior.deep_moho_km if guide.is_from_moho else _USUAL_DEEP_MOHO_KM)
+            self.misfits["prf"] = p_traces.misfit(
+                *self._windowed(p_traces.rfs, wanted_s, "p_window_s"), settings.max_slowness_groups
             )
         if data.srfs and settings.srf_weight:
             self._add_srfs(data.srfs)
         if not (self.curves or self.misfits):
             raise Rejected("no input", "there is no dispersion curve and no receiver function")
+        self._inference = Inference(
+            prior, self._log_likelihood, np.negative, prior.watched, prior.mode_of
+        )
 
     def terms(self, models: Floats, velocities: Floats, slack_km_s: Floats) -> dict[str, Floats]:
         """Return each unweighted misfit term for a batch of models.
@@ -183,85 +220,139 @@ class JointProblem:
         `velocities` are the models' predicted curves, concatenated. `slack_km_s` is the error of
         those predictions.
         """
-        layered = self.models.layered(models)
-        terms: dict[str, Floats] = {}
-        parts = (np.split(values, self._splits, axis=-1) for values in (velocities, slack_km_s))
-        for curve, predicted, slack in zip(self.curves, *parts, strict=False):
-            squares = (predicted - curve.velocity_km_s) ** 2 / (curve.std_km_s**2 + slack**2)
-            # The whole curve gets a Student's t likelihood, as all its errors may be too small.
-            own = len(slack) * np.log1p(squares.mean(axis=1))
-            terms[_term_of(curve)] = terms.get(_term_of(curve), 0) + own
-        for term, misfit in self.misfits.items():
-            terms[term] = -misfit.log_likelihood(misfit(layered) / NOISE_FLOOR)
-        for term, (time, layer) in self._times.items():
-            late_s = conversion_time_s(layered, layer, time.slowness_s_km) - time.time_s
-            # The pick may belong to another arrival, so the likelihood has heavy tails.
-            terms[term] = 2.5 * np.log1p((late_s / time.std_s) ** 2 / 4)
-        if self.settings.reference_weight:
-            terms["reference"] = self.models.distance_from(self._reference, models)
-        if self.settings.roughness_weight:
-            terms["roughness"] = self.models.roughness(models)
-        return terms
+        terms = self._other_terms(models, self._media(models), np.zeros((len(models), N_NUISANCES)))
+        return self._curve_terms(velocities, slack_km_s) | terms
 
     def velocities_km_s(self, models: Floats) -> Floats:
-        """Compute the models' dispersion curves with the exact forward model."""
+        """Compute the models' dispersion curves."""
         if not self.curves:
             return np.empty((len(models), 0))
-        setting = (self.curves, self._reference, self.settings.spherical)
-        return np.array([predicted_km_s(model, *setting) for model in self.models.layered(models)])
+        return self._predictor.velocities_km_s(self._media(models), np.ones(len(models)))
 
     def run(self, seed: int = 0) -> Run:
-        if self.curves:
-            misfit, posterior = self._appraise_with_emulator(seed)
-        else:
-            misfit = partial(self._misfit, self.velocities_km_s, np.empty(0))
-            posterior = self._appraise(misfit, self.settings.n_appraisal_steps, seed)
-        return Run(search(misfit, self.space, self.settings, seed), posterior)
+        if self._inference.possible_share() < 0.2:
+            reason = "most models of the search space have no fundamental mode at some period"
+            raise Rejected("search space", reason if self.curves else "most of its models fail")
+        ensemble = self._inference.search(self.settings, seed)
+        posterior = self._inference.sample(ensemble, self.settings.n_appraisal_steps, seed)
+        return Run(self._inference.stored(ensemble), posterior)
 
     def pool(self, runs: Sequence[Run]) -> JointResult:
-        posterior, models = Posterior.pooled([run.posterior for run in runs]), self.models
-        samples = posterior.samples
+        posterior, prior = Posterior.pooled([run.posterior for run in runs]), self._prior
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
-        candidates = np.vstack([best[:5], samples[:: -(-len(samples) // _N_CANDIDATES)]])
-        exact = np.zeros(sum(len(curve.period_s) for curve in self.curves))
-        misfit = partial(self._misfit, self.velocities_km_s, exact)
-        winner = candidates[evaluate(misfit, candidates).argmin()]
-        velocities, layered = self.velocities_km_s(winner[None]), models.layered(winner[None])
-        terms = self.terms(winner[None], velocities, exact)
-        trace_fits = {term: misfit.fits(layered) for term, misfit in self.misfits.items()}
+        candidates = np.vstack([best[:1], *posterior.chains])
+        winner = candidates[[evaluate(self._inference.misfits, candidates).argmin()]]
+        velocities, media = self.velocities_km_s(winner), self._media(winner)
+        terms = self.terms(winner, velocities, np.zeros(self._edges[-1]))
+        trace_fits = {
+            term: misfit._fits_of(media[0], True, self._curvature_per_km)
+            for term, misfit in self.misfits.items()
+        }
         correlations = {k: min(correlations_of(fits).values()) for k, fits in trace_fits.items()}
-        curve_fits = list(zip(self.curves, np.split(velocities[0], self._splits), strict=False))
-        r_hats = {n: float(r_hat(models.value(posterior.chains, n))) for n in ("moho_km", "lab_km")}
-        lab_km = np.quantile(models.value(samples, "lab_km"), [0.05, 0.95])
-        lab_is_resolved = bool(np.ptp(lab_km) < _LOOSE_LAB_KM)
+        curve_fits = list(
+            zip(self.curves, np.split(velocities[0], self._edges[1:-1]), strict=False)
+        )
 
-        # A single spline coefficient at its bound is common and hardly limits the model.
-        scalar_names = ["" if " " in name else name for name in models.names]
-        warnings = bound_warnings(posterior, scalar_names)
-        warnings += convergence_warnings(r_hats["moho_km"], "Moho")
-        if not lab_is_resolved:
-            warnings.append(f"the LAB is not resolved: {lab_km[0]:.0f}-{lab_km[1]:.0f} km")
-        else:
-            warnings += convergence_warnings(r_hats["lab_km"], "LAB")
-            if "srf" not in self.misfits:
-                warnings.append("no S receiver function supports the LAB")
+        remarks = Remarks(_fit_warnings(correlations, curve_fits), list(self._notes))
+        remarks.of_moho(prior.moho_km(posterior.samples), self._guide)
+        convergence = remarks.of_sampling(prior, posterior)
+        lab_is_resolved = self._judge_lab(remarks, posterior)
+        if isinstance(prior, SplinePrior):
+            # A single spline coefficient at its bound is common and hardly limits the model.
+            names = ["" if " " in name else name for name in prior.names]
+            vital = ["moho_km", "crust_vp_vs", *["lab_km"] * lab_is_resolved]
+            remarks.of_bounds(posterior, names, np.isin(names, vital))
+        shown = (prior.layered(models) for models in (posterior.samples, best, winner))
         return JointResult(
             posterior,
-            winner,
+            winner[0],
             {term: float(terms[term][0]) for term in TERMS if term in terms},
             trace_fits,
             correlations,
             curve_fits,
             {
-                term: (time, float(conversion_time_s(layered, layer, time.slowness_s_km)[0]))
-                for term, (time, layer) in self._times.items()
+                term: (time, float(self._conversion_time_s(term, winner, media)[0]))
+                for term, time in self._times.items()
             },
-            r_hats["moho_km"],
+            convergence.r_hat,
             lab_is_resolved,
-            profile_columns(
-                models.bottom_km, models.layered(samples), models.layered(best), layered
-            ),
-            (*warnings, *_fit_warnings(correlations, curve_fits), *self._notes),
+            profile_columns(prior.bottom_km, *shown),
+            tuple(remarks.warnings),
+            convergence.ess,
+            tuple(remarks.notes),
+        )
+
+    def _judge_lab(self, remarks: Remarks, posterior: Posterior) -> bool:
+        """Whether it is resolved."""
+        low_km, high_km = np.quantile(self._prior.lab_of(posterior.samples)[0], [0.05, 0.95])
+        if high_km - low_km >= _LOOSE_LAB_KM or high_km >= self.settings.bottom_km:
+            # Without S traces that is usual, and says nothing against the rest.
+            listed = remarks.warnings if "srf" in self.misfits else remarks.notes
+            listed.append(f"the LAB is not resolved: {low_km:.0f}-{high_km:.0f} km")
+            return False
+        chains_km = np.array([self._prior.lab_of(chain)[0] for chain in posterior.chains])
+        remarks.warnings += convergence_warnings(convergence_of(chains_km).r_hat, "LAB")
+        if "srf" not in self.misfits:
+            remarks.warnings.append("no S receiver function supports the LAB")
+        return True
+
+    def _media(self, models: Floats) -> Floats:
+        return self._prior.media_of(models, np.zeros((len(models), N_NUISANCES)))
+
+    def _log_likelihood(self, models: Floats, nuisances: Floats) -> Floats:
+        """The negative of the weighted terms."""
+        if (
+            isinstance(self._prior, SplinePrior)
+            and not (fine := self.models.is_possible(models)).all()
+        ):
+            found = np.full(len(models), np.nan)
+            if fine.any():
+                found[fine] = self._log_likelihood(models[fine], nuisances[fine])
+            return found
+        media = self._prior.media_of(models, nuisances)
+        terms = self._other_terms(models, media, nuisances)
+        if self.curves:
+            deep_factors = 1 + _DEEP_MANTLE_ERROR * nuisances[:, DEEP_MANTLE]
+            velocities = self._predictor.velocities_km_s(media, deep_factors)
+            terms |= self._curve_terms(velocities, np.zeros(self._edges[-1]))
+        return np.asarray(-sum(self.settings.weight(term) * own for term, own in terms.items()))
+
+    def _curve_terms(self, velocities: Floats, slack_km_s: Floats) -> dict[str, Floats]:
+        terms: dict[str, Floats] = {}
+        for curve, first, end in zip(self.curves, self._edges, self._edges[1:], strict=False):
+            weights = 1 / (curve.std_km_s**2 + slack_km_s[first:end] ** 2) / (end - first)
+            mean_squares = (velocities[:, first:end] - curve.velocity_km_s) ** 2 @ weights
+            # The whole curve gets a Student's t likelihood, as all its errors may be too small.
+            own = (end - first) * np.log1p(mean_squares)
+            terms[_term_of(curve)] = terms.get(_term_of(curve), 0) + own
+        return terms
+
+    def _other_terms(self, models: Floats, media: Floats, nuisances: Floats) -> dict[str, Floats]:
+        terms: dict[str, Floats] = {}
+        of_p, top = media.copy(), self._prior.mantle_layer - 1
+        of_p[:, :top, THICKNESS] *= 1 + _CRUST_PATH_ERROR * nuisances[:, CRUST_PATH, None]
+        of_p[:, top:, THICKNESS] *= 1 + _MANTLE_PATH_ERROR * nuisances[:, MANTLE_PATH, None]
+        of_s = of_p.copy()
+        of_s[:, top:, THICKNESS] *= 1 + _S_PATH_ERROR * nuisances[:, S_PATH, None]
+        for term, misfit in self.misfits.items():
+            own = misfit._log_likelihood_of(of_s if term == "srf" else of_p, self._curvature_per_km)
+            terms[term] = -misfit.n_independent * np.log(NOISE_FLOOR) - own
+        for term, time in self._times.items():
+            late_s = self._conversion_time_s(term, models, of_s) - time.time_s
+            # The pick may belong to another arrival, so the likelihood has heavy tails.
+            terms[term] = 2.5 * np.log1p((late_s / time.std_s) ** 2 / 4)
+        if isinstance(self._prior, SplinePrior):
+            if self.settings.reference_weight:
+                terms["reference"] = self.models.distance_from(self._reference, models)
+            if self.settings.roughness_weight:
+                terms["roughness"] = self.models.roughness(models)
+        return terms
+
+    def _conversion_time_s(self, term: str, models: Floats, media: Floats) -> Floats:
+        layer = self._prior.mantle_layer if term == "moho_time" else self._prior.lab_layer(models)
+        slowness_s_km = self._times[term].slowness_s_km
+        return _delays_s(
+            media, np.full(len(media), layer, int), slowness_s_km, self._curvature_per_km
         )
 
     def _windowed(
@@ -290,62 +381,19 @@ class JointProblem:
             self.settings.s_amplitude_error,
         )
 
-    def _misfit(self, velocities: Objective, slack_km_s: Floats, models: Floats) -> Floats:
-        misfits, possible = np.full(len(models), np.nan), self.models.is_possible(models)
-        if possible.any():
-            terms = self.terms(models[possible], velocities(models[possible]), slack_km_s)
-            misfits[possible] = sum(self.settings.weight(k) * term for k, term in terms.items())
-        return misfits
 
-    def _appraise(self, misfit: Objective, n_steps: int, seed: int) -> Posterior:
-        try:
-            return temper(lambda models: -misfit(models), self.space, n_steps, seed=seed)
-        except ValueError as error:
-            raise Rejected("search space", str(error)) from None
+class _GuidedJointProblem(JointProblem):
+    """The same, for P traces that may be the station's response, with all that `moho` knows."""
 
-    def _appraise_with_emulator(self, seed: int) -> tuple[Objective, Posterior]:
-        """Appraise with emulated dispersion, which is refitted and checked near the posterior."""
-        space, rng = self.space, np.random.default_rng([seed, 1])
-        n_terms = Emulator.n_terms(int(space.free.sum()))
-        std_km_s = np.concatenate([curve.std_km_s for curve in self.curves])
-        training_sets: list[tuple[Floats, Floats, Floats]] = []
-
-        def solved(points: Floats) -> tuple[Floats, Floats]:
-            points = points[self.models.is_possible(space.from_unit(points))]
-            velocities = self.velocities_km_s(space.from_unit(points))
-            if not np.isfinite(velocities).all(axis=1).mean() > 0.5:
-                reason = "most models of the search space have no fundamental mode at some period"
-                raise Rejected("search space", reason)
-            return points, velocities
-
-        def learn(points: Floats, weight: float) -> Emulator:
-            points, velocities = solved(points)
-            training_sets.append((points, velocities, np.full(len(points), weight)))
-            return Emulator(*map(np.concatenate, zip(*training_sets, strict=True)))
-
-        def error_km_s(emulator: Emulator, points: Floats) -> Floats:
-            points, velocities = solved(points[rng.choice(len(points), _N_CHECKS)])
-            return np.asarray(np.sqrt(np.nanmean((emulator(points) - velocities) ** 2, axis=0)))
-
-        def misfit_of(emulator: Emulator, slack_km_s: Floats) -> Objective:
-            return partial(self._misfit, lambda models: emulator(space.to_unit(models)), slack_km_s)
-
-        prior = rng.random((3 * n_terms // 2 + _N_CHECKS, space.free.sum()))
-        emulator = learn(prior[_N_CHECKS:], _PRIOR_WEIGHT)
-        misfit = misfit_of(emulator, error_km_s(emulator, prior[:_N_CHECKS]))
-        posterior = self._appraise(misfit, max(self.settings.n_appraisal_steps // 4, 100), seed)
-        for _ in range(_MOST_APPRAISALS):
-            seen = space.to_unit(np.concatenate(posterior.chains))
-            drawn, first, second = seen[rng.choice(len(seen), (3, 3 * n_terms // 2))]
-            emulator = learn(np.clip(drawn + (_WIDENING - 1) * (first - second), 0, 1), 1.0)
-            slack_km_s = error_km_s(emulator, seen)
-            misfit = misfit_of(emulator, slack_km_s)
-            posterior = self._appraise(misfit, self.settings.n_appraisal_steps, seed)
-            errors = error_km_s(emulator, space.to_unit(posterior.samples))
-            if np.mean(errors**2 / ((_TOLERATED_ERROR * std_km_s) ** 2 + 2 * slack_km_s**2)) <= 1:
-                return misfit, posterior
-        reason = "the posterior does not settle; narrow the search space or lengthen the appraisal"
-        raise Rejected("appraisal", reason, "n_appraisal_steps")
+    def __init__(
+        self,
+        data: JointData,
+        p_traces: PTraces,
+        settings: JointSettings,
+        reference: VelocityProfile,
+        guide: Guide,
+    ) -> None:
+        self._set_up(data, p_traces, settings, reference, guide)
 
 
 def _term_of(curve: Curve) -> str:

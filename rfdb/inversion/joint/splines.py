@@ -4,12 +4,13 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy import linalg
 from scipy.interpolate import BSpline
 
 from rfdb.earth.models import VelocityProfile
 from rfdb.inversion.sampling.space import Range, Space, check_range
 from rfdb.inversion.vs.space import ANY_CONTINENT_KM
-from rfdb.numerics import Bools, Floats
+from rfdb.numerics import Bools, Floats, Ints, compiled, inlined
 from rfdb.parameters import Parameters
 from rfdb.receiver.moveout import moho_of
 from rfdb.receiver.picks import THINNEST_LID_KM
@@ -27,6 +28,7 @@ _LIMITS = {
     **{f"{unit}_vs_km_s": (0.5, 6) for unit in UNITS},
 }
 _SCALARS = list(_LIMITS)[: -len(UNITS)]
+_SEDIMENT, _SEDIMENT_VS, _SEDIMENT_VP_VS, _MOHO, _LAB, _DROP, _CRUST_VP_VS, _MANTLE_VP_VS = range(8)
 _REFERENCE_SPREAD_KM_S, _BENDING_KM_S = 0.3, 0.2
 
 
@@ -84,9 +86,8 @@ class SplineModels:
         if settings.sediment_km[0] == 0:
             # Negative values mean no sediment, which a thin slow layer would otherwise imitate.
             ranges[0] = (-settings.sediment_km[1] / 4, settings.sediment_km[1])
-        self._firsts, self._bases = [], []
+        self._bases = []
         for unit, count in zip(UNITS, settings.n_splines, strict=True):
-            self._firsts.append(len(self.names))
             numbers = range(2 if unit == "asthenosphere" else 1, count + 1)
             self.names += [f"{unit}_vs_km_s {number}" for number in numbers]
             ranges += [getattr(settings, f"{unit}_vs_km_s")] * len(numbers)
@@ -96,6 +97,12 @@ class SplineModels:
             nodes = np.linspace(0, 1, count + 2 if unit == "crust" else count + 1)
             self._bases.append(BSpline.design_matrix(nodes, knots, degree).toarray().T)
         self.space = Space.of(ranges)
+        self._counts = np.array(settings.n_splines)
+        # Matrices that take all the coefficients to Vs at the layers' ends, and to their bends.
+        self._to_tops = linalg.block_diag(*(basis[:, :-1] for basis in self._bases))
+        self._to_bottoms = linalg.block_diag(*(basis[:, 1:] for basis in self._bases))
+        self._to_bends = linalg.block_diag(*(np.diff(np.eye(n), 2) for n in settings.n_splines))
+        self._n_segments = np.array([basis.shape[1] - 1 for basis in self._bases])
         self.mantle_layer = self._bases[0].shape[1] + 1
         self.asthenosphere_layer = self.mantle_layer + self._bases[1].shape[1] - 1
 
@@ -110,23 +117,15 @@ class SplineModels:
 
         The shape is (model, layer, 4). The columns are thickness, top Vs, bottom Vs and Vp/Vs.
         """
-        edges_km = self._edges_km(models)
-        units = [models[:, None, [0, 1, 1, 2]].clip(0)]
-        for i, (coefficients, basis) in enumerate(
-            zip(self._coefficients(models), self._bases, strict=True)
-        ):
-            vs = coefficients @ basis
-            layers = np.empty((len(models), vs.shape[1] - 1, 4))
-            layers[..., 0] = (edges_km[i + 1] - edges_km[i])[:, None] / layers.shape[1]
-            layers[..., 1], layers[..., 2] = vs[:, :-1], vs[:, 1:]
-            layers[..., 3] = self.value(models, "mantle_vp_vs" if i else "crust_vp_vs")[:, None]
-            units.append(layers)
-        return np.concatenate(units, axis=1)
+        models = np.ascontiguousarray(models, float)
+        coefficients = _coefficients(models, self._counts)
+        ends = coefficients @ self._to_tops, coefficients @ self._to_bottoms
+        return _layered(models, *ends, self._n_segments, float(self.bottom_km))
 
     def roughness(self, models: Floats) -> Floats:
         """Half the sum of the coefficients' squared second differences, in units of 0.2 km/s."""
-        bends = np.hstack([np.diff(own, 2) for own in self._coefficients(models)])
-        return np.asarray(((bends / _BENDING_KM_S) ** 2).sum(axis=1) / 2)
+        bends = _coefficients(np.ascontiguousarray(models, float), self._counts) @ self._to_bends
+        return np.asarray(np.einsum("ij,ij->i", bends, bends) / (2 * _BENDING_KM_S**2))
 
     def distance_from(self, reference: VelocityProfile, models: Floats) -> Floats:
         """Half the sum of the coefficients' squared deviations, in units of 0.3 km/s.
@@ -134,31 +133,83 @@ class SplineModels:
         Crust is compared with crust and mantle with mantle, so the reference model does not bias
         the Moho depth.
         """
-        edges_km, moho_km, total = self._edges_km(models), moho_of(reference), np.zeros(len(models))
-        for i, coefficients in enumerate(self._coefficients(models)):
-            shares = np.linspace(0.01, 0.99, coefficients.shape[1])
-            depth_km = edges_km[i][:, None] + np.outer(edges_km[i + 1] - edges_km[i], shares)
-            if moho_km:
-                depth_km = np.maximum(depth_km, moho_km + 0.01) if i else shares * moho_km
-            vs = np.interp(depth_km, reference.depth_km, reference.vs_km_s)
-            total += (((coefficients - vs) / _REFERENCE_SPREAD_KM_S) ** 2).sum(axis=1) / 2
-        return total
+        models = np.ascontiguousarray(models, float)
+        depth_km = _depths_km(
+            models, self._counts, float(self.bottom_km), moho_of(reference) or 0.0
+        )
+        offsets = _coefficients(models, self._counts)
+        offsets -= np.interp(depth_km, reference.depth_km, reference.vs_km_s)
+        return np.asarray(np.einsum("ij,ij->i", offsets, offsets) / (2 * _REFERENCE_SPREAD_KM_S**2))
 
-    def _edges_km(self, models: Floats) -> list[Floats]:
-        tops_km = [
-            self.value(models, name).clip(0) for name in ("sediment_km", "moho_km", "lab_km")
-        ]
-        return [*tops_km, np.full(len(models), self.bottom_km)]
 
-    def _coefficients(self, models: Floats) -> list[Floats]:
-        _, crust, lid, below = np.split(models, self._firsts, axis=1)
-        first = lid[:, -1] * (1 - self.value(models, "lab_drop_percent") / 100)
-        return [crust, lid, np.column_stack([first, below])]
+@inlined
+def _edges_km(model: Floats, bottom_km: float) -> tuple[float, float, float, float]:
+    return max(model[_SEDIMENT], 0.0), model[_MOHO], model[_LAB], bottom_km
+
+
+@compiled
+def _coefficients(models: Floats, counts: Ints) -> Floats:
+    """Of the three splines, end to end. The first below the LAB follows from the drop there."""
+    coefficients, dropped = np.empty((len(models), counts.sum())), counts[0] + counts[1]
+    for i, model in enumerate(models):
+        for j in range(coefficients.shape[1]):
+            coefficients[i, j] = model[_MANTLE_VP_VS + 1 + j - (j >= dropped)]
+        coefficients[i, dropped] *= 1 - model[_DROP] / 100
+    return coefficients
+
+
+@compiled
+def _layered(
+    models: Floats, tops: Floats, bottoms: Floats, n_segments: Ints, bottom_km: float
+) -> Floats:
+    layers = np.empty((len(models), 1 + tops.shape[1], 4))
+    for i, model in enumerate(models):
+        edges_km, j = _edges_km(model, bottom_km), 0
+        layers[i, 0, 0], layers[i, 0, 3] = edges_km[0], model[_SEDIMENT_VP_VS]
+        layers[i, 0, 1] = layers[i, 0, 2] = model[_SEDIMENT_VS]
+        for unit, count in enumerate(n_segments):
+            for _ in range(count):
+                layers[i, j + 1, 0] = (edges_km[unit + 1] - edges_km[unit]) / count
+                layers[i, j + 1, 1], layers[i, j + 1, 2] = tops[i, j], bottoms[i, j]
+                layers[i, j + 1, 3] = model[_MANTLE_VP_VS if unit else _CRUST_VP_VS]
+                j += 1
+    return layers
+
+
+@compiled
+def _depths_km(models: Floats, counts: Ints, bottom_km: float, reference_moho_km: float) -> Floats:
+    """Where each coefficient is compared with the reference model."""
+    depths_km = np.empty((len(models), counts.sum()))
+    for i, model in enumerate(models):
+        edges_km, j = _edges_km(model, bottom_km), 0
+        for unit, count in enumerate(counts):
+            for k in range(count):
+                share = 0.01 + 0.98 * k / (count - 1)
+                depth_km = edges_km[unit] + share * (edges_km[unit + 1] - edges_km[unit])
+                if reference_moho_km and unit:
+                    depth_km = max(depth_km, reference_moho_km + 0.01)
+                elif reference_moho_km:
+                    depth_km = share * reference_moho_km
+                depths_km[i, j], j = depth_km, j + 1
+    return depths_km
 
 
 def conversion_time_s(layered: Floats, layer: int, slowness_s_km: float) -> Floats:
     """The delay of a conversion at the top of a layer, counted from 1."""
-    above = layered[:, : layer - 1]
-    vs = above[..., 1:3].mean(axis=-1)
-    qs, qp = (np.sqrt(speed**-2 - slowness_s_km**2) for speed in (vs, vs * above[..., 3]))
-    return np.asarray((above[..., 0] * (qs - qp)).sum(axis=1))
+    return _delays_s(layered, np.full(len(layered), layer), slowness_s_km, 0.0)
+
+
+@compiled
+def _delays_s(
+    layered: Floats, layers: Ints, slowness_s_km: float, curvature_per_km: float
+) -> Floats:
+    """The same, with a layer for each model. Sphericity raises the slowness with depth."""
+    delays_s = np.zeros(len(layered))
+    for i in range(len(layered)):
+        depth_km = 0.0
+        for j in range(layers[i] - 1):
+            thickness_km, vs = layered[i, j, 0], (layered[i, j, 1] + layered[i, j, 2]) / 2
+            p = slowness_s_km / (1 - curvature_per_km * (depth_km + thickness_km / 2))
+            qs, qp = np.sqrt(vs**-2 - p * p), np.sqrt((vs * layered[i, j, 3]) ** -2 - p * p)
+            delays_s[i], depth_km = delays_s[i] + thickness_km * (qs - qp), depth_km + thickness_km
+    return delays_s

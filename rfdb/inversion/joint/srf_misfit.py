@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from rfdb.forward.gradients import srf_spectra
 from rfdb.inversion.rf_data import nearest_groups
 from rfdb.inversion.vs.rf_misfit import RfMisfit
-from rfdb.numerics import Floats
 from rfdb.receiver.traces import SReceiverFunction
 
 _GAUSSIANS = (0.3, 1.5)
@@ -20,6 +18,7 @@ class SrfMisfit(RfMisfit):
     _BAND_EDGES_RAD_S = (0.7, 1.4, 2.1, 3.0)
     # The true value is 30 for the Moho's Sp, and 70 for the LAB's Sp and the crustal SsPp.
     _MOVEOUT_KM2_S2 = 45.0
+    _IS_CAUSAL = False
 
     def __init__(
         self,
@@ -33,11 +32,8 @@ class SrfMisfit(RfMisfit):
         slowness_s_km, angles_deg = np.array([(rf.slowness_s_km, rf.incidence_deg) for rf in rfs]).T
         group = nearest_groups(slowness_s_km, self.slowness_s_km)
         counts = np.bincount(group, minlength=len(self.slowness_s_km))
-        self._angles_rad = np.radians(np.bincount(group, angles_deg, len(counts)) / counts.clip(1))
-
-    def _forward(self, models: Floats, omega_step: float, n_frequencies: int) -> Floats:
-        rays = self.slowness_s_km, self._angles_rad
-        return srf_spectra(models, *rays, self._largest_a, omega_step, n_frequencies)
+        sums_deg = np.bincount(group, angles_deg, len(counts))
+        self._s_angles_rad = np.radians(sums_deg / counts.clip(1))
 
 
 def _gaussian_like(rfs: Sequence[SReceiverFunction]) -> float:

@@ -2,38 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rfdb.errors import Rejected
-from rfdb.forward.gradients import layer_top_km
-from rfdb.inversion.rf_data import (
-    LAST_MULTIPLE_S_KM,
-    amplitude_error,
-    covered_window_s,
-    covering_traces,
-    p_window_s,
-)
-from rfdb.inversion.sampling.appraisal import appraise
-from rfdb.inversion.sampling.neighbourhood import Ensemble, SearchSettings, search
-from rfdb.inversion.sampling.posterior import Posterior, r_hat
+from rfdb.inversion.rf_data import LAST_MULTIPLE_S_KM, covered_window_s, covering_traces, p_window_s
+from rfdb.inversion.sampling._inference import Inference
+from rfdb.inversion.sampling.neighbourhood import Ensemble, SearchSettings
+from rfdb.inversion.sampling.posterior import Posterior
 from rfdb.inversion.sampling.space import evaluate
-from rfdb.inversion.sampling.tempering import temper
-from rfdb.inversion.vs.rf_misfit import Fit, RfMisfit
-from rfdb.inversion.vs.space import (
-    ANY_CONTINENT_KM,
-    LayerRanges,
-    continental_layers,
-    parameter_names,
-    space_of,
-)
+from rfdb.inversion.vs._box import BoxPrior
+from rfdb.inversion.vs._continent import ContinentPrior
+from rfdb.inversion.vs._guide import Guide
+from rfdb.inversion.vs._p_traces import PTraces
+from rfdb.inversion.vs._remarks import Remarks
+from rfdb.inversion.vs.rf_misfit import Fit
+from rfdb.inversion.vs.space import ANY_CONTINENT_KM, LayerRanges, space_of
 from rfdb.inversion.vs.summary import (
     POOR_CORRELATION,
     best_searched,
-    bound_warnings,
-    convergence_warnings,
     correlations_of,
     profile_columns,
 )
@@ -44,11 +33,14 @@ from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 _MISSED_LOG_LIKELIHOOD = 10.0
 _WRAP_AROUND = 0.05
 
+_Layers = Annotated[tuple[LayerRanges, ...], Field(min_length=1, max_length=20)]
+
 
 class VsSettings(SearchSettings):
-    layers: tuple[LayerRanges, ...] | None = Field(None, min_length=1, max_length=20)
-    """The search space, as [[layers]] tables of thickness_km, vs_top_km_s, vs_bottom_km_s and
-    vp_vs; a pair is a range and a number is fixed. Default: six layers for a continent."""
+    layers: _Layers | Literal["free"] | None = None
+    """The search space, as [[layers]] tables of thickness_km, vs_top_km_s, vs_bottom_km_s, vp_vs
+    and, if wanted, density_g_cm3 and q_s; a pair is a range and a number is fixed. Default: six
+    layers for a continent. With `free`, the data decide how many."""
     mantle_layer: int | None = Field(None, ge=1)
     """The layer whose top is the Moho, counted from 1. Default: the last."""
     window_s: Interval | None = None
@@ -56,22 +48,26 @@ class VsSettings(SearchSettings):
     max_slowness_groups: int = Field(3, ge=1, le=12)
     """Traces are stacked in up to this many groups of slowness, each with its own synthetic."""
     amplitude_error: float | None = Field(None, ge=0, le=1)
-    """Relative error of the traces' overall amplitude, on which absolute Vs depends. Default: twice
-    the fraction that their deconvolutions left unexplained, or 0.03 if that is unknown."""
+    """Relative error of the traces' overall amplitude, on which absolute Vs depends. Default: 0.06
+    in each band of a response. For stacks it is twice the fraction that their deconvolutions left
+    unexplained. If that is unknown it is 0.2, or 0.03 for fewer than five traces."""
     n_best: int = Field(1000, ge=1)
     """How many of the search's best models are averaged."""
     appraisal: Literal["tempering", "neighbourhood"] = "tempering"
     """How the posterior is sampled. tempering computes more forward models. neighbourhood uses only
     the search's Voronoi cells (Sambridge 1999, part II), and suits only a few parameters."""
     n_appraisal_steps: int = Field(3000, ge=100, le=200_000)
-    """The number of steps of the appraisal. Raise it if the chains disagree."""
+    """The sampler's budget, in steps of 432 models. It stops sooner if it has converged."""
 
     @model_validator(mode="after")
     def _check_space(self) -> Self:
-        if self.mantle_layer and self.mantle_layer > len(self.layers or ()):
+        given = self.layers if isinstance(self.layers, tuple) else ()
+        if self.mantle_layer and self.mantle_layer > len(given):
             raise ValueError("mantle_layer must be one of the given layers")
-        if self.layers:
-            space_of(self.layers)
+        if given:
+            space_of(given)
+        if self.layers == "free" and self.appraisal == "neighbourhood":
+            raise ValueError("a free number of layers needs appraisal=tempering")
         if self.window_s and not (-50 <= self.window_s[0] <= 0 and 5 <= self.window_s[1] <= 200):
             raise ValueError(
                 "window_s must start within 50 s before P, and end 5 to 200 s after it"
@@ -107,6 +103,11 @@ class VsResult:
     r_hat: float
     profile: dict[str, Floats]
     warnings: tuple[str, ...]
+    """What puts the answer in doubt."""
+    ess: float = np.nan
+    """The effective number of samples of the Moho's depth."""
+    notes: tuple[str, ...] = ()
+    _best_medium: Floats | None = None
 
 
 class VsProblem:
@@ -121,108 +122,125 @@ class VsProblem:
     ) -> None:
         """`rfs` are the radial receiver functions, by Gaussian width.
 
-        `moho_km` sets the default search space. `fit_percent` is the mean fit of the
-        deconvolutions, and sets the default amplitude error.
+        `moho_km` is where the default search space expects the Moho. `fit_percent` is the mean fit
+        of the deconvolutions, and sets the default amplitude error.
         """
-        self.settings = settings = settings or VsSettings()
-        layers = settings.layers or continental_layers(moho_km)
-        self.space = space_of(layers)
-        self.mantle_layer = settings.mantle_layer or len(layers)
-        traces = [rf for own in rfs.values() for rf in own]
+        self._set_up(PTraces(rfs, fit_percent), settings or VsSettings(), Guide(moho_km))
+
+    def _set_up(self, given: PTraces, settings: VsSettings, guide: Guide) -> None:
+        self.settings, self._guide = settings, guide
+        self._prior = prior = (
+            BoxPrior(settings.layers, settings.mantle_layer)
+            if isinstance(settings.layers, tuple)
+            else ContinentPrior(guide, is_free=settings.layers == "free")
+        )
+        self.space, self.mantle_layer = prior.space, prior.mantle_layer
+        traces = [rf for own in given.rfs.values() for rf in own]
         check_without_moveout(traces, "the inversion")
 
-        thickness_km = np.array([layer.thickness_km for layer in layers[: self.mantle_layer - 1]])
-        deep_km = thickness_km.sum() / 2 + np.linalg.norm(np.diff(thickness_km)) / np.sqrt(3)
-        wanted_s = p_window_s(deep_km)
+        wanted_s = p_window_s(prior.deep_moho_km)
         self.window_s = settings.window_s or covered_window_s(traces, wanted_s)
         self._cut_short = settings.window_s is None and self.window_s[1] < wanted_s[1]
-        covering = covering_traces(rfs, self.window_s, "window_s")
+        covering = covering_traces(given.rfs, self.window_s, "window_s")
         self.n_too_short = len(traces) - sum(map(len, covering.values()))
-        error = settings.amplitude_error
-        if error is None:
-            error = amplitude_error(fit_percent)
-        self.misfit = RfMisfit(covering, self.window_s, settings.max_slowness_groups, error)
-        probes = np.random.default_rng(0).random((64, self.space.free.sum()))
-        if np.isfinite(self.misfit(self.space.from_unit(probes))).mean() < 0.2:
+        self.misfit = misfit = given.misfit(
+            covering, self.window_s, settings.max_slowness_groups, settings.amplitude_error
+        )
+        self._inference = Inference(
+            prior,
+            lambda models, nuisances: misfit._log_likelihood_of(prior.media_of(models, nuisances)),
+            misfit._misfits_of,
+            prior.watched,
+            prior.mode_of,
+        )
+        if self._inference.possible_share() < 0.2:
             reason = "P cannot cross most models of the search space at these slownesses"
             raise Rejected("search space", reason, "layers")
 
     def run(self, seed: int = 0) -> Run:
-        misfit, n_steps = self.misfit, self.settings.n_appraisal_steps
-        ensemble = search(misfit, self.space, self.settings, seed)
+        inference, n_steps = self._inference, self.settings.n_appraisal_steps
+        ensemble = inference.search(self.settings, seed)
         if self.settings.appraisal == "neighbourhood":
-            log_posterior = misfit.log_likelihood(ensemble.misfits)
-            return Run(ensemble, appraise(ensemble, log_posterior, 4, n_steps // 12, seed))
-        posterior = temper(
-            lambda m: misfit.log_likelihood(misfit(m)), self.space, n_steps, seed=seed
-        )
-        return Run(ensemble, posterior)
+            log_posterior = self.misfit.log_likelihood(ensemble.misfits)
+            posterior = inference.resample(ensemble, log_posterior, n_steps, seed)
+        else:
+            posterior = inference.sample(ensemble, n_steps, seed)
+        return Run(inference.stored(ensemble), posterior)
 
     def moho_km(self, models: Floats) -> Floats:
-        return layer_top_km(models, self.mantle_layer)
+        return self._prior.moho_km(models)
 
     def pool(self, runs: Sequence[Run]) -> VsResult:
-        posterior = Posterior.pooled([run.posterior for run in runs])
+        posterior, prior = Posterior.pooled([run.posterior for run in runs]), self._prior
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
-        # The appraisal often finds a better model than the search did.
+        # The sampler often finds a better model than the search did.
         candidates = np.vstack([best[:1], *posterior.chains])
-        candidate_misfits = evaluate(self.misfit, candidates)
-        winner = candidates[candidate_misfits.argmin()]
-        fits = self.misfit.fits(winner)
-        correlations = correlations_of(fits)
-        moho_r_hat = float(r_hat(self.moho_km(posterior.chains)))
-        warnings = [
-            *self._fit_warnings(winner, fits, correlations),
-            *self._posterior_warnings(posterior, moho_r_hat, candidate_misfits),
-        ]
-        bottom_km = 10 * np.ceil(self.space.upper[::4].sum() / 10 + 1e-9)
+        candidate_misfits = evaluate(self._inference.misfits, candidates)
+        winner = candidates[[candidate_misfits.argmin()]]
+        (medium,) = prior.media_of(winner, np.zeros((1, prior.n_nuisances)))
+        fits = self.misfit._fits_of(medium)
+        correlations, moho_km = correlations_of(fits), self.moho_km(posterior.samples)
+
+        remarks = Remarks()
+        self._judge_fit(remarks, medium, fits, correlations)
+        remarks.of_moho(moho_km, self._guide)
+        convergence = remarks.of_sampling(prior, posterior)
+        if isinstance(prior, BoxPrior):
+            remarks.of_bounds(posterior, prior.names, prior.bounds_that_matter(posterior.samples))
+        self._judge_posterior(remarks, moho_km, candidate_misfits)
+        shown = (prior.layered(models) for models in (posterior.samples, best, winner))
         return VsResult(
             posterior,
             sum(len(run.ensemble.misfits) for run in runs),
             sum(run.ensemble.n_failed for run in runs),
-            winner.reshape(-1, 4),
+            prior.layered(winner)[0],
             float(candidate_misfits.min()),
             fits,
             correlations,
-            self.moho_km(posterior.samples),
-            moho_r_hat,
-            profile_columns(bottom_km, posterior.samples, best, winner),
-            tuple(warnings),
+            moho_km,
+            convergence.r_hat,
+            profile_columns(prior.bottom_km, *shown),
+            tuple(remarks.warnings),
+            convergence.ess,
+            tuple(remarks.notes),
+            medium,
         )
 
-    def _fit_warnings(
-        self, model: Floats, fits: list[Fit], correlations: dict[float, float]
-    ) -> list[str]:
-        warnings = [
+    def _judge_fit(
+        self, remarks: Remarks, medium: Floats, fits: list[Fit], correlations: dict[float, float]
+    ) -> None:
+        remarks.warnings += [
             f"the best model fits badly: correlation {value:.2f} at a = {gauss_a:g}"
             for gauss_a, value in correlations.items()
             if value < POOR_CORRELATION
         ]
         exact = np.array([fit.predicted for fit in fits])
-        searched = np.array(
-            [fit.predicted for fit in self.misfit.fits(model, long_transform=False)]
-        )
-        if np.abs(exact - searched).max() > _WRAP_AROUND * np.abs(exact).max():
-            warnings.append(
+        quick = np.array([fit.predicted for fit in self.misfit._fits_of(medium, False)])
+        if np.abs(exact - quick).max() > _WRAP_AROUND * np.abs(exact).max():
+            remarks.warnings.append(
                 "the best model rings for longer than the search can model; lengthen window_s"
             )
         if self.n_too_short:
-            warnings.append(f"{self.n_too_short} traces that do not cover the window were left out")
-        return warnings
+            remarks.notes.append(
+                f"{self.n_too_short} traces that do not cover the window were left out"
+            )
 
-    def _posterior_warnings(
-        self, posterior: Posterior, moho_r_hat: float, candidate_misfits: Floats
-    ) -> list[str]:
-        space = self.space
-        warnings = bound_warnings(posterior, parameter_names(len(space.lower) // 4))
-        warnings += convergence_warnings(moho_r_hat, "Moho")
-        last_multiple_s = LAST_MULTIPLE_S_KM * np.quantile(self.moho_km(posterior.samples), 0.95)
+    def _judge_posterior(
+        self, remarks: Remarks, moho_km: Floats, candidate_misfits: Floats
+    ) -> None:
+        last_multiple_s = LAST_MULTIPLE_S_KM * np.quantile(moho_km, 0.95)
         if self._cut_short and self.window_s[1] < last_multiple_s:
-            warnings.append(
+            remarks.warnings.append(
                 f"the traces end at {self.window_s[1]:.0f} s, before the Moho's multiples, so its "
                 "depth trades off with velocity; use longer receiver functions"
             )
         levels = self.misfit.log_likelihood(candidate_misfits)
-        if levels[0] - levels[1:].max() > _MISSED_LOG_LIKELIHOOD + space.free.sum() / 2:
-            warnings.append("the search found far better models than the appraisal did")
-        return warnings
+        if levels[0] - levels[1:].max() > _MISSED_LOG_LIKELIHOOD + self.space.free.sum() / 2:
+            remarks.warnings.append("the search found far better models than the appraisal did")
+
+
+class _GuidedProblem(VsProblem):
+    """The same, for traces that may be the station's response, with all that `moho` knows."""
+
+    def __init__(self, traces: PTraces, settings: VsSettings, guide: Guide) -> None:
+        self._set_up(traces, settings, guide)

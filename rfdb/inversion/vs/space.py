@@ -1,4 +1,4 @@
-"""Search spaces of gradient layers: the user's, and the default for a continental station."""
+"""Search spaces of gradient layers, each parameter within its own range."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -11,23 +11,44 @@ from rfdb.parameters import Parameters
 
 ANY_CONTINENT_KM = (20.0, 80.0)
 
+_OPTIONS = {"density_g_cm3": (0.5, 6), "q_s": (5, 100_000)}
+
 
 class LayerRanges(Parameters):
     thickness_km: Range
     vs_top_km_s: Range
     vs_bottom_km_s: Range
     vp_vs: Range
+    density_g_cm3: Range | None = None
+    """Default: 0.32 Vp + 0.77."""
+    q_s: Range | None = None
+    """The quality factor of S waves. That of P waves is 2.25 times as large. Default: elastic."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
         limits = ((0, 500), (0.1, 6), (0.1, 6), (1.2, 10))
         for name, (least, most) in zip(PARAMETERS, limits, strict=True):
             check_range(name, getattr(self, name), least, most)
+        for name, (least, most) in _OPTIONS.items():
+            if ends := getattr(self, name):
+                check_range(name, ends, least, most)
         return self
 
 
 def space_of(layers: Sequence[LayerRanges]) -> Space:
-    return Space.of([getattr(layer, name) for layer in layers for name in PARAMETERS])
+    """Four parameters for each layer, and then any densities and Q that have a range."""
+    ranges = [getattr(layer, name) for layer in layers for name in PARAMETERS]
+    return Space.of(ranges + [ends for *_, ends in _options_of(layers) if ends[0] < ends[1]])
+
+
+def _options_of(layers: Sequence[LayerRanges]) -> list[tuple[int, str, tuple[float, float]]]:
+    """Each density or Q that is given, after its layer's index and its name."""
+    return [
+        (index, name, ends)
+        for index, layer in enumerate(layers)
+        for name in _OPTIONS
+        if (ends := getattr(layer, name))
+    ]
 
 
 def parameter_names(n_layers: int) -> list[str]:

@@ -15,7 +15,8 @@ from rfdb.receiver.stacking import correlation
 
 POOR_CORRELATION = 0.8
 _DEPTH_STEP_KM = 0.5
-_MAX_R_HAT = 1.5
+_MAX_R_HAT = 1.1
+_LEAST_JUMP_KM_S = 0.05
 
 
 def best_searched(ensembles: Sequence[Ensemble], count: int) -> Floats:
@@ -49,7 +50,25 @@ def profile_columns(
         "vs_best_km_s": vs_at(winner.reshape(1, -1, 4), depth_km)[0].astype(float),
         "vs_mean_of_best_km_s": fittest.mean(axis=0),
         "vs_spread_of_best_km_s": fittest.std(axis=0),
+        "interface_probability": _interface_probabilities(samples, len(depth_km)),
     }
+
+
+def _interface_probabilities(samples: Floats, n_depths: int) -> Floats:
+    """The share of the models in which Vs jumps between the depths half a step above and below."""
+    models = samples.reshape(len(samples), -1, 4)
+    bases_km = np.cumsum(models[..., 0], axis=1)
+    # Layers of no thickness are passed over, but the last is the half-space.
+    is_present = models[..., 0] > 0
+    is_present[:, -1] = True
+    rows, layers = np.nonzero(is_present)
+    jumps_km_s = models[rows[1:], layers[1:], 1] - models[rows[:-1], layers[:-1], 2]
+    is_interface = (rows[1:] == rows[:-1]) & (np.abs(jumps_km_s) >= _LEAST_JUMP_KM_S)
+    rows, layers = rows[:-1][is_interface], layers[:-1][is_interface]
+    cells = np.round(bases_km[rows, layers] / _DEPTH_STEP_KM).astype(int)
+    found = np.zeros((len(models), n_depths + 1), bool)
+    found[rows, np.minimum(cells, n_depths)] = True
+    return np.asarray(found.mean(axis=0)[:-1])
 
 
 def correlations_of(fits: list[Fit]) -> dict[float, float]:
@@ -79,6 +98,6 @@ def convergence_warnings(settled: float, interface: str) -> list[str]:
     if settled <= _MAX_R_HAT:
         return []
     return [
-        f"the appraisal's chains disagree on the {interface} (R-hat {settled:.1f}); "
+        f"the appraisal's chains disagree on the {interface} (R-hat {settled:.2f}); "
         "raise n_appraisal_steps or pool more seeds"
     ]
