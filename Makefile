@@ -32,7 +32,10 @@ benchmark: .venv-peers/.installed
 recovery: install
 	for what in survey noisy step; do $(BIN)/python -m benchmarks.moho $$what || exit; done
 	$(BIN)/python -m benchmarks.recovery
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.vs_survey
 	$(BIN)/python -m benchmarks.lithosphere
+	$(BIN)/python -m benchmarks.joint_survey
 	$(BIN)/python -m benchmarks.aniso_recovery
 
 $(BIN)/pip:

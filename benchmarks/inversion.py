@@ -1,46 +1,57 @@
-"""A whole Vs inversion of 24 parameters and 50,100 models, beside neighpy's sampler alone.
+"""A whole default Vs inversion of three slowness groups, beside that of the release e6b6a46.
 
-rfdb's time covers the search with its forward models, the appraisal and the summary, for test 2 of
-`recovery`. neighpy gets an objective that costs nothing, and takes over ten minutes. The last row
-has ten times the iterations, and is beside rfdb's own time. These are processor times.
+Both get the same three receiver functions of test 2 of `recovery`, at two Gaussians. The times
+cover the search, the sampler and the summary, and are processor times. The release is taken from
+the repository's history, and each runs in a process of its own.
 """
 
-import time
+import json
+import pickle
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import redirect_stdout
-from io import StringIO
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.recovery import TESTS, noisy_rfs, settings_of
-from benchmarks.timing import Row, in_a_new_process, peak_mb
-from rfdb.inversion.vs.problem import VsProblem
+from benchmarks.recovery import TESTS, noisy_rfs
+from benchmarks.timing import Row
+from rfdb.inversion.sampling._convergence import convergence_of
+
+RELEASE = "e6b6a46"
+ROOT = Path(__file__).parents[1]
+# It runs under both versions, so it uses only what the release had.
+_INVERT = """
+import json, pickle, resource, sys, time
+from rfdb.inversion.vs import VsProblem, VsSettings
+
+rfs = pickle.load(sys.stdin.buffer)
+for settings in (VsSettings(n_iterations=3, n_appraisal_steps=100), VsSettings()):
+    start = time.process_time()
+    problem = VsProblem(rfs, settings, (30, 45))
+    result = problem.pool([problem.run()])
+megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+chains_km = problem.moho_km(result.posterior.chains).tolist()
+print(json.dumps([time.process_time() - start, megabytes, chains_km]))
+"""
 
 
-def _invert(n_iterations: int) -> tuple[float, str]:
-    rfs = noisy_rfs(np.array(TESTS[2][0]), 0, "filtered")
-    for settings in (
-        settings_of(2, n_iterations=3, n_appraisal_steps=100),
-        settings_of(2, n_iterations=n_iterations),
-    ):
-        start = time.process_time()
-        problem = VsProblem(rfs, settings)
-        result = problem.pool([problem.run()])
-    elapsed_s = time.process_time() - start
-    moho_km = np.median(result.moho_samples_km)
-    return elapsed_s, f"Moho {moho_km:.1f} of 37.5 km; {peak_mb():.0f} MB at most"
+def _invert(folder: Path, rfs: bytes) -> tuple[float, str]:
+    command = [sys.executable, "-c", _INVERT]
+    output = subprocess.run(command, input=rfs, cwd=folder, stdout=subprocess.PIPE, check=True)
+    elapsed_s, megabytes, chains_km = json.loads(output.stdout)
+    found = convergence_of(np.array(chains_km))
+    remark = f"{np.median(chains_km):.1f} km, R-hat {found.r_hat:.2f}, ESS {found.ess:.0f}"
+    return elapsed_s, f"{remark}, {megabytes:.0f} MB"
 
 
 def run() -> Iterator[Row]:
-    from neighpy import NASearcher
-
-    own_s, remark = in_a_new_process(_invert, 500)
-    peer = NASearcher(lambda m: float(m @ m), ns=100, nr=20, ni=100, n=500, bounds=((-1, 2),) * 24)
-    with redirect_stdout(StringIO()):
-        start = time.process_time()
-        peer.run(parallel=False)
-        peer_s = time.process_time() - start
-    workload = "whole Vs inversion, 24 parameters, 50,100 models"
-    yield Row(workload, "neighpy 0.1.9, sampler alone", peer_s, own_s, 40, remark)
-    longer_s, remark = in_a_new_process(_invert, 5009)
-    yield Row("the same, with 501,000 models", "rfdb at 50,100", own_s, longer_s, None, remark)
+    rfs = pickle.dumps(noisy_rfs(np.array(TESTS[2][0]), 0, "filtered", (0.045, 0.06, 0.075)))
+    with tempfile.TemporaryDirectory() as folder:
+        files = subprocess.check_output(["git", "archive", RELEASE, "rfdb"], cwd=ROOT)
+        subprocess.run(["tar", "x"], input=files, cwd=folder, check=True)
+        released_s, released = _invert(Path(folder), rfs)
+    own_s, own = _invert(ROOT, rfs)
+    agreement = f"Moho of 37.5 km: {own}; the release {released}"
+    yield Row("whole default Vs inversion", f"rfdb {RELEASE}", released_s, own_s, 1, agreement)

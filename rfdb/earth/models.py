@@ -54,24 +54,42 @@ class Layers:
         if self.q_s is None:
             # The class's defaults stand in, so that `vars` of elastic layers gives four arrays.
             del vars(self)["q_p"], vars(self)["q_s"]
-        for name, values in vars(self).items():
-            object.__setattr__(self, name, np.ascontiguousarray(values, float))
+        columns = vars(self)
+        for name, values in columns.items():
+            columns[name] = np.ascontiguousarray(values, float)
         shape = self.thickness_km.shape
-        if len(shape) != 1 or not shape[0] or any(v.shape != shape for v in vars(self).values()):
+        if len(shape) != 1 or not shape[0] or {own.shape for own in columns.values()} != {shape}:
             raise ValueError("thickness, Vp, Vs, density and any Q need one value for every layer")
         if self.q_p is not None and self.q_s is not None:
             _check_each_layer(
                 (np.minimum(self.q_p, self.q_s) >= 1, "Q must be 1 or more (is it 1/Q?)")
             )
-        _check_each_layer(
-            (self.thickness_km >= 0, "thickness must not be negative"),
-            (self.thickness_km < 3000, "thickness must be under 3000 km (is it in metres?)"),
-            (self.vs_km_s > 0, "Vs must be positive (fluid layers are not supported)"),
-            (self.vp_km_s < 20, "Vp must be under 20 km/s (is it in m/s?)"),
-            (3 * self.vp_km_s**2 > 4 * self.vs_km_s**2, "Vp must exceed 1.155 Vs (swapped?)"),
-            (self.rho_g_cm3 > 0, "density must be positive"),
-            (self.rho_g_cm3 < 20, "density must be under 20 g/cm³ (is it in kg/m³?)"),
-        )
+        rule, layer = _first_fault(self.thickness_km, self.vp_km_s, self.vs_km_s, self.rho_g_cm3)
+        if layer:
+            raise ValueError(f"layer {layer}: {_LAYER_RULES[rule]}")
+
+
+_LAYER_RULES = (
+    "thickness must not be negative",
+    "thickness must be under 3000 km (is it in metres?)",
+    "Vs must be positive (fluid layers are not supported)",
+    "Vp must be under 20 km/s (is it in m/s?)",
+    "Vp must exceed 1.155 Vs (swapped?)",
+    "density must be positive",
+    "density must be under 20 g/cm³ (is it in kg/m³?)",
+)
+
+
+@compiled
+def _first_fault(thickness_km: Floats, vp: Floats, vs: Floats, rho: Floats) -> tuple[int, int]:
+    """The first of `_LAYER_RULES` that is broken, and its layer from 1. Zeros if none is."""
+    for rule in range(len(_LAYER_RULES)):
+        for i, height_km in enumerate(thickness_km):
+            is_solid = 3 * vp[i] ** 2 > 4 * vs[i] ** 2
+            of_speeds = vs[i] > 0, vp[i] < 20, is_solid
+            if not (height_km >= 0, height_km < 3000, *of_speeds, rho[i] > 0, rho[i] < 20)[rule]:
+                return rule, i + 1
+    return 0, 0
 
 
 def _check_each_layer(*rules: tuple[Bools, str]) -> None:

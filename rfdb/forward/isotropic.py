@@ -5,16 +5,17 @@ R component. Time zero is the direct arrival, and a spike of amplitude A appears
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from rfdb.earth.models import Layers
 from rfdb.forward._anelastic import anelastic_spectra
-from rfdb.forward.propagator import propagate, workspace
+from rfdb.forward.propagator import _LANES, propagate
 from rfdb.forward.reflectivity import reflect, vertical_slowness
 from rfdb.forward.sampling import TimeAxis, sample
-from rfdb.numerics import Complexes, Floats
+from rfdb.numerics import Complexes, Floats, compiled
 
 Incident = Literal["P", "SV"]
 
@@ -43,10 +44,18 @@ def surface_spectra(
     layers: Layers, slowness_s_km: float, incident: Incident, omega_step: float, n_frequencies: int
 ) -> tuple[Complexes, Complexes]:
     """Unfiltered Z and R at ω = 0, omega_step, ... (rad/s), with every reverberation."""
+    z, r, _ = _spectra(layers, slowness_s_km, incident, omega_step, n_frequencies)
+    return z, r
+
+
+def _spectra(
+    layers: Layers, slowness_s_km: float, incident: Incident, omega_step: float, n_frequencies: int
+) -> Complexes:
+    """Z, R and the receiver function."""
     velocity_km_s = layers.vp_km_s if incident == "P" else layers.vs_km_s
-    check_slowness(slowness_s_km, incident, velocity_km_s[-1])
-    if layers.q_s is None and slowness_s_km * layers.vp_km_s.max() < 0.9999:
-        z, r = propagate(
+    check_slowness(slowness_s_km, incident, float(velocity_km_s[-1]))
+    if layers.q_s is None and slowness_s_km * max(layers.vp_km_s.tolist()) < 0.9999:
+        return _propagated(
             layers.thickness_km,
             layers.vp_km_s,
             layers.vs_km_s,
@@ -54,16 +63,38 @@ def surface_spectra(
             float(slowness_s_km),  # an integer would be compiled for separately
             incident == "P",
             omega_step,
-            *workspace(n_frequencies),
+            n_frequencies,
         )
-        return z[:n_frequencies], r[:n_frequencies]
     # Propagators overflow where a wave is evanescent; the slower recursion does not.
     omega = omega_step * np.arange(n_frequencies)
     recursion = reflect if layers.q_s is None else anelastic_spectra
     z, r = recursion(layers, slowness_s_km, incident == "P", omega)
     legs_s = layers.thickness_km * vertical_slowness(velocity_km_s, slowness_s_km).real
     advance = np.exp(1j * omega * legs_s[:-1].sum())
-    return z * advance, r * advance
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.array([z * advance, r * advance, r / z if incident == "P" else z / r])
+
+
+@compiled
+def _propagated(
+    thickness_km: Floats,
+    vp: Floats,
+    vs: Floats,
+    rho: Floats,
+    p: float,
+    incident_p: bool,
+    omega_step: float,
+    n_frequencies: int,
+) -> Complexes:
+    state = np.empty((8, _LANES * -(-n_frequencies // _LANES)))
+    turns = np.empty((4, state.shape[1]))
+    z, r = propagate(thickness_km, vp, vs, rho, p, incident_p, omega_step, state, turns)
+    spectra = np.empty((3, n_frequencies), np.complex128)
+    for k in range(n_frequencies):
+        above, below = (r[k], z[k]) if incident_p else (z[k], r[k])
+        ratio = above * below.conjugate() * (1 / (below.real**2 + below.imag**2))
+        spectra[0, k], spectra[1, k], spectra[2, k] = z[k], r[k], ratio
+    return spectra
 
 
 def synthetic(
@@ -104,11 +135,7 @@ def synthetic(
         ValueError: If the incident wave cannot travel in the half-space at this slowness, or the
             sampling is not valid.
     """
-
-    def spectra(omega_step: float, n_frequencies: int) -> Complexes:
-        z, r = surface_spectra(layers, slowness_s_km, incident, omega_step, n_frequencies)
-        return np.array([z, r, r / z if incident == "P" else z / r])
-
+    spectra = partial(_spectra, layers, slowness_s_km, incident)
     axis = TimeAxis(gauss_a, dt_s, start_s, end_s)
-    (z, r, rf), unsettled = sample(spectra, ("z", "r", "rf"), layers, axis, n_fft)
-    return Synthetic(axis.time_s, z, r, rf, unsettled)
+    traces, unsettled = sample(spectra, ("z", "r", "rf"), layers, axis, n_fft)
+    return Synthetic(axis.time_s, traces[0], traces[1], traces[2], unsettled)

@@ -1,7 +1,9 @@
 """From the spectra of a layered model to filtered traces, free of aliasing and wrap-around."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -36,7 +38,7 @@ class TimeAxis:
     @property
     def oversampling(self) -> int:
         """Sampling finely enough for the whole passband keeps coarse output free of aliasing."""
-        return int(np.ceil(PASSBAND_OMEGA_PER_A * self.gauss_a * self.dt_s / np.pi))
+        return math.ceil(PASSBAND_OMEGA_PER_A * self.gauss_a * self.dt_s / math.pi)
 
     @property
     def span_s(self) -> float:
@@ -44,7 +46,18 @@ class TimeAxis:
 
     @property
     def time_s(self) -> Floats:
-        return regular_axis(self.start_s, self.end_s, self.dt_s)
+        return _times_s(self.start_s, self.end_s, self.dt_s).copy()
+
+
+# Inversions and studies ask for the same axis many times.
+_times_s = lru_cache(maxsize=4)(regular_axis)
+
+
+@lru_cache(maxsize=4)
+def _shaping(gauss_a: float, start_s: float, fine_dt_s: float, omega_step: float) -> Complexes:
+    """The Gaussian and the shift to the first sample, across the passband."""
+    omega = omega_step * np.arange(int(PASSBAND_OMEGA_PER_A * gauss_a / omega_step) + 1)
+    return gaussian_response(omega, gauss_a, fine_dt_s) * np.exp(1j * start_s * omega)
 
 
 def sample(
@@ -60,17 +73,14 @@ def sample(
     transform is lengthened until wrap-around no longer matters, unless `n_fft` fixes it.
     """
     gauss_a, dt_s, oversampling = axis.gauss_a, axis.dt_s, axis.oversampling
-    n_samples = len(axis.time_s)
+    n_samples = len(_times_s(axis.start_s, axis.end_s, dt_s))
 
     def traces(length: int) -> Floats:
         omega_step = 2 * np.pi / (length * dt_s)
-        n_frequencies = int(PASSBAND_OMEGA_PER_A * gauss_a / omega_step) + 1
-        omega = omega_step * np.arange(n_frequencies)
-        shaped = spectra(omega_step, n_frequencies)
-        shaped *= gaussian_response(omega, gauss_a, dt_s / oversampling) * np.exp(
-            1j * axis.start_s * omega
-        )
-        fine: Floats = fft.irfft(shaped, length * oversampling)
+        shaping = _shaping(gauss_a, axis.start_s, dt_s / oversampling, omega_step)
+        shaped = spectra(omega_step, len(shaping))
+        shaped *= shaping
+        fine: Floats = np.fft.irfft(shaped, length * oversampling)
         return fine[..., : n_samples * oversampling : oversampling]
 
     if n_fft is not None:
