@@ -101,6 +101,20 @@ def test_s_receiver_functions_find_the_lab_that_dispersion_leaves_open():
     settings = settings.model_copy(update={"n_appraisal_steps": 100})
     alone, _ = invert(JointData([curve]))
     assert not alone.lab_is_resolved
-    assert any("LAB is not resolved" in warning for warning in alone.warnings)
+    assert any("LAB is not resolved" in note for note in alone.notes)
     with pytest.raises(Rejected, match="no dispersion curve"):
         JointProblem(JointData([curve]), JointSettings(phase_weight=0))
+
+
+@pytest.mark.study
+def test_free_layers_find_a_lab_where_vs_drops():
+    layers, periods_s = lithosphere(31, 1.731, 67, 1.85), np.geomspace(10, 70, 8)
+    curve = Curve("rayleigh", False, periods_s, dispersion(layers, periods_s), 0 * periods_s)
+    settings = JointSettings(layers="free", n_iterations=20, n_appraisal_steps=250, spherical=False)
+    problem = JointProblem(JointData([curve], {}, noisy_srfs(layers)), settings)
+    result = problem.pool([problem.run()])
+    lab_km, drop_percent = np.median(problem._prior.lab_of(result.posterior.samples), axis=1)
+    assert (lab_km, drop_percent) == (pytest.approx(67, abs=5), pytest.approx(6.7, abs=3))
+    assert list(result.terms) == ["phase", "srf"]
+    near_moho = abs(result.profile["depth_km"] - 31) < 2
+    assert result.profile["interface_probability"][near_moho].sum() > 0.8

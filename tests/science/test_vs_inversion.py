@@ -132,6 +132,17 @@ def test_bounds_and_bad_fits_are_warned_of():
     assert "fits badly" in warnings(upside_down, two_layers())
 
 
+def test_a_nuisance_at_its_bound_is_only_noted():
+    crust, mantle = two_layers()
+    settings = VsSettings(
+        layers=[crust, mantle | {"vs_top_km_s": [4.2, 4.35], "vs_bottom_km_s": 4.35}], **QUICK
+    )
+    problem = VsProblem({2.5: [exact(CRUST, 0.06)]}, settings)
+    result = problem.pool([problem.run()])
+    assert "layer 2 vs_top_km_s (upper)" in " ".join(result.notes)
+    assert "bound" not in " ".join(result.warnings)
+
+
 def test_the_window_follows_the_crust_and_the_traces():
     rfs = noisy_rfs(CRUST, 0, "white")
     assert VsProblem(rfs, moho_km=(25, 40)).window_s == (-5, 30)

@@ -47,6 +47,13 @@ class Prior(ABC):
 
 
 @compiled
+def _of_other_ladder(chance: float, chain: int, n_ladders: int, n_past: int) -> int:
+    """The index of a past state. A chain's own past would bias its samples."""
+    turn, other = divmod(int(chance * (n_past - n_past // n_ladders)), n_ladders - 1)
+    return turn * n_ladders + (chain + 1 + other) % n_ladders
+
+
+@compiled
 def make_general_moves(
     states: Floats,
     n_nuisances: int,
@@ -61,10 +68,10 @@ def make_general_moves(
     The difference of two of them has the size and direction that the posterior allows (ter Braak
     and Vrugt 2008).
     """
-    proposals = states.copy()
+    proposals, n_ladders = states.copy(), len(states) // len(scales)
     moves, steps = np.empty(len(states), np.int64), np.empty(len(states))
     for i in range(len(states)):
-        level, chance, move = i * len(scales) // len(states), draws[i, UNIFORM, 0], 0
+        level, chance, move = i // n_ladders, draws[i, UNIFORM, 0], 0
         while chance > move_edges[move]:
             move += 1
         # The layers differ greatly in how well they are known, and so must the steps.
@@ -73,8 +80,8 @@ def make_general_moves(
         if move == NUISANCE:
             proposals[i, int(draws[i, UNIFORM, 1] * n_nuisances)] += steps[i]
         elif move == DIFFERENCE:
-            first = int(draws[i, UNIFORM, 1] * past.shape[1])
-            second = int(draws[i, UNIFORM, 2] * past.shape[1])
+            first = _of_other_ladder(draws[i, UNIFORM, 1], i, n_ladders, past.shape[1])
+            second = _of_other_ladder(draws[i, UNIFORM, 2], i, n_ladders, past.shape[1])
             for j in range(states.shape[1]):
                 proposals[i, j] += size * (past[level, first, j] - past[level, second, j])
     return proposals, moves, steps
