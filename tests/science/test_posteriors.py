@@ -13,6 +13,7 @@ from rfdb.inversion.vs._box import BoxPrior
 from rfdb.inversion.vs._continent import ContinentPrior
 from rfdb.inversion.vs._guide import Guide
 from rfdb.inversion.vs._p_traces import PTraces
+from rfdb.inversion.vs._remarks import Remarks
 from rfdb.inversion.vs.problem import VsProblem, VsSettings, _GuidedProblem
 from rfdb.inversion.vs.space import LayerRanges
 from rfdb.inversion.vs.summary import profile_columns
@@ -103,6 +104,16 @@ def test_interfaces_are_counted_once_and_only_where_vs_jumps():
     profile = profile_columns(40, samples, samples, samples[0])
     found = dict(zip(profile["depth_km"], profile["interface_probability"], strict=True))
     assert {km: share for km, share in found.items() if share} == {10: 0.5, 30: 0.5, 31: 0.5}
+
+
+def test_a_rival_that_only_the_guide_keeps_out_of_the_interval_is_warned_of():
+    samples_km = np.append(np.linspace(25, 28, 970), np.linspace(64, 67, 30))
+    for guide, warnings in (
+        (Guide((20, 68), likeliest_km=(22, 30)), ["a Moho at 65 km fits too"]),
+        (Guide((22, 31), likeliest_km=(22, 30)), []),
+    ):
+        (remarks := Remarks()).of_moho(samples_km, guide)
+        assert remarks.warnings == warnings
 
 
 def inverted(crust, guide, rng):

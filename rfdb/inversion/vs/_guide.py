@@ -56,6 +56,15 @@ class Guide:
             mixed * (MOHO_KM > _SHALLOWEST_KM) / mixed[MOHO_KM > _SHALLOWEST_KM].sum()
         )
 
+    def weights_without_likeliest(self, moho_km: Floats) -> Floats:
+        """They turn samples under this guide into those under one that has no `likeliest_km`."""
+        cells = (moho_km / MOHO_STEP_KM).astype(int)
+        flat, own = (
+            guide.moho_probabilities().take(cells, mode="clip") + 1e-12
+            for guide in (Guide(self.moho_km), self)
+        )
+        return np.asarray(flat / own)
+
 
 def _plateau(low_km: float, high_km: float) -> Floats:
     rising = special.ndtr((MOHO_KM - low_km) / _EDGE_KM + 1)

@@ -15,6 +15,7 @@ from rfdb.numerics import Bools, Floats
 _FEW_SAMPLES = 100
 # Of the Moho's depth. The unknown Vp alone makes an interval a tenth as wide as that.
 _LOOSE_SHARE = 0.3
+_RIVAL_PROBABILITY = 0.05
 
 
 @dataclass
@@ -42,6 +43,13 @@ class Remarks:
             self.warnings.append(f"the Moho is poorly constrained: {low_km:.0f}-{high_km:.0f} km")
         elif guide.is_from_moho and not guide.moho_km[0] < median_km < guide.moho_km[1]:
             self.warnings.append("the Moho is far from the station's depth in `moho`")
+        elif guide.is_from_moho:
+            # The guide's best depth came from the same records, so it must not hide a rival.
+            weights = guide.weights_without_likeliest(samples_km)
+            is_rival = np.abs(samples_km - median_km) > _LOOSE_SHARE * median_km
+            if weights[is_rival].sum() > _RIVAL_PROBABILITY * weights.sum():
+                rival_km = np.quantile(samples_km[is_rival], 0.5, method="nearest")
+                self.warnings.append(f"a Moho at {rival_km:.0f} km fits too")
 
     def of_bounds(self, posterior: Posterior, names: Sequence[str], matters: Bools) -> None:
         """`matters` marks the parameters that the answer depends on. Empty names are skipped."""
