@@ -20,7 +20,7 @@ from benchmarks.timing import Row
 from rfdb.inversion.sampling._convergence import convergence_of
 from rfdb.inversion.vs.problem import VsProblem, VsSettings
 
-N_PEER_STEPS = 40_000
+N_PEER_STEPS = 25_000
 TIME_S = np.arange(-5, 30, 0.4)
 
 

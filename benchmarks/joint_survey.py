@@ -4,7 +4,7 @@ The crusts and the raw P records are those of the survey of `moho`. The mantle i
 and asthenosphere have their own gradients and Vp/Vs, the LAB is up to 12 km wide, and what lies
 below differs from ak135. The Earth is a sphere, by the flattening of thin shells. S receiver
 functions come through the grid search from 20 records with 3 % noise. Rayleigh phase velocities,
-from 8 to 100 s, have 0.7 % noise.
+from 8 to 100 s, have 0.7 % noise. The search and the sampler have about a third of their budgets.
 """
 
 import sys
@@ -25,6 +25,7 @@ from rfdb.inversion.vs._guide import Guide
 from rfdb.inversion.vs._p_traces import PTraces
 
 SHELL_KM = 4.0
+SETTINGS = JointSettings(n_iterations=100, n_appraisal_steps=600)
 
 
 def random_lithosphere(site, rng):
@@ -64,15 +65,13 @@ def station_data(crust, lab_km, rng):
     return JointData([curve], {}, srfs), PTraces.of_response(groups, 2.5)
 
 
-def inverted(seed, number, **settings):
+def inverted(seed, number):
     threadpool_limits(1)
     rng = np.random.default_rng([seed, number])
     crust, lab_km = random_lithosphere(("plain", "layered")[number % 2], rng)
     data, p_traces = station_data(crust, lab_km, rng)
     start = time.process_time()
-    problem = _GuidedJointProblem(
-        data, p_traces, JointSettings(**settings), reference_profile("ak135"), Guide()
-    )
+    problem = _GuidedJointProblem(data, p_traces, SETTINGS, reference_profile("ak135"), Guide())
     result = problem.pool([problem.run()])
     samples, prior = result.posterior.samples, problem._prior
     moho, lab = (

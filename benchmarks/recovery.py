@@ -1,4 +1,4 @@
-"""Recovery of known models by `invert-vs`: python -m benchmarks.recovery [tests|coverage]
+"""Recovery of known models by `invert-vs`: python -m benchmarks.recovery [tests|seeds]
 
 The data come from the double-precision forward model with 200 m layers, not the inversion's own.
 Noise has a standard deviation of 5 % of each trace's peak. It is `white` at 25 Hz, or `filtered` by
@@ -14,9 +14,7 @@ from threadpoolctl import threadpool_limits
 from rfdb.earth.models import Layers, density_from_vp
 from rfdb.forward.gradients import PARAMETERS, vs_at
 from rfdb.forward.isotropic import synthetic
-from rfdb.inversion.sampling.appraisal import appraise
 from rfdb.inversion.vs.problem import VsProblem, VsSettings
-from rfdb.inversion.vs.space import continental_layers, space_of
 from rfdb.receiver.traces import ReceiverFunction
 
 # The two tests of Wu et al. (2016): the true model, and the search space.
@@ -94,20 +92,13 @@ def _recover(test: int, noise: str, seed: int) -> tuple[float, float]:
     return np.median(result.moho_samples_km) - moho_km, np.sqrt(np.mean(error**2))
 
 
-def _intervals(seed: int) -> tuple[float, np.ndarray]:
-    """The true Moho of a model from the default space, and three kinds of 90 % interval."""
+def _interval(space: str, seed: int) -> tuple[float, float, float]:
+    """The ends of the Moho's 90 % interval and its R-hat, always for the same data."""
     threadpool_limits(1)
-    space = space_of(continental_layers((25, 50)))
-    (truth,) = space.from_unit(np.random.default_rng([seed, 2]).random((1, 24)))
-    problem = VsProblem(noisy_rfs(truth.reshape(-1, 4), seed, "filtered"), moho_km=(25, 50))
-    run = problem.run(seed)
-    voronoi = appraise(
-        run.ensemble, problem.misfit.log_likelihood(run.ensemble.misfits), 4, 100, seed
-    )
-    sets = (run.posterior.samples, voronoi.samples, run.ensemble.models[run.ensemble.best(1000)])
-    return problem.moho_km(truth), np.array(
-        [np.quantile(problem.moho_km(s), [0.05, 0.95]) for s in sets]
-    )
+    rfs = noisy_rfs(np.array(TESTS[2][0]), 0, "filtered")
+    problem = VsProblem(rfs, None if space == "the default" else settings_of(2))
+    result = problem.pool([problem.run(seed)])
+    return *np.quantile(result.moho_samples_km, [0.05, 0.95]), result.r_hat
 
 
 def main(studies: list[str]) -> None:
@@ -120,13 +111,11 @@ def main(studies: list[str]) -> None:
                 print(
                     f"test {test}, {noise}: {passed} of 5; Moho {moho} km, Vs {vs} km/s", flush=True
                 )
-        if "coverage" in studies:
-            truths, intervals = map(np.array, zip(*pool.map(_intervals, range(20)), strict=True))
-            for i, name in enumerate(("tempering", "neighbourhood", "best 1,000")):
-                low, high = intervals[:, i].T
-                held = np.sum((low <= truths) & (truths <= high))
-                print(f"{name}: {held} of 20 hold the Moho, width {np.median(high - low):.1f} km")
+        for name in ("the study's", "the default") if "seeds" in studies else ():
+            found = np.array(list(pool.map(_interval, [name] * 5, range(5))))
+            low, high, r_hat = found.round(2).T
+            print(f"test 2 in {name} space: from {low} to {high} km, R-hat {r_hat}", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["tests", "coverage"])
+    main(sys.argv[1:] or ["tests", "seeds"])
