@@ -7,6 +7,7 @@ from scipy import signal, stats
 from benchmarks.calibration import measures, prior_state
 from benchmarks.moho_crusts import random_crust, response_of
 from benchmarks.recovery import TESTS, noisy_rfs, settings_of
+from rfdb.inversion.joint._priors import FreePrior
 from rfdb.inversion.sampling._convergence import convergence_of
 from rfdb.inversion.sampling._ladders import N_CHAINS, sample_ladders
 from rfdb.inversion.vs._box import BoxPrior
@@ -55,10 +56,16 @@ def without_likelihood(prior, start, n_steps):
 
 
 @pytest.mark.parametrize(
-    ("is_free", "guide"), [(True, Guide((25, 50))), (False, Guide((25, 50), 3, 2.5, 1))]
+    "prior",
+    [
+        ContinentPrior(Guide((25, 50)), is_free=True),
+        ContinentPrior(Guide((25, 50), 3, 2.5, 1), is_free=False),
+        FreePrior(300.0, Guide((25, 50))),
+    ],
+    ids=["free", "six under ice", "joint"],
 )
-def test_with_the_likelihood_off_the_sampler_returns_its_prior(is_free, guide):
-    prior, rng = ContinentPrior(guide, is_free), np.random.default_rng(0)
+def test_with_the_likelihood_off_the_sampler_returns_its_prior(prior):
+    rng = np.random.default_rng(0)
     states = np.array([prior_state(prior, rng) for _ in range(1500)])
     drawn = measures(prior, prior.models_of(states))
     sampled = measures(prior, without_likelihood(prior, states[0], 1500))

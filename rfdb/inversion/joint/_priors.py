@@ -7,14 +7,21 @@ import numpy as np
 from rfdb.inversion.joint.splines import SplineModels, SplineSettings
 from rfdb.inversion.sampling._walk import DIFFERENCE, N_GENERAL_MOVES, NUISANCE, UNIFORM
 from rfdb.inversion.vs._continent import ContinentPrior
+from rfdb.inversion.vs._continent_density import parts_of
 from rfdb.inversion.vs._guide import MOHO_STEP_KM, Guide
+from rfdb.inversion.vs._layer_moves import TIME, layers_in
 from rfdb.inversion.vs._layered import LayeredPrior
 from rfdb.inversion.vs._materials import ICE_VS_KM_S, N_LOSSES, natural_media
-from rfdb.numerics import Floats, Ints, compiled
+from rfdb.numerics import Bools, Floats, Ints, compiled
 from rfdb.receiver.picks import THINNEST_LID_KM
 
 N_NUISANCES = N_LOSSES + 4
 CRUST_PATH, MANTLE_PATH, S_PATH, DEEP_MANTLE = range(N_LOSSES, N_NUISANCES)
+# Surface waves average a region and see other directions of any anisotropy, so the delays of body
+# waves have these relative errors in the crust and in the mantle. Sp, which converts far to the
+# side, has a further one in the mantle.
+CRUST_PATH_ERROR, MANTLE_PATH_ERROR, S_PATH_ERROR = 0.01, 0.03, 0.015
+DEEP_MANTLE_ERROR = 0.01
 
 _REDRAW = N_GENERAL_MOVES
 _LAB_MODE_KM = 30.0
@@ -99,6 +106,12 @@ class FreePrior(LithospherePrior, ContinentPrior):
 
     def __init__(self, bottom_km: float, guide: Guide) -> None:
         ContinentPrior.__init__(self, guide, True, bottom_km, N_NUISANCES)
+        self._path_move = max(self.moves) + 1
+        self.moves = {**self.moves, self._path_move: (2.0, 0.5)}
+
+    def make_own_moves(self, states: Floats, moves: Ints, steps: Floats, draws: Floats) -> Floats:
+        log_ratios = super().make_own_moves(states, moves, steps, draws)
+        return log_ratios + _keep_paths(states, moves == self._path_move, steps, draws)
 
     def lab_of(self, models: Floats) -> tuple[Floats, Floats]:
         layers, below = self.layered(models), self.lab_layer(models) - 1
@@ -137,3 +150,22 @@ def _move_one_parameter(states: Floats, moves: Ints, steps: Floats, draws: Float
             states[i, N_NUISANCES + int(draws[i, UNIFORM, 1] * n_free)] = draws[i, UNIFORM, 2]
         elif move > _REDRAW:
             states[i, N_NUISANCES + move - _REDRAW - 1] += steps[i]
+
+
+@compiled
+def _keep_paths(states: Floats, is_moved: Bools, steps: Floats, draws: Floats) -> Floats:
+    """Change the error of a path, and the layers so that body waves see no change."""
+    log_ratios = np.zeros(len(states))
+    for i in np.flatnonzero(is_moved):
+        layers, n = layers_in(states, i, N_NUISANCES)
+        n_above = parts_of(layers, n)[1]
+        first, end, nuisance, error = 0, n_above, CRUST_PATH, CRUST_PATH_ERROR
+        if draws[i, UNIFORM, 1] < 0.5:
+            first, end, nuisance, error = n_above, n - 1, MANTLE_PATH, MANTLE_PATH_ERROR
+        before = 1 + error * states[i, nuisance]
+        states[i, nuisance] += steps[i]
+        factor = before / (1 + error * states[i, nuisance])
+        for row in range(first, end):
+            layers[row, TIME] *= factor
+        log_ratios[i] = (end - first) * np.log(factor)
+    return log_ratios

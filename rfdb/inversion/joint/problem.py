@@ -18,10 +18,14 @@ from rfdb.forward._media import THICKNESS
 from rfdb.inversion.joint._prediction import Predictor
 from rfdb.inversion.joint._priors import (
     CRUST_PATH,
+    CRUST_PATH_ERROR,
     DEEP_MANTLE,
+    DEEP_MANTLE_ERROR,
     MANTLE_PATH,
+    MANTLE_PATH_ERROR,
     N_NUISANCES,
     S_PATH,
+    S_PATH_ERROR,
     FreePrior,
     SplinePrior,
 )
@@ -54,11 +58,6 @@ from rfdb.receiver.traces import ReceiverFunction, Rf, SReceiverFunction, check_
 TERMS = ("group", "phase", "prf", "srf", "moho_time", "lab_time", "reference", "roughness")
 _S_WINDOW_S = (-25.0, 30.0)
 _USUAL_DEEP_MOHO_KM = 60.0
-# Surface waves average a region and see other directions of any anisotropy, so the delays of body
-# waves have these relative errors in the crust and in the mantle. Sp, which converts far to the
-# side, has a further one in the mantle.
-_CRUST_PATH_ERROR, _MANTLE_PATH_ERROR, _S_PATH_ERROR = 0.01, 0.03, 0.015
-_DEEP_MANTLE_ERROR = 0.01
 _POOR_FIT_SIGMAS = 2.5
 _LOOSE_LAB_KM = 40.0
 
@@ -312,7 +311,7 @@ class JointProblem:
         media = self._prior.media_of(models, nuisances)
         terms = self._other_terms(models, media, nuisances)
         if self.curves:
-            deep_factors = 1 + _DEEP_MANTLE_ERROR * nuisances[:, DEEP_MANTLE]
+            deep_factors = 1 + DEEP_MANTLE_ERROR * nuisances[:, DEEP_MANTLE]
             velocities = self._predictor.velocities_km_s(media, deep_factors)
             terms |= self._curve_terms(velocities, np.zeros(self._edges[-1]))
         return np.asarray(-sum(self.settings.weight(term) * own for term, own in terms.items()))
@@ -330,10 +329,10 @@ class JointProblem:
     def _other_terms(self, models: Floats, media: Floats, nuisances: Floats) -> dict[str, Floats]:
         terms: dict[str, Floats] = {}
         of_p, top = media.copy(), self._prior.mantle_layer - 1
-        of_p[:, :top, THICKNESS] *= 1 + _CRUST_PATH_ERROR * nuisances[:, CRUST_PATH, None]
-        of_p[:, top:, THICKNESS] *= 1 + _MANTLE_PATH_ERROR * nuisances[:, MANTLE_PATH, None]
+        of_p[:, :top, THICKNESS] *= 1 + CRUST_PATH_ERROR * nuisances[:, CRUST_PATH, None]
+        of_p[:, top:, THICKNESS] *= 1 + MANTLE_PATH_ERROR * nuisances[:, MANTLE_PATH, None]
         of_s = of_p.copy()
-        of_s[:, top:, THICKNESS] *= 1 + _S_PATH_ERROR * nuisances[:, S_PATH, None]
+        of_s[:, top:, THICKNESS] *= 1 + S_PATH_ERROR * nuisances[:, S_PATH, None]
         for term, misfit in self.misfits.items():
             own = misfit._log_likelihood_of(of_s if term == "srf" else of_p, self._curvature_per_km)
             terms[term] = -misfit.n_independent * np.log(NOISE_FLOOR) - own
