@@ -15,7 +15,7 @@ from rfdb.inversion.vs.problem import VsResult
 from rfdb.inversion.vs.space import ANY_CONTINENT_KM
 from rfdb.parameters import Parameters
 from rfdb.queue.kinds import Scope
-from rfdb.receiver._response import GAUSS_A
+from rfdb.receiver._response import _LAGS_S, GAUSS_A
 
 from ..common.rf_inputs import RfRow, _station_warnings, moveout_warnings, radial_rfs
 from ..moho._motions import response_of
@@ -74,10 +74,14 @@ def read_guides(connection: sa.Connection, scope: Scope[Any]) -> list[GuideRow]:
 
 
 def p_traces(
-    rfs: Sequence[RfRow], motions: Sequence[MotionRow], gaussians: Sequence[float] | None
+    rfs: Sequence[RfRow],
+    motions: Sequence[MotionRow],
+    gaussians: Sequence[float] | None,
+    window_s: tuple[float, float] | None,
 ) -> PTraces:
-    """The response of any records, unless a sharper pulse than its own is asked for."""
-    if motions and max(gaussians or [GAUSS_A]) <= GAUSS_A:
+    """The response of any records, unless it lacks the sharpness or the window that is wanted."""
+    is_covered = window_s is None or _LAGS_S[0] <= window_s[0] < window_s[1] <= _LAGS_S[1]
+    if motions and is_covered and max(gaussians or [GAUSS_A]) <= GAUSS_A:
         widths = gaussians or [row.gauss_a for row in rfs if row.gauss_a] or [GAUSS_A]
         return PTraces.of_response(response_of(motions), min(max(widths), GAUSS_A))
     if not rfs:

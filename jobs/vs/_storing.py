@@ -114,7 +114,7 @@ def _pooled_rows(
         layered = _matching_layers(layered, medium[:, THICKNESS])
     rows = inversion_rows(
         search_ids,
-        prior.space,
+        result.posterior.space,
         medium[:, :4],
         layered,
         result.profile,

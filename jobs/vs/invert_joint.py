@@ -153,6 +153,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
         return (*needed, "phase-map") if parameters.may_use_maps else needed
 
     def stations_sql(self, parameters: InvertJointParameters) -> str:
+        with_delay = parameters.moho_time_s is None
         return f"""
             SELECT f.station_id, concat_ws('|', f.inputs, m.digest, g.digest,
                 curves.digest, CASE WHEN {parameters.may_use_maps} AND curves.phase IS NOT TRUE THEN
@@ -162,7 +163,7 @@ class InvertJoint(Seeded[InvertJointParameters, Inputs]):
             FROM ({station_inputs_sql(parameters.components)}) f
             JOIN core.station s ON s.id = f.station_id
             LEFT JOIN ({MOTION_DIGESTS}) m USING (station_id)
-            LEFT JOIN ({guide_digests_sql(with_delay=True)}) g USING (station_id),
+            LEFT JOIN ({guide_digests_sql(with_delay)}) g USING (station_id),
             LATERAL (SELECT bool_or((wave, type) = ('Rayleigh', 'phase')) AS phase,
                             sum(hashtextextended(
                                 (wave, type, period_s, velocity_km_s, std_km_s)::text, 0)) AS digest
@@ -253,7 +254,7 @@ def _problem(parameters: InvertJointParameters, inputs: Inputs) -> tuple[JointPr
     data, traces, lacks = JointData(inputs.curves), PTraces({}), []
     if (rows := [row for row in inputs.rfs if row.phase == "P"]) or inputs._motions:
         try:
-            traces = p_traces(rows, inputs._motions, parameters.gauss_a)
+            traces = p_traces(rows, inputs._motions, parameters.gauss_a, parameters.p_window_s)
         except Rejected as lack:
             if lack.parameter:
                 raise

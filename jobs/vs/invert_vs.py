@@ -84,5 +84,5 @@ def _problem(parameters: InvertVsParameters, inputs: Inputs) -> VsProblem:
         guide = inputs._guides[0].guide
     elif inputs.hk_moho_km is not None:
         guide = Guide((0.8 * inputs.hk_moho_km, 1.2 * inputs.hk_moho_km))
-    traces = p_traces(inputs.rfs, inputs._motions, parameters.gauss_a)
+    traces = p_traces(inputs.rfs, inputs._motions, parameters.gauss_a, parameters.window_s)
     return _GuidedProblem(traces, parameters, guide)

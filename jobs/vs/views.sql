@@ -10,7 +10,7 @@ COMMENT ON COLUMN public.inversions.best_misfit IS
     'Residual over signal, or for invert-aniso as its misfit says: 1 explains nothing. '
     'For invert-joint, the weighted sum of joint_terms.';
 COMMENT ON COLUMN public.inversions.moho_km IS
-    'Median depth below the station to the top of the mantle layer, in the posterior or bootstrap.';
+    'Median depth below the station to the top of the mantle, in the posterior or bootstrap.';
 COMMENT ON COLUMN public.inversions.moho_low_km IS 'With moho_high_km, the 90 % credible interval.';
 COMMENT ON COLUMN public.inversions.fit_correlation IS 'Of the best model, at its worse Gaussian.';
 COMMENT ON COLUMN public.inversions.r_hat IS

@@ -163,9 +163,9 @@ def follow_mode(
 
     room, n_searched = np.empty(N_DOUBLE), 0
     for start in range(0, len(phase), N_DOUBLE):
-        earlier = load(phase, start)
+        earlier: Lanes = load(phase, start)
         # Faster waves reach deeper.
-        fastest = (1 + _LARGEST_RISE) * earlier
+        fastest: Lanes = (1 + _LARGEST_RISE) * earlier
         last, margin = _fill_lengths(model, own, load(omega_rad_s, start), fastest, omega_h, room)
         fastest = least(fastest, model[2, last] * (1 - 1e-5))
         earlier = least(earlier, fastest)

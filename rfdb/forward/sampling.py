@@ -57,7 +57,7 @@ _times_s = lru_cache(maxsize=4)(regular_axis)
 def _shaping(gauss_a: float, start_s: float, fine_dt_s: float, omega_step: float) -> Complexes:
     """The Gaussian and the shift to the first sample, across the passband."""
     omega = omega_step * np.arange(int(PASSBAND_OMEGA_PER_A * gauss_a / omega_step) + 1)
-    return gaussian_response(omega, gauss_a, fine_dt_s) * np.exp(1j * start_s * omega)
+    return np.asarray(gaussian_response(omega, gauss_a, fine_dt_s) * np.exp(1j * start_s * omega))
 
 
 def sample(

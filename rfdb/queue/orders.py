@@ -164,15 +164,24 @@ def _with_new_prerequisites(connection: sa.Connection, orders: list[Order]) -> l
     lacking = [
         order
         for order in orders
-        if not all(
-            upstream_order(connection, order, k) for k in order.kind.needed(order.parameters)
-        )
+        if any(_lacks(connection, order, kind) for kind in order.kind.needed(order.parameters))
     ]
     if not lacking:
         return orders
     lock_planning(connection)
     ids = [i for order in lacking for i in _secure_prerequisites(connection, order, [])]
     return read_orders(connection, "o.id = ANY(%(ids)s)", ids=ids + [order.id for order in orders])
+
+
+def _lacks(connection: sa.Connection, order: Order, kind: str) -> bool:
+    if (upstream := upstream_order(connection, order, kind)) is None:
+        return True
+    if order.kind.upstream_label(order.parameters, kind) is None and _needs_its_own(
+        connection, order, kind
+    ):
+        return True
+    globs = upstream.station_globs
+    return upstream.implicit and set(_union(globs, order.station_globs)) != set(globs)
 
 
 def lock_planning(connection: sa.Connection) -> None:

@@ -104,6 +104,7 @@ def test_the_default_fits_the_response_under_the_guidance_of_moho(lab):
     responses = lab.sql("SELECT * FROM station_responses")
     assert sum(fit.n_traces for fit in stored.fits) == sum(own.n_traces for own in responses)
     assert max(stored.fits[0].observed) == pytest.approx(max(responses[0].samples), rel=1e-3)
+    assert np.count_nonzero(stored.posterior.marginal(16)[0]) > 4
     assert (row.r_hat >= 0.99, 1 < row.ess <= 3072) == (True, True)
     assert lab.update().n_done == 0
 
@@ -118,6 +119,14 @@ def test_an_order_from_before_moho_guided_it_gains_that_prerequisite(lab):
     assert lab.count("orders") == 2
     assert not lab.update().unfinished
     assert (lab.count("moho"), lab.count("inversions")) == (1, 1)
+
+
+def test_a_window_beyond_the_response_is_fitted_in_stacks(inverted):
+    options = {"label": "long", "stations": ["AAA"]}
+    inverted.order("prf", "lag_window_s=-15,40", "gauss_a=2.5", **options)
+    config = inverted.folder / "space.toml"
+    inverted.run("invert-vs", *QUICK, "window_s=-14,30", config=config, **options)
+    assert inverted.column("SELECT min(start_s) FROM fits WHERE label = 'long'") == [-14]
 
 
 def test_free_layers_give_the_probability_of_an_interface(inverted):

@@ -9,10 +9,12 @@ from rfdb.demo.s_waves import lithosphere
 from rfdb.earth.models import Layers, reference_profile
 from rfdb.errors import Rejected
 from rfdb.forward.dispersion import dispersion, flattened
+from rfdb.inversion.joint._priors import FreePrior
 from rfdb.inversion.joint.curves import Curve
 from rfdb.inversion.joint.problem import ConversionTime, JointData, JointProblem, JointSettings
 from rfdb.inversion.joint.splines import SplineModels, SplineSettings
 from rfdb.inversion.joint.srf_misfit import SrfMisfit
+from rfdb.inversion.vs._guide import Guide
 from rfdb.receiver.traces import SReceiverFunction, Trace
 from tests.science.test_srf import noisy_srfs
 
@@ -118,3 +120,12 @@ def test_free_layers_find_a_lab_where_vs_drops():
     assert list(result.terms) == ["phase", "srf"]
     near_moho = abs(result.profile["depth_km"] - 31) < 2
     assert result.profile["interface_probability"][near_moho].sum() > 0.8
+
+
+def test_a_free_model_whose_mantle_only_gets_faster_has_no_lab():
+    prior = FreePrior(300.0, Guide())
+    for deep_km_s, lab_km in ((4.7, 300), (4.2, 115)):
+        rows = [[35, 3.6], *[[0, 3.6]] * 13, [80, 4.4], *[[0, 4.4]] * 4, [185, deep_km_s]]
+        model = np.array([[h, vs, vs, 1.75] for h, vs in rows]).reshape(1, -1)
+        assert prior.lab_of(model)[0] == pytest.approx([lab_km])
+        assert prior.layered(model)[0, : prior.lab_layer(model)[0] - 1, 0].sum() == lab_km

@@ -190,7 +190,10 @@ def marginals_figure(title: str, stored: StoredInversion) -> Figure:
     alone, *joint = lower.subplots(1, 3, sharex=True)
     moho_km = prior.moho_km(samples)
     alone.hist(moho_km, 30, density=True, color=NEGATIVE, alpha=0.75)
-    alone.axvline(stored.layers[stored.details.mantle_layer - 1].top_km, color=POSITIVE, lw=1)
+    best_km = stored.layers[stored.details.mantle_layer - 1].top_km
+    if not prior.is_free:
+        best_km = float(prior.moho_km(stored.best_model.ravel()))
+    alone.axvline(best_km, color=POSITIVE, lw=1)
     alone.set(xlabel="Moho depth (km)", ylabel="Density (1/km)")
     crust = stored.layered(samples)[:, : max(prior.mantle_layer - 1, 1)]
     s_time_s = (crust[..., 0] + 1e-9) / crust[..., 1:3].mean(axis=-1)

@@ -9,7 +9,7 @@ from rfdb.inversion.sampling.space import Range
 from rfdb.numerics import Floats
 from rfdb.parameters import Parameters
 
-_ABSENT_KM = 0.05
+_ABSENT_S = 0.02
 _VP_VS_REACH = 0.05
 
 
@@ -37,12 +37,13 @@ def layers_around(
 
     def around(name: str, value: float, reach: float) -> tuple[float, float]:
         least, most = LIMITS[name]
+        value = min(max(value, least), most)
         return max(value - reach, least), min(value + reach, most)
 
     layers, n_crustal = [], 0
     for number, (thickness_km, top, bottom, vp_vs) in enumerate(model.tolist(), 1):
         is_last, is_crust = number == len(model), number < mantle_layer
-        if thickness_km < _ABSENT_KM and not is_last:
+        if thickness_km < _ABSENT_S * (top + bottom) / 2 and not is_last:
             continue
         # The harmonic mean preserves the vertical S travel time through the layer.
         vs_km_s = top if is_last else float(1 / np.mean(1 / np.linspace(top, bottom, 41)[1::2]))

@@ -28,6 +28,8 @@ _LAB_MODE_KM = 30.0
 
 
 class LithospherePrior(LayeredPrior):
+    guide: Guide
+
     @abstractmethod
     def lab_of(self, models: Floats) -> tuple[Floats, Floats]:
         """The LAB's depth in km, and the drop of Vs there in percent."""
@@ -53,6 +55,7 @@ class SplinePrior(LithospherePrior):
         if all(getattr(settings, name) == getattr(usual, name) for name in wider):
             settings = settings.model_copy(update=wider)
         is_guided = guide.is_from_moho and settings.moho_km == usual.moho_km
+        self.guide = guide if is_guided else Guide()
         with np.errstate(divide="ignore"):
             self._log_moho = np.log(guide.moho_probabilities()) if is_guided else None
         self.splines = splines = SplineModels(settings)
@@ -114,13 +117,16 @@ class FreePrior(LithospherePrior, ContinentPrior):
         return log_ratios + _keep_paths(states, moves == self._path_move, steps, draws)
 
     def lab_of(self, models: Floats) -> tuple[Floats, Floats]:
-        layers, below = self.layered(models), self.lab_layer(models) - 1
-        depth_km = np.cumsum(layers[..., 0], axis=1)[np.arange(len(layers)), below - 1]
+        bases_km = np.cumsum(self.layered(models)[..., 0], axis=1)
+        depth_km = bases_km[np.arange(len(models)), self.lab_layer(models) - 2]
         drop = self._drops_percent(models).max(axis=1)
         return np.where(drop > 0, depth_km, self.bottom_km), drop
 
     def lab_layer(self, models: Floats) -> Ints:
-        return np.asarray(self.mantle_layer + 1 + self._drops_percent(models).argmax(axis=1))
+        drops = self._drops_percent(models)
+        return 1 + np.where(
+            drops.any(axis=1), self.mantle_layer + drops.argmax(axis=1), self.n_layers
+        )
 
     def _drops_percent(self, models: Floats) -> Floats:
         """At each interface of the mantle. Those within the thinnest lid do not count."""
@@ -156,7 +162,9 @@ def _move_one_parameter(states: Floats, moves: Ints, steps: Floats, draws: Float
 def _keep_paths(states: Floats, is_moved: Bools, steps: Floats, draws: Floats) -> Floats:
     """Change the error of a path, and the layers so that body waves see no change."""
     log_ratios = np.zeros(len(states))
-    for i in np.flatnonzero(is_moved):
+    for i in range(len(states)):
+        if not is_moved[i]:
+            continue
         layers, n = layers_in(states, i, N_NUISANCES)
         n_above = parts_of(layers, n)[1]
         first, end, nuisance, error = 0, n_above, CRUST_PATH, CRUST_PATH_ERROR

@@ -38,10 +38,11 @@ from rfdb.inversion.sampling._inference import Inference
 from rfdb.inversion.sampling.neighbourhood import SearchSettings
 from rfdb.inversion.sampling.posterior import Posterior
 from rfdb.inversion.sampling.space import evaluate
+from rfdb.inversion.vs._continent import _FREE_BOTTOM_KM
 from rfdb.inversion.vs._guide import Guide
 from rfdb.inversion.vs._p_traces import PTraces
 from rfdb.inversion.vs._remarks import Remarks
-from rfdb.inversion.vs.problem import Run
+from rfdb.inversion.vs.problem import Run, _pooled
 from rfdb.inversion.vs.rf_misfit import NOISE_FLOOR, Fit, RfMisfit
 from rfdb.inversion.vs.summary import (
     POOR_CORRELATION,
@@ -112,6 +113,8 @@ class JointSettings(SplineSettings, SearchSettings):
         for window_s in filter(None, (self.p_window_s, self.s_window_s)):
             if not (-100 <= window_s[0] <= 0 and 5 <= window_s[1] <= 200):
                 raise ValueError("a window must start from -100 to 0 s, and end from 5 to 200 s")
+        if self.layers and self.bottom_km < _FREE_BOTTOM_KM:
+            raise ValueError(f"free layers need a bottom_km of {_FREE_BOTTOM_KM:g} or more")
         return self
 
     def weight(self, term: str) -> float:
@@ -181,7 +184,7 @@ class JointProblem:
         reference: VelocityProfile | None,
         guide: Guide,
     ) -> None:
-        self.settings, self._guide = settings, guide
+        self.settings = settings
         splines = SplinePrior(settings, guide)
         self._prior = prior = FreePrior(settings.bottom_km, guide) if settings.layers else splines
         self.models, self.space = splines.splines, prior.space
@@ -237,7 +240,7 @@ class JointProblem:
         return Run(self._inference.stored(ensemble), posterior)
 
     def pool(self, runs: Sequence[Run]) -> JointResult:
-        posterior, prior = Posterior.pooled([run.posterior for run in runs]), self._prior
+        posterior, prior = _pooled(runs, self._prior), self._prior
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
         candidates = np.vstack([best[:1], *posterior.chains])
         winner = candidates[[evaluate(self._inference.misfits, candidates).argmin()]]
@@ -253,7 +256,7 @@ class JointProblem:
         )
 
         remarks = Remarks(_fit_warnings(correlations, curve_fits), list(self._notes))
-        remarks.of_moho(prior.moho_km(posterior.samples), self._guide)
+        remarks.of_moho(prior.moho_km(posterior.samples), prior.guide)
         convergence = remarks.of_sampling(prior, posterior)
         lab_is_resolved = self._judge_lab(remarks, posterior)
         if isinstance(prior, SplinePrior):

@@ -44,7 +44,9 @@ class Inference:
         """Its models are rows of the prior's search space."""
 
         def misfit(searched: Floats) -> Floats:
-            return self.misfit_of(self._of_states(self.prior.states_of(searched)))
+            states = self.prior.states_of(searched)
+            is_possible = np.isfinite(self.prior.log_density(states))
+            return np.where(is_possible, self.misfit_of(self._of_states(states)), np.nan)
 
         return search(misfit, self.prior.search_space, settings, seed)
 
@@ -81,7 +83,7 @@ class Inference:
     def _starts(self, ensemble: Ensemble, rng: np.random.Generator) -> Floats:
         """The best model of each mode. Better modes get more chains."""
         states = self.prior.states_of(ensemble.models[ensemble.best(len(ensemble.misfits))])
-        if not len(states := states[np.isfinite(self.prior.log_density(states))]):
+        if not len(states):
             raise Rejected("search space", "every model of the search failed")
         _, firsts = np.unique(self.mode_of(self.prior.models_of(states)), return_index=True)
         modes = np.sort(firsts)[:_MOST_MODES]

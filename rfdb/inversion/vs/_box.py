@@ -19,15 +19,15 @@ from rfdb.inversion.vs.space import LayerRanges, _options_of, parameter_names, s
 from rfdb.numerics import Bools, Floats, Ints, compiled, inlined
 
 _THICK_SHARE = 0.15
-_FAST_KM_S, _CLEAR_RISE_KM_S = 3.8, 0.15
+_FAST_KM_S, _CLEAR_RISE_KM_S, _MORE_RISE_KM_S = 3.8, 0.15, 0.1
 
 
 class BoxPrior(LayeredPrior):
     """A model has four values for each layer, and then any densities and Q that have a range.
 
     Unless the mantle's layer is given, the Moho is the top of the last layer. But in some models
-    Vs hardly rises there, because the layer above is fast already. If Vs rises more at the top of
-    that layer, the Moho of the model is there.
+    Vs hardly rises there, because the layer above is fast already. If Vs rises clearly more at
+    the top of that layer, the Moho of the model is there.
     """
 
     def __init__(self, layers: Sequence[LayerRanges], mantle_layer: int | None) -> None:
@@ -77,10 +77,9 @@ class BoxPrior(LayeredPrior):
         if self._is_mantle_given or self.n_layers < 3:
             return super().moho_km(models)
         above, fast, last = (models[..., 4 * i : 4 * i + 4] for i in range(self.n_layers)[-3:])
+        at_top, at_base = fast[..., 1] - above[..., 2], last[..., 1] - fast[..., 2]
         is_mantle = (fast[..., 1] + fast[..., 2]) / 2 > _FAST_KM_S
-        is_mantle &= last[..., 1] - fast[..., 2] < np.minimum(
-            fast[..., 1] - above[..., 2], _CLEAR_RISE_KM_S
-        )
+        is_mantle &= at_base < np.minimum(at_top - _MORE_RISE_KM_S, _CLEAR_RISE_KM_S)
         return np.asarray(super().moho_km(models) - is_mantle * fast[..., 0])
 
     def bounds_that_matter(self, samples: Floats) -> Bools:

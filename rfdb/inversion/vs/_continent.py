@@ -84,7 +84,8 @@ class ContinentPrior(LayeredPrior):
         if guide.ice_km:
             top = (0.85 * time_s, 1.15 * time_s + 0.1), (0.7, 0.99), (1.87, 2.0), (0.8, 3.5)
         elif guide.cover_km:
-            vs = guide.cover_km / time_s
+            vs = float(np.clip(guide.cover_km / time_s, 0.25, 2.9))
+            time_s = float(np.clip(guide.cover_km, 0.05, 12)) / vs
             slow, fast = (max(0.35 * vs, 0.15), max(1.2 * vs, 0.3)), (0.8 * vs, min(2.2 * vs, 3.3))
             top = (0.7 * time_s, 1.4 * time_s), (0.05, 0.95), slow, fast
         else:

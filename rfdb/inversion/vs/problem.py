@@ -1,13 +1,14 @@
 """Inverting a station's radial receiver functions for Vs against depth."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from rfdb.errors import Rejected
+from rfdb.forward.gradients import layer_top_km
 from rfdb.inversion.rf_data import LAST_MULTIPLE_S_KM, covered_window_s, covering_traces, p_window_s
 from rfdb.inversion.sampling._inference import Inference
 from rfdb.inversion.sampling.neighbourhood import Ensemble, SearchSettings
@@ -16,6 +17,7 @@ from rfdb.inversion.sampling.space import evaluate
 from rfdb.inversion.vs._box import BoxPrior
 from rfdb.inversion.vs._continent import ContinentPrior
 from rfdb.inversion.vs._guide import Guide
+from rfdb.inversion.vs._layered import LayeredPrior
 from rfdb.inversion.vs._p_traces import PTraces
 from rfdb.inversion.vs._remarks import Remarks
 from rfdb.inversion.vs.rf_misfit import Fit
@@ -32,6 +34,7 @@ from rfdb.receiver.traces import ReceiverFunction, check_without_moveout
 
 _MISSED_LOG_LIKELIHOOD = 10.0
 _WRAP_AROUND = 0.05
+_NOTED_SHARE = 0.05
 
 _Layers = Annotated[tuple[LayerRanges, ...], Field(min_length=1, max_length=20)]
 
@@ -42,7 +45,8 @@ class VsSettings(SearchSettings):
     and, if wanted, density_g_cm3 and q_s; a pair is a range and a number is fixed. Default: six
     layers for a continent. With `free`, the data decide how many."""
     mantle_layer: int | None = Field(None, ge=1)
-    """The layer whose top is the Moho, counted from 1. Default: the last."""
+    """The layer whose top is the Moho, counted from 1. Default: the last, or in some models the
+    one above it, if that is where Vs rises to the speed of mantle."""
     window_s: Interval | None = None
     """The time window that is fitted. Default: -5 to 30 s, or later if the Moho's multiples are."""
     max_slowness_groups: int = Field(3, ge=1, le=12)
@@ -171,7 +175,7 @@ class VsProblem:
         return self._prior.moho_km(models)
 
     def pool(self, runs: Sequence[Run]) -> VsResult:
-        posterior, prior = Posterior.pooled([run.posterior for run in runs]), self._prior
+        posterior, prior = _pooled(runs, self._prior), self._prior
         best = best_searched([run.ensemble for run in runs], self.settings.n_best)
         # The sampler often finds a better model than the search did.
         candidates = np.vstack([best[:1], *posterior.chains])
@@ -187,6 +191,11 @@ class VsProblem:
         convergence = remarks.of_sampling(prior, posterior)
         if isinstance(prior, BoxPrior):
             remarks.of_bounds(posterior, prior.names, prior.bounds_that_matter(posterior.samples))
+            share = np.mean(moho_km < layer_top_km(posterior.samples, prior.mantle_layer))
+            if share > _NOTED_SHARE:
+                remarks.notes.append(
+                    f"in {share:.0%} of the models the mantle starts a layer early"
+                )
         self._judge_posterior(remarks, moho_km, candidate_misfits)
         shown = (prior.layered(models) for models in (posterior.samples, best, winner))
         return VsResult(
@@ -237,6 +246,17 @@ class VsProblem:
         levels = self.misfit.log_likelihood(candidate_misfits)
         if levels[0] - levels[1:].max() > _MISSED_LOG_LIKELIHOOD + self.space.free.sum() / 2:
             remarks.warnings.append("the search found far better models than the appraisal did")
+
+
+def _pooled(runs: Sequence[Run], prior: LayeredPrior) -> Posterior:
+    """A prior with tails has very wide bounds, so they are drawn in to the models seen."""
+    posterior = Posterior.pooled([run.posterior for run in runs])
+    if not isinstance(prior, ContinentPrior):
+        return posterior
+    seen = np.vstack([*posterior.chains, *(run.ensemble.models for run in runs)])
+    return replace(
+        posterior, space=replace(prior.space, lower=seen.min(axis=0), upper=seen.max(axis=0))
+    )
 
 
 class _GuidedProblem(VsProblem):
