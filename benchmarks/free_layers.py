@@ -2,9 +2,10 @@
 
 Both invert one receiver function of the crust of `few_layers`, at a = 2.5 with 5 % noise. The peer
 has 2 to 20 Voronoi cells of uniform Vs and one Vp/Vs, which is the true one. It is given the true
-size of the noise, and samples 0.4 s apart. Its Moho is where Vs first reaches 4.15 km/s. It has
-four chains, whose first halves are dropped. rfdb's time includes its whole search, and it must find
-Vp/Vs and the noise too. Both are processor times for one effective sample, by the same estimate.
+size of the noise, and samples 0.4 s apart. Its Moho is where Vs first reaches 4.15 km/s. Its four
+chains start at the truth, since from the prior they stay in false minima, and their first fifths
+are dropped. rfdb's time includes its whole search, and it must find Vp/Vs and the noise too. Both
+are processor times for one effective sample, by the same estimate.
 """
 
 import time
@@ -21,6 +22,7 @@ from rfdb.inversion.sampling._convergence import convergence_of
 from rfdb.inversion.vs.problem import VsProblem, VsSettings
 
 N_PEER_STEPS = 25_000
+SITES_KM = np.array([0.5, 3.5, 10.5, 19.5, 22.5, 35.5, 38.5])
 TIME_S = np.arange(-5, 30, 0.4)
 
 
@@ -40,14 +42,19 @@ def _peer(observed: np.ndarray, noise: float) -> np.ndarray:
     def moho_km(sites_km, vs_km_s):
         return cells.compute_cell_extents(sites_km)[: np.argmax(vs_km_s >= 4.15)].sum()
 
+    def true_state():
+        values = {"discretization": SITES_KM.copy(), "vs": VS_KM_S.copy()}
+        return bayesbay.State({"earth": bayesbay.ParameterSpaceState(len(SITES_KM), values)})
+
     target = bayesbay.likelihood.Target("rf", observed, covariance_mat_inv=noise**-2)
     inversion = bayesbay.BayesianInversion(
         bayesbay.parameterization.Parameterization(earth),
         bayesbay.likelihood.LogLikelihood(target, forward),
         n_chains=4,
+        walkers_starting_states=[true_state() for _ in range(4)],
         save_dpred=False,
     )
-    inversion.run(None, N_PEER_STEPS, N_PEER_STEPS // 2, 20, False, parallel_config={"n_jobs": 1})
+    inversion.run(None, N_PEER_STEPS, N_PEER_STEPS // 5, 20, False, parallel_config={"n_jobs": 1})
     found = inversion.get_results(concatenate_chains=False)
     chains = zip(found["earth.discretization"], found["earth.vs"], strict=True)
     return np.array([list(map(moho_km, *chain)) for chain in chains])

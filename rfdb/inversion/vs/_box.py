@@ -36,7 +36,7 @@ class BoxPrior(LayeredPrior):
         self.space = self.search_space = space_of(layers)
         ranged = [f"layer {i + 1} {name}" for i, name, (low, high) in self._options if low < high]
         self.names, self.n_nuisances = parameter_names(len(layers)) + ranged, len(ranged)
-        self.moves = layer_moves(self.n_nuisances, is_free=False, gradients=3.0)
+        self.moves = layer_moves(self.n_nuisances, is_free=False)
         self._ends = np.array([self.space.lower, self.space.upper])[:, : 4 * len(layers)]
         # The moves need room in all four columns. A fixed value gets some, which no model sees.
         room = np.outer([-1, 1], np.tile([0.5, 0.15, 0.15, 0.1], len(layers))) * (self._ends + 0.1)

@@ -18,6 +18,7 @@ from rfdb.inversion.vs._layer_moves import (
     layer_values,
     layers_in,
     move_layers,
+    rock_gradient,
 )
 from rfdb.inversion.vs._layered import LayeredPrior
 from rfdb.inversion.vs._materials import (
@@ -65,7 +66,7 @@ class ContinentPrior(LayeredPrior):
         self.bottom_km = bottom_km if is_free else float(10 * np.ceil(guide.moho_km[1] / 10) + 30)
         self.deepest_km = bottom_km - LAST_LAYER_KM[0] if is_free else 0.0
         self.space = Space.of([(0, 700), (0.02, 6), (0.02, 6), VP_VS] * self.n_layers)
-        self.moves = layer_moves(n_nuisances, is_free, gradients=1.0 if guide.cover_km else 0.3)
+        self.moves = layer_moves(n_nuisances, is_free)
         self.moho_probabilities = guide.moho_probabilities()
         self.count_weights = np.zeros((3, self.n_layers + 1))
         kind = "unknown" if guide.cover_km is None else "cover" if guide.cover_km else "rock"
@@ -181,6 +182,8 @@ def _models_of(
                 # Compaction is steepest in the softest sediment.
                 softness = min((ROCK_KM_S - vs) / 1.2, 1.0)
                 gradient = min(max(softness * (0.25 + 0.3 * layers[i, GRADIENT]), 0.0), _STEEPEST)
+            elif n_cover <= i < n_above:
+                gradient = rock_gradient(layers, i)
             thickness_km *= is_present
             if bottom_km and place == n_rows - 1:
                 thickness_km = bottom_km - depth_km

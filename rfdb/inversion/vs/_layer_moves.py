@@ -13,6 +13,8 @@ from rfdb.numerics import Floats, Ints, compiled, inlined
 
 TIME, LOG_VS, GRADIENT, TIME_RATIO = range(4)
 _SLOWNESS_2 = 0.06**2
+# Most layers of rock are uniform. In the others Vs rises by about half this share, or less if thin.
+_UNIFORM_BELOW, _ROCK_GRADIENT, _GRADED_S = 0.6, 0.12, 4.0
 
 (
     _ONE_VS,
@@ -37,10 +39,8 @@ _UNIT = (1.0, 1.0, 1.0)
 _COVER_SPAN, _COVER_JUMP, _COVER_RATIO_JUMP = 6.0, (0.7, 0.6), (0.1, 0.13)
 
 
-def layer_moves(
-    n_nuisances: int, is_free: bool, gradients: float
-) -> dict[int, tuple[float, float]]:
-    """The shares and first step sizes. `gradients` is the share of the moves of gradients."""
+def layer_moves(n_nuisances: int, is_free: bool) -> dict[int, tuple[float, float]]:
+    """The shares and first step sizes."""
     return {
         NUISANCE: (0.4 * n_nuisances, 1.0),
         DIFFERENCE: (0.0 if is_free else 1.0, 0.05),
@@ -52,7 +52,7 @@ def layer_moves(
         _PS_RIDGE: (0.5, 0.05),
         _ONE_RATIO: (1.0, 0.05),
         _P_TIME: (1.0, 0.04),
-        _GRADIENT: (gradients, 0.05),
+        _GRADIENT: (2.5, 0.05),
         _RELOCATION: (2.0 if is_free else 4.0, 1.0),
         _BIRTH_OR_DEATH: (5.0 * is_free, 1.0),
     }
@@ -72,6 +72,13 @@ def layer_values(layers: Floats, i: int) -> tuple[float, float, float, float]:
     qp = layers[i, TIME_RATIO] * qs
     vp = 1 / np.sqrt(qp * qp + _SLOWNESS_2)
     return layers[i, TIME] / qs, vs, vp / vs, qp * vp * vp
+
+
+@inlined
+def rock_gradient(layers: Floats, i: int) -> float:
+    """What a latent gradient means in the crystalline crust."""
+    excess = max(layers[i, GRADIENT] - _UNIFORM_BELOW, 0.0)
+    return float(_ROCK_GRADIENT * excess * min(layers[i, TIME] / _GRADED_S, 1.0))
 
 
 def coordinates(thickness_km: Floats, vs: Floats, gradient: Floats, vp_vs: Floats) -> Floats:
@@ -214,14 +221,14 @@ def _nudge(layers: Floats, n: int, move: int, step: float, is_latent: bool, draw
         step /= 1 + 10 * contrast * share * layers[below, TIME]
         layers[j, TIME_RATIO] += (1 - share) * step
         layers[below, TIME_RATIO] -= share * step
-    elif is_latent:
-        layers[min(i, j), GRADIENT] += step
     else:
-        # The top alone moves, or the bottom alone, or the bottom with all below, or both ends.
+        i, before = j if is_latent else i, rock_gradient(layers, j)
         layers[i, GRADIENT] += step
-        layers[i, LOG_VS] += step / 2 * (-1 if chance < 0.25 else int(chance < 0.75))
+        change = rock_gradient(layers, i) - before if is_latent else step
+        # The top alone moves, or the bottom alone, or the bottom with all below, or both ends.
+        layers[i, LOG_VS] += change / 2 * (-1 if chance < 0.25 else int(chance < 0.75))
         for row in range(i + 1, n):
-            layers[row, LOG_VS] += step * (0.5 <= chance < 0.75)
+            layers[row, LOG_VS] += change * (0.5 <= chance < 0.75)
     return 0.0
 
 
