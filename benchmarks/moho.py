@@ -1,6 +1,6 @@
 """Kind `moho` on made arrays, from miniSEED through the archive: python -m benchmarks.moho WHAT
 
-survey [SEED]   240 unrelated stations, 40 on each type of site. Seed 8 was not tuned on.
+survey [SEED]   240 unrelated stations, 40 on each type of site. Seeds 8 and 9 are blind.
 noisy [SEED]    120 such stations with 2.5 times the noise and half the earthquakes.
 step [SEED]     a dense line over a Moho step of 10 km.
 halves          the Qaidam line of the shared data, from its odd and from its even earthquakes.

@@ -74,6 +74,7 @@ def test_verify_finds_a_flipped_byte_and_ingest_mends_it(array):
 
 
 def test_prune_takes_only_what_nothing_stands_on(array):
+    array.run("hk", stations=["AAA"])
     array.run("invert-vs", "n_iterations=2", "n_appraisal_steps=100", stations=["AAA"])
     array.run("invert-vs", "n_iterations=3", "n_appraisal_steps=100", stations=["AAA"])
     # The same samples under other parameters: H-κ stays, on receiver functions that are superseded.

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from rfdb.earth.models import Layers
-from rfdb.forward._modes import _love, _phase_velocity, _rayleigh
+from rfdb.forward._modes import _love, _rayleigh, phase_velocity
 from rfdb.forward.dispersion import dispersion
 
 
@@ -64,7 +64,7 @@ def test_the_slowest_root_is_found_from_any_guess(is_love):
         model = np.array([*vars(rough_layers(rng, rng.integers(2, 12), 0.5)).values()])
         omega = 2 * np.pi / rng.uniform(2, 30)
         values = np.array([(_love if is_love else _rayleigh)(model, omega, c)[0] for c in trials])
-        found = [_phase_velocity(model, is_love, omega, c) for c in np.linspace(0.3, 4.7, 12)]
+        found = [phase_velocity(model, is_love, omega, c) for c in np.linspace(0.3, 4.7, 12)]
         assert found == pytest.approx([trials[np.argmax(values < 0)]] * 12, abs=1e-3)
 
 
