@@ -58,10 +58,10 @@ def test_under_sediment_and_ice(lab, shared):
     assert not lab.update().unfinished
     oplo, st01 = inversions_of(lab)
     assert 25 <= oplo.moho_km <= 33
-    assert profile_of(lab, oplo)[1, 1] < 1.3
-    ice = load_inversion(lab.archive, st01.inversion_id).layers[0]
-    print("ice", ice.thickness_km, ice.thickness_std_km)
-    assert (2.8 <= ice.thickness_km <= 3.2, ice.density_top_g_cm3) == (True, 0.92)
+    assert profile_of(lab, oplo)[1, 0] < 1.3, "the surface is soft sediment"
+    stored = load_inversion(lab.archive, st01.inversion_id)
+    print("ice", ice_km := np.quantile(stored.posterior.samples[:, 0], [0.05, 0.5, 0.95]))
+    assert (2.8 <= ice_km[1] <= 3.2, stored.layers[0].density_top_g_cm3) == (True, 0.92)
 
 
 def test_ten_noisy_stations_of_the_qaidam_line_are_near_54_to_61_km_or_warn(lab, shared):
