@@ -174,7 +174,7 @@ def follow_mode(
         for _trial in range(_MAX_STEPS):
             value, _ = _period_function(own, last, is_love, omega_h, 1.0, c)
             rise = value - earlier_value
-            step = value * (earlier - c) * rise / (rise * rise + 1e-300)
+            step: Lanes = value * (earlier - c) * rise / (rise * rise + 1e-300)
             step = most(least(step, _LARGEST_STEP * c), -_LARGEST_STEP * c)
             earlier, earlier_value, c = c, value, least(c + step, fastest)
             if _largest(step * step, room) < _LAST_STEP_KM_S**2:
