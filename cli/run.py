@@ -120,7 +120,7 @@ def update(
     ] = False,
 ) -> None:
     """Compute whatever is missing or stale under the standing orders."""
-    from rfdb.archive._settled import is_settled, unsettle
+    from rfdb.archive._settled import is_settled, unsettle, unsettled_orders
 
     archive = open_archive(context)
     with archive.engine.begin() as connection:
@@ -135,6 +135,7 @@ def update(
 
     with archive.engine.connect() as connection:
         order_ids = order_ids_of(connection, experiment)
+        unsettled = unsettled_orders(connection, order_ids)
         for note in notes_on_unavailable(connection, experiment):
             say(note, "yellow")
     if not order_ids:
@@ -143,7 +144,7 @@ def update(
         for plan in queue_jobs(archive, order_ids, dry_run=True):
             print(f"{plan.order.experiment} {plan.order.title}: {describe_plan(archive, plan)}")
     else:
-        run_and_report(archive, order_ids, workers, context.obj.scheduler, asked=False)
+        run_and_report(archive, unsettled, workers, context.obj.scheduler, asked=False)
 
 
 def describe_plan(archive: "Archive", plan: "Plan") -> str:

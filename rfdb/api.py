@@ -13,6 +13,7 @@ import xarray as xr
 
 from rfdb.archive import Archive, queries
 from rfdb.archive._lines import checked_slice
+from rfdb.archive._settled import unsettled_orders
 from rfdb.archive.queries import Selection
 from rfdb.archive.waveforms import read_waveforms
 from rfdb.errors import RfdbError, UsageError
@@ -127,7 +128,7 @@ class Session:
             The number of jobs that were done.
         """
         with self.archive.engine.connect() as connection:
-            order_ids = order_ids_of(connection, experiment)
+            order_ids = unsettled_orders(connection, order_ids_of(connection, experiment))
             _warn_of(notes_on_unavailable(connection, experiment))
         return self._work_off(order_ids, revive=False)
 

@@ -44,6 +44,9 @@ class Rejected(Exception):
         self.reason = reason
         self.parameter = parameter
 
+    def __reduce__(self) -> tuple[type["Rejected"], tuple[str, str, str | None]]:
+        return Rejected, (self.step, self.reason, self.parameter)
+
 
 def unknown_name(what: str, name: str, known: list[str]) -> UsageError:
     """The error for a misspelt name, with the nearest known one or else all of them."""

@@ -49,6 +49,8 @@ class Harmonics(FromRfs[HarmonicsParameters]):
     """The constant, 360° and 180° terms in back-azimuth of each station's R and T."""
 
     version = 2
+    _has_independent_stations = True
+    _is_quick = True
     parameters = HarmonicsParameters
     components = ("R", "Q", "T")
 

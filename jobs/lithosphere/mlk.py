@@ -25,6 +25,7 @@ class MlKappa(FromRfs[MlkParameters]):
 
     version = 3
     needs = ("srf",)
+    _has_independent_stations = True
     parameters = MlkParameters
     components = ("L",)
 

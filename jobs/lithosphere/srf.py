@@ -24,6 +24,7 @@ class SReceiverFunctions(FromRecords[SrfParameters]):
     """The S receiver function of every record, with angle and window found by grid search."""
 
     version = 2
+    _has_independent_stations = True
     parameters = SrfParameters
 
     def cut(self, parameters: SrfParameters) -> Cut:

@@ -65,6 +65,8 @@ class StationResponse(Kind[ResponseParameters, Inputs]):
     version = 1
     needs = ("prf",)
     input_names = ("receiver functions",)
+    _has_independent_stations = True
+    _is_quick = True
     parameters = ResponseParameters
 
     def _joins_label(self, kinds: Set[str]) -> bool:

@@ -69,6 +69,7 @@ class CommonConversionPoint(FromRfs[CcpParameters]):
         "remove_sediment",
         "moho_label",
     )
+    _is_quick = True
     parameters = CcpParameters
     components = ("R", "Q", "L")
 

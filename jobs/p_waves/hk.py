@@ -36,6 +36,8 @@ class HKappa(FromRfs[HkParameters]):
     """Crustal thickness and Vp/Vs under each station, by H-κ stacking."""
 
     version = 3
+    _has_independent_stations = True
+    _is_quick = True
     parameters = HkParameters
 
     def compute(self, parameters: HkParameters, inputs: list[RfRow]) -> Outcome:

@@ -38,6 +38,8 @@ class Orient(Kind[OrientParameters, Record | list[StoredPolarisation]]):
     version = 2
     has_parts = pools_parts = True
     input_names = ("records",)
+    _has_independent_stations = True
+    _is_quick = True
     parameters = OrientParameters
 
     def parts(self, parameters: OrientParameters) -> list[str]:

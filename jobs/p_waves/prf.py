@@ -26,6 +26,8 @@ class PReceiverFunctions(FromRecords[PrfParameters]):
 
     version = 3
     neutral_parameters = (*FromRecords.neutral_parameters, "damping")
+    _has_independent_stations = True
+    _is_quick = True
     parameters = PrfParameters
 
     def cut(self, parameters: PrfParameters) -> Cut:

@@ -71,6 +71,8 @@ class Stack(FromRfs[StackParameters]):
     version = 3
     needs = ("prf", "srf")
     neutral_parameters = ("phase", "srf_label", *_SStackParameters.model_fields)
+    _has_independent_stations = True
+    _is_quick = True
     parameters = StackParameters
     components = ("R", "Q", "T", "L")
 

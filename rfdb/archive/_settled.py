@@ -1,4 +1,4 @@
-"""Knowing that nothing is due without planning, and so without loading any kind."""
+"""Knowing what has not changed, so that it need not be planned and no kind need be loaded."""
 
 import sys
 from collections.abc import Callable, Collection, Mapping
@@ -13,6 +13,24 @@ _ALL_ARE_SETTLED = """NOT EXISTS (
     SELECT FROM core.standing_order o WHERE experiment_id = coalesce(%(id)s, experiment_id)
       AND NOT EXISTS (SELECT FROM core.still_settled
                       WHERE (order_id, code_version) = (o.id, %(code)s)))"""
+# The orders that were settled take over the stations of the rows that go.
+_ADD_UP_CHANGES = """
+    WITH gone AS (
+        DELETE FROM core.change WHERE experiment_id IN (
+            SELECT experiment_id FROM core.change GROUP BY 1
+            HAVING count(*) > 1 OR bool_or(station_ids <> '{}'))
+        RETURNING *
+    ), sums AS (
+        INSERT INTO core.change (experiment_id, n, station_ids)
+        SELECT experiment_id, sum(n), '{}' FROM gone GROUP BY 1
+    ), reached AS (
+        SELECT order_id, array_agg(station_id) AS ids
+        FROM core.settled_order, unnest(experiment_ids) AS own (id),
+             (SELECT DISTINCT experiment_id, unnest(station_ids) AS station_id FROM gone) stations
+        WHERE stations.experiment_id = own.id GROUP BY 1)
+    UPDATE core.settled_order s
+    SET changed_station_ids = ARRAY(SELECT DISTINCT unnest(changed_station_ids || ids))
+    FROM reached WHERE reached.order_id = s.order_id"""
 
 
 def may_pass_over_kinds() -> bool:
@@ -69,17 +87,36 @@ def has_nothing_due(connection: sa.Connection, order_id: int, method: str) -> bo
     return bool(fetch(connection, query, id=order_id, method=method, code=code_version()))
 
 
+def changed_stations(connection: sa.Connection, order_id: int, method: str) -> set[int] | None:
+    """Those whose own inputs have changed since the order was last settled. None means all."""
+    rows = fetch(
+        connection,
+        """SELECT ARRAY(SELECT unnest(changed_station_ids)
+                        UNION SELECT unnest(station_ids) FROM core.change
+                              WHERE experiment_id = ANY(experiment_ids)) AS ids
+           FROM core.settled_order
+           WHERE (order_id, method, code_version) = (%(id)s, %(method)s, %(code)s)""",
+        id=order_id,
+        method=method,
+        code=code_version(),
+    )
+    return set(rows[0].ids) if rows and None not in rows[0].ids else None
+
+
+def unsettled_orders(connection: sa.Connection, order_ids: Collection[int]) -> list[int]:
+    """These orders, without those of the experiments in which all of them are settled."""
+    query = """WITH own AS (SELECT id, experiment_id FROM core.standing_order
+                            JOIN unnest(%(ids)s::bigint[]) AS given (id) USING (id))
+               SELECT id FROM own WHERE experiment_id IN (
+                   SELECT experiment_id FROM own WHERE NOT EXISTS (
+                       SELECT FROM core.still_settled
+                       WHERE (order_id, code_version) = (own.id, %(code)s)))"""
+    return [row.id for row in fetch(connection, query, ids=list(order_ids), code=code_version())]
+
+
 def count_changes(connection: sa.Connection) -> dict[int, int]:
     """By experiment. Each one's rows are added up into one, so take the planning lock first."""
-    fetch(
-        connection,
-        """WITH gone AS (
-               DELETE FROM core.change WHERE experiment_id IN (
-                   SELECT experiment_id FROM core.change GROUP BY 1 HAVING count(*) > 1)
-               RETURNING experiment_id, n)
-           INSERT INTO core.change (experiment_id, n)
-           SELECT experiment_id, sum(n) FROM gone GROUP BY 1""",
-    )
+    fetch(connection, _ADD_UP_CHANGES)
     query = "SELECT experiment_id, sum(n)::bigint AS n FROM core.change GROUP BY 1"
     return dict(fetch(connection, query))
 
@@ -93,8 +130,8 @@ def settle(
 ) -> None:
     """Note that an order has nothing due. The changes must be counted before it is planned."""
     ids = sorted(experiment_ids)
-    columns = "experiment_ids, stamp, code_version, method"
-    values = "%(experiments)s::integer[], %(stamp)s, %(code)s, %(method)s"
+    columns = "experiment_ids, stamp, code_version, method, changed_station_ids"
+    values = "%(experiments)s::integer[], %(stamp)s, %(code)s, %(method)s, '{}'::bigint[]"
     fetch(
         connection,
         f"""INSERT INTO core.settled_order AS s (order_id, {columns}) VALUES (%(id)s, {values})

@@ -67,7 +67,7 @@ class Archive:
         url = database_url or os.environ.get(URL_VARIABLE)
         self.outside_url = re.sub(r"^postgresql\+\w+:", "postgresql:", url) if url else None
         self.engine = sa.create_engine(
-            "postgresql+psycopg://", creator=self._connect, pool_size=2, pool_pre_ping=True
+            "postgresql+psycopg://", creator=self._connect, pool_size=3, pool_pre_ping=True
         )
         if upgrade:
             ensure_current(self.engine)

@@ -14,8 +14,15 @@ LEASE_S = 30.0
 # A lost lease is no fault of the job, unless the job itself keeps bringing its host down.
 _FREE_ATTEMPTS = 10
 
-_HELD = """state = 'running' AND (id, attempts) IN (
+_HELD = """state = 'running' AND id = ANY(%(ids)s::bigint[]) AND (id, attempts) IN (
     SELECT * FROM unnest(%(ids)s::bigint[], %(attempts)s::bigint[]))"""
+# A batch's jobs are locked in the order of their ids, as by the planner.
+_HELD_IN_TURN = f"id IN (SELECT id FROM core.job WHERE {_HELD} ORDER BY id FOR NO KEY UPDATE)"
+_OVERDUE = f"""
+    SELECT j.id, attempts, limit_s FROM core.job j, LATERAL (
+        SELECT coalesce(time_limit_s, {_DEFAULT_TIME_LIMIT_S}) FROM core.standing_order
+        WHERE id = j.order_id) own (limit_s)
+    WHERE {_HELD} AND host IS NOT NULL AND started_at + limit_s * interval '1 s' < now()"""
 _READY = """state = 'queued' AND NOT EXISTS (
     SELECT FROM core.job_dependency d JOIN core.job needed ON needed.id = d.needs_job_id
     WHERE d.job_id = j.id AND needed.state <> 'done')"""
@@ -40,19 +47,45 @@ def _values(claims: Collection[Claim]) -> dict[str, list[int]]:
 
 def claim(connection: sa.Connection, order_ids: Sequence[int], limit: int) -> list[Claim]:
     """Take queued jobs whose prerequisites are done, oldest first."""
+    return _claim_where(connection, "order_id", order_ids, limit)
+
+
+def _claim_jobs(connection: sa.Connection, job_ids: Sequence[int]) -> list[Claim]:
+    """Take those of these jobs that are still ready."""
+    return _claim_where(connection, "id", job_ids, len(job_ids))
+
+
+def _claim_where(
+    connection: sa.Connection, column: str, ids: Sequence[int], limit: int
+) -> list[Claim]:
     rows = fetch(
         connection,
         f"""WITH ready AS MATERIALIZED (
-               SELECT id FROM core.job j WHERE order_id = ANY(%(orders)s) AND {_READY}
+               SELECT id FROM core.job j WHERE {column} = ANY(%(ids)s::bigint[]) AND {_READY}
                ORDER BY id LIMIT %(limit)s FOR UPDATE SKIP LOCKED)
            UPDATE core.job SET state = 'running', attempts = attempts + 1, started_at = now(),
                                host = NULL, lease_expires_at = now() + %(lease)s * interval '1 s'
-           WHERE id IN (TABLE ready) RETURNING id, attempts""",
-        orders=list(order_ids),
+           WHERE id = ANY(ARRAY(TABLE ready)) RETURNING id, attempts""",
+        ids=list(ids),
         limit=limit,
         lease=LEASE_S,
     )
     return sorted(Claim(*row) for row in rows)
+
+
+class _ReadyJob(NamedTuple):
+    id: int
+    order_id: int
+    attempts: int
+
+
+def _ready_jobs(connection: sa.Connection, order_ids: Sequence[int], limit: int) -> list[_ReadyJob]:
+    """The oldest jobs that could be claimed."""
+    query = f"""SELECT id, order_id, attempts FROM core.job j
+                WHERE order_id = ANY(%(orders)s::bigint[]) AND {_READY}
+                ORDER BY id LIMIT %(limit)s"""
+    rows = fetch(connection, query, orders=list(order_ids), limit=limit)
+    return [_ReadyJob(*row) for row in rows]
 
 
 def ready_and_running(connection: sa.Connection, order_ids: Sequence[int]) -> tuple[bool, bool]:
@@ -76,22 +109,20 @@ def _with_hosts(connection: sa.Connection, claims: Collection[Claim]) -> dict[Cl
     return {Claim(*row[:2]): row.host for row in fetch(connection, query, **_values(claims))}
 
 
+def _overdue(connection: sa.Connection, claims: Collection[Claim]) -> list[Claim]:
+    return [Claim(row.id, row.attempts) for row in fetch(connection, _OVERDUE, **_values(claims))]
+
+
 def _fail_overdue(connection: sa.Connection, claims: Collection[Claim]) -> list[Claim]:
     """Jobs that have passed their time limit fail at once, for another attempt would too."""
     rows = fetch(
         connection,
-        f"""WITH overdue AS (
-                SELECT j.id, limit_s FROM core.job j, LATERAL (
-                    SELECT coalesce(time_limit_s, %(default)s) FROM core.standing_order
-                    WHERE id = j.order_id) own (limit_s)
-                WHERE {_HELD} AND host IS NOT NULL
-                  AND started_at + limit_s * interval '1 s' < now() FOR UPDATE OF j SKIP LOCKED)
+        f"""WITH overdue AS ({_OVERDUE} FOR UPDATE OF j SKIP LOCKED)
             UPDATE core.job j
             SET state = 'failed', finished_at = now(), lease_expires_at = NULL, traceback = NULL,
                 error = format('it was stopped at its time limit of %%s s; if it needs longer, '
                                'run its order with a larger {_TIME_LIMIT}', limit_s)
-            FROM overdue WHERE j.id = overdue.id RETURNING j.id, attempts""",
-        default=_DEFAULT_TIME_LIMIT_S,
+            FROM overdue WHERE j.id = overdue.id RETURNING j.id, j.attempts""",
         **_values(claims),
     )
     return [Claim(*row) for row in rows]
@@ -109,20 +140,26 @@ def renew(connection: sa.Connection, claims: Collection[Claim]) -> None:
 
 def release(connection: sa.Connection, claims: Collection[Claim]) -> None:
     """Hand jobs back, without counting the attempt against them."""
-    fetch(connection, f"UPDATE core.job SET {_HANDED_BACK} WHERE {_HELD}", **_values(claims))
+    fetch(
+        connection, f"UPDATE core.job SET {_HANDED_BACK} WHERE {_HELD_IN_TURN}", **_values(claims)
+    )
 
 
 def finish(connection: sa.Connection, held: Claim) -> bool:
     """Mark a job done, in the transaction of its results. False if the claim has lapsed."""
-    return bool(
-        fetch(
-            connection,
-            f"""UPDATE core.job SET state = 'done', finished_at = now(), lease_expires_at = NULL,
-                                    error = NULL, traceback = NULL
-                WHERE {_HELD} RETURNING id""",
-            **_values([held]),
-        )
+    return bool(_finish_all(connection, [held]))
+
+
+def _finish_all(connection: sa.Connection, claims: Collection[Claim]) -> set[Claim]:
+    """Like `finish`. Returns those that had not lapsed."""
+    rows = fetch(
+        connection,
+        f"""UPDATE core.job SET state = 'done', finished_at = now(), lease_expires_at = NULL,
+                                error = NULL, traceback = NULL
+            WHERE {_HELD_IN_TURN} RETURNING id, attempts""",
+        **_values(claims),
     )
+    return {Claim(*row) for row in rows}
 
 
 def fail(connection: sa.Connection, held: Claim, error: str, traceback: str) -> None:
@@ -167,7 +204,9 @@ def cancel(connection: sa.Connection, job_ids: Sequence[int]) -> int:
     rows = fetch(
         connection,
         """UPDATE core.job SET state = 'cancelled', finished_at = now(), lease_expires_at = NULL
-           WHERE id = ANY(%(ids)s) AND state IN ('queued', 'running', 'failed') RETURNING id""",
+           WHERE id IN (SELECT id FROM core.job
+                        WHERE id = ANY(%(ids)s) AND state IN ('queued', 'running', 'failed')
+                        ORDER BY id FOR NO KEY UPDATE) RETURNING id""",
         ids=list(job_ids),
     )
     return len(rows)

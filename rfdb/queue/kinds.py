@@ -114,6 +114,10 @@ class Kind(ABC, Generic[P, Inputs]):
     """What the fields of `plan`'s inputs are about, between its bars; the last names the rest."""
     neutral_parameters: ClassVar[tuple[str, ...]] = ()
     """Left out of fingerprints at their defaults, so a kind can gain one and keep its results."""
+    _has_independent_stations: ClassVar[bool] = False
+    """A station's units depend on no other station's rows, so only changed ones are planned."""
+    _is_quick: ClassVar[bool] = False
+    """Its jobs are short and small, so that a few of them need no worker."""
     parameters: type[P]
 
     def needed(self, parameters: P) -> tuple[str, ...]:

@@ -3,13 +3,13 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from rfdb.archive._settled import has_nothing_due
+from rfdb.archive._settled import changed_stations, has_nothing_due
 from rfdb.archive.bulk import fetch
 from rfdb.archive.rows import Row, fetch_as
 from rfdb.parameters import Parameters
@@ -97,8 +97,18 @@ def method_fingerprint(order: Order) -> str:
 def due_query(
     order: Order, scope: Scope[Any], station_id: int | None
 ) -> tuple[str, dict[str, Any]]:
-    stations = "true" if station_id is None else "station_id = %(only_station_id)s"
-    values = {"method": method_fingerprint(order), "only_station_id": station_id}
+    return _due_query_at(order, scope, None if station_id is None else [station_id])
+
+
+def _due_query_at(
+    order: Order, scope: Scope[Any], station_ids: Collection[int] | None
+) -> tuple[str, dict[str, Any]]:
+    """At these stations, or at all. Those outside the scope have only unwanted results."""
+    stations = "true"
+    if station_ids is not None:
+        stations = "station_id = ANY(%(only_station_ids)s::bigint[])"
+        scope = replace(scope, station_ids=[own for own in scope.station_ids if own in station_ids])
+    values = {"method": method_fingerprint(order), "only_station_ids": list(station_ids or ())}
     part = "part" if order.kind.has_parts else "''"
     return (
         _DUE_UNITS.format(plan=order.kind.plan(scope), stations=stations, part=part),
@@ -109,26 +119,44 @@ def due_query(
 def _query_if_unsettled(
     connection: sa.Connection, order: Order, scope: Scope[Any]
 ) -> tuple[str, dict[str, Any]]:
-    """That of all the order's due units, or one without rows if nothing has changed."""
-    if has_nothing_due(connection, order.id, method_fingerprint(order)):
+    """That of all the order's due units. It passes over what is known not to have changed."""
+    method, station_ids = method_fingerprint(order), None
+    if has_nothing_due(connection, order.id, method):
         return _NOTHING_DUE, {}
-    return due_query(order, scope, None)
+    if order.kind._has_independent_stations:
+        station_ids = changed_stations(connection, order.id, method)
+    return _due_query_at(order, scope, station_ids)
 
 
 def due_units(
     connection: sa.Connection, order: Order, scope: Scope[Any], job: JobKey
 ) -> list[_DueUnit]:
     """The rows of `_DUE_UNITS` for one job, each with the job's `work` fingerprint."""
-    query, values = due_query(order, scope, job.station_id)
-    return fetch_as(
-        _DueUnit,
-        connection,
-        f"""SELECT station_id, event_id, part, plan_fingerprint, result_id, fingerprint,
-                   {INPUT_DIGESTS} AS input_digests, ({_WORK_FINGERPRINT} OVER ())::text AS work
-            FROM ({query}) due WHERE part = %(only_part)s ORDER BY 1, 2""",
-        only_part=job.part,
-        **values,
-    )
+    return _due_units_of(connection, order, scope, [job])[job]
+
+
+def _due_units_of(
+    connection: sa.Connection, order: Order, scope: Scope[Any], jobs: Sequence[JobKey]
+) -> dict[JobKey, list[_DueUnit]]:
+    found: dict[JobKey, list[_DueUnit]] = {job: [] for job in jobs}
+    for group in [jobs] if order.kind._has_independent_stations else [[job] for job in jobs]:
+        station_ids = {job.station_id for job in group if job.station_id is not None}
+        query, values = _due_query_at(order, scope, station_ids or None)
+        rows = fetch_as(
+            _DueUnit,
+            connection,
+            f"""SELECT station_id, event_id, part, plan_fingerprint, result_id, fingerprint,
+                       {INPUT_DIGESTS} AS input_digests,
+                       ({_WORK_FINGERPRINT} OVER (PARTITION BY station_id, part))::text AS work
+                FROM ({query}) due WHERE part = ANY(%(only_parts)s) ORDER BY 1, 2""",
+            only_parts=[job.part for job in group],
+            **values,
+        )
+        for row in rows:
+            job = JobKey(row.station_id if station_ids else None, row.part)
+            if job in group:
+                found[job].append(row)
+    return found
 
 
 @dataclass
@@ -265,6 +293,11 @@ def _queue(
     }
     due = "unnest(%(stations)s::bigint[], %(parts)s::text[], %(work)s::text[])"
     due += " AS due (id, part, work)"
+    if work:
+        # In the order in which a batch locks its jobs, so that the two cannot deadlock.
+        lock = """SELECT FROM core.job WHERE order_id = %(order)s AND state <> 'done'
+                  ORDER BY id FOR NO KEY UPDATE"""
+        fetch(connection, f"SELECT count(*) AS n FROM ({lock}) locked", **values)
     fetch(
         connection,
         f"""UPDATE core.job j

@@ -1,59 +1,63 @@
-"""Running one job: read in one snapshot, compute with no transaction open, commit in one go."""
+"""Running jobs: read in one snapshot, compute with no transaction open, commit in one go.
 
-import hashlib
-import json
+Short jobs of one order come in batches, which share those two transactions.
+"""
+
 import os
-import random
 import socket
+import threading
 import time
 import traceback
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from functools import cache
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain
+from math import inf
 from pathlib import Path
-from typing import Any, TypeVar
-
-import sqlalchemy as sa
-from psycopg.types.json import Jsonb
-from threadpoolctl import ThreadpoolController
+from typing import Any
 
 from rfdb.archive import Archive
-from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
 from rfdb.archive.database import URL_VARIABLE
 from rfdb.archive.failures import explain, full_disk, is_lost_connection
-from rfdb.archive.schema import Base
-from rfdb.archive.schema.queue import Rejection, Result
 from rfdb.errors import DatabaseUnreachableError, Rejected, RfdbError, SetUpError
 from rfdb.queue import claims
+from rfdb.queue._connections import Connect, Turns, patiently, workers_archive
+from rfdb.queue._thread_limit import one_thread
+from rfdb.queue._work import Work, commit, find_work
 from rfdb.queue.claims import Claim
-from rfdb.queue.kinds import Loaded, Outcome, Unit
-from rfdb.queue.orders import Order, read_orders, scope_of
-from rfdb.queue.planner import JobKey, due_units, method_fingerprint
+from rfdb.queue.kinds import Loaded, Outcome
+from rfdb.queue.orders import Order
+from rfdb.queue.spreading import spread
 from rfdb.redaction import redacted
 from rfdb.version import code_version
 
-_CONNECTION_PATIENCE_S = 30.0
-
-_Opened = TypeVar("_Opened")
-
-
-@dataclass
-class _Work:
-    """What a job found to do."""
-
-    order: Order
-    fingerprint: str = ""
-    superseded: list[int] = field(default_factory=list)
-    unchanged: list[dict[str, Any]] = field(default_factory=list)
-    """The new columns of results whose real inputs are the same."""
-    to_compute: list[tuple[dict[str, Any], Loaded[Any]]] = field(default_factory=list)
-    """The columns of each new result, and its inputs."""
+# A job with more units than this shares them out among the workers, in pieces.
+_MAX_UNSPLIT_UNITS, _UNITS_PER_PIECE = 1000, 250
+_PREPARING = threading.Lock()
 
 
 def run_task(folder: str, outside_database: bool, held: Claim, code: str | None = None) -> None:
-    """What Dask runs. A worker finds an outside database in its own environment."""
+    """Run one job on a Dask worker, which finds an outside database in its own environment."""
+    _run_on_worker(folder, outside_database, [held], code)
+
+
+def _run_on_worker(
+    folder: str,
+    outside_database: bool,
+    batch: Sequence[Claim],
+    code: str | None,
+    allowed_s: float = inf,
+    turns: Turns | None = None,
+) -> None:
+    """What Dask runs."""
+    # What these two find is cached, and a worker's threads would otherwise all look at once.
+    with _PREPARING:
+        _check_set_up(folder, outside_database, code)
+        own = workers_archive(folder)
+    batch = [Claim(*held) for held in batch]
+    _run_batch(own.archive, partial(own.connected, turns), batch, allowed_s)
+
+
+def _check_set_up(folder: str, outside_database: bool, code: str | None) -> None:
     if code not in (None, code_version()):
         raise SetUpError(
             f"A worker on {socket.gethostname()} runs rfdb {code_version()}, and this command "
@@ -64,143 +68,78 @@ def run_task(folder: str, outside_database: bool, held: Claim, code: str | None 
         raise SetUpError(f"Set {URL_VARIABLE} on the workers as it is set for rfdb itself.")
     if not (Path(folder) / "store").is_dir():
         raise SetUpError(f"The workers cannot see the archive at {folder}; mount it there.")
-    run_job(_patiently(lambda: _archive(folder)), Claim(*held))
-
-
-def _patiently(connect: Callable[[], _Opened]) -> _Opened:
-    """Workers may outnumber the connections that the server admits, and then take turns."""
-    give_up_at = time.monotonic() + _CONNECTION_PATIENCE_S
-    while True:
-        try:
-            return connect()
-        except DatabaseUnreachableError:
-            if time.monotonic() > give_up_at:
-                raise
-            time.sleep(random.uniform(0.05, 1.0))
-
-
-@contextmanager
-def _connected(archive: Archive) -> Iterator[sa.Connection]:
-    try:
-        with _patiently(archive.engine.connect) as connection:
-            yield connection
-    finally:
-        if archive.outside_url:
-            archive.close()
-
-
-@cache
-def _archive(folder: str) -> Archive:
-    return Archive(folder)
-
-
-@cache
-def _thread_pools(kind_name: str) -> Any:
-    """By kind, because each may load more numerical libraries."""
-    return ThreadpoolController()
 
 
 def run_job(archive: Archive, held: Claim) -> None:
     """Complete a claimed job, or record why it failed. A fault of the set-up is raised instead."""
+    _run_here(archive, [held])
+
+
+def _run_here(archive: Archive, batch: Sequence[Claim], allowed_s: float = inf) -> None:
+    _run_batch(archive, partial(patiently, archive.engine.connect), batch, allowed_s)
+
+
+def _run_batch(
+    archive: Archive, connect: Connect, batch: Sequence[Claim], allowed_s: float
+) -> None:
     try:
-        with _connected(archive) as connection:
-            _record_host(connection, held)
-            work = _find_work(connection, archive, held)
-        if work is None:
-            return
-        with _thread_pools(work.order.kind_name).limit(limits=1):
-            outcomes = [_compute(work.order, loaded) for _, loaded in work.to_compute]
-        with _connected(archive) as connection, connection.begin():
-            if claims.finish(connection, held):
-                _commit(connection, held, work, outcomes)
+        _complete(archive, connect, batch, allowed_s)
+        return
     except Exception as error:
         if full := full_disk(error, archive.folder):
             raise full from None
         if is_lost_connection(error):
             raise DatabaseUnreachableError(explain(error)) from None
-        record_failure(archive, held, error)
+        if len(batch) == 1:
+            _record_failure(connect, batch[0], error)
+            return
+    # Each is run again alone, so that only the one at fault fails.
+    for held in batch:
+        _run_batch(archive, connect, [held], allowed_s)
+
+
+def _complete(archive: Archive, connect: Connect, batch: Sequence[Claim], allowed_s: float) -> None:
+    """Jobs that have not begun within the time allowed are handed back for other workers."""
+    with connect() as connection:
+        stop_at = time.monotonic() + allowed_s
+        works = find_work(connection, archive.store, batch, stop_at)
+    outcomes: dict[Claim, list[Outcome]] = {}
+    for held, work in works.items():
+        if outcomes and time.monotonic() > stop_at:
+            break
+        outcomes[held] = _outcomes_of(work)
+    if not outcomes:
+        return
+    with connect() as connection, connection.begin():
+        done = sorted(claims._finish_all(connection, outcomes))
+        if left := [held for held in batch if held not in outcomes]:
+            claims.release(connection, left)
+        commit(connection, {held: (works[held], outcomes[held]) for held in done})
 
 
 def record_failure(archive: Archive, held: Claim, error: BaseException) -> None:
+    _record_failure(partial(patiently, archive.engine.connect), held, error)
+
+
+def _record_failure(connect: Connect, held: Claim, error: BaseException) -> None:
     message = str(error) if isinstance(error, RfdbError) else f"{type(error).__name__}: {error}"
     trace = "".join(traceback.format_exception(error))
-    with _connected(archive) as connection, connection.begin():
+    with connect() as connection, connection.begin():
         claims.fail(connection, held, redacted(message)[:2000], redacted(trace))
 
 
-def _record_host(connection: sa.Connection, held: Claim) -> None:
-    """Its time limit runs from now, since it may have waited behind another job."""
-    fetch(connection, "SET LOCAL synchronous_commit = off")
-    fetch(
-        connection,
-        """UPDATE core.job SET host = %(host)s, started_at = now()
-           WHERE (id, attempts, state) = (%(id)s, %(attempt)s, 'running')""",
-        host=f"{socket.gethostname()}:{os.getpid()}",
-        id=held.job_id,
-        attempt=held.attempt,
-    )
-    connection.commit()
+def _outcomes_of(work: Work) -> list[Outcome]:
+    inputs = [loaded for _, loaded in work.to_compute]
+    if len(inputs) <= _MAX_UNSPLIT_UNITS:
+        return _compute_all(work.order, inputs)
+    starts = range(0, len(inputs), _UNITS_PER_PIECE)
+    pieces = [inputs[start : start + _UNITS_PER_PIECE] for start in starts]
+    return list(chain.from_iterable(spread(partial(_compute_all, work.order), pieces)))
 
 
-def _find_work(connection: sa.Connection, archive: Archive, held: Claim) -> _Work | None:
-    # One snapshot, so that the fingerprints are those of the inputs that are read.
-    fetch(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-    query = "SELECT * FROM core.job WHERE (id, attempts, state) = (%(id)s, %(attempt)s, 'running')"
-    jobs = fetch(connection, query, id=held.job_id, attempt=held.attempt)
-    if not jobs:
-        return None
-    (order,) = read_orders(connection, "o.id = %(id)s", id=jobs[0].order_id)
-    scope, station_id = scope_of(connection, order), jobs[0].station_id
-    if station_id is not None:
-        scope = replace(scope, station_ids=[s for s in scope.station_ids if s == station_id])
-    due = due_units(connection, order, scope, JobKey(station_id, jobs[0].part))
-    wanted = [row for row in due if row.plan_fingerprint is not None]
-    work = _Work(order, due[0].work if due else "")
-    work.superseded = [r.result_id for r in due if r.result_id and r.plan_fingerprint is None]
-    try:
-        units = [Unit(row.station_id, row.event_id, row.part) for row in wanted]
-        inputs = order.kind.load(connection, archive.store, scope, units) if units else []
-    finally:
-        connection.rollback()
-        _record_start(connection, held, work)
-
-    method = method_fingerprint(order)
-    for row, loaded in zip(wanted, inputs, strict=True):
-        fingerprint = row.plan_fingerprint
-        if loaded.exact_inputs is not None:
-            fingerprint = hashlib.sha256((method + loaded.exact_inputs).encode()).hexdigest()
-        columns = {
-            "station_id": row.station_id,
-            "event_id": row.event_id,
-            "part": row.part,
-            "plan_fingerprint": row.plan_fingerprint,
-            "fingerprint": fingerprint,
-            "input_digests": row.input_digests,
-            "sources": loaded.sources,
-        }
-        if fingerprint == row.fingerprint:
-            work.unchanged.append({"id": row.result_id, **columns})
-            continue
-        if row.result_id is not None:
-            work.superseded.append(row.result_id)
-        work.to_compute.append((columns, loaded))
-    return work
-
-
-def _record_start(connection: sa.Connection, held: Claim, work: _Work) -> None:
-    fetch(
-        connection,
-        """UPDATE core.job SET fingerprint = %(work)s, parameters = %(parameters)s,
-                               algorithm_version = %(algorithm)s, code_version = %(code)s
-           WHERE (id, attempts, state) = (%(id)s, %(attempt)s, 'running')""",
-        work=work.fingerprint,
-        parameters=Jsonb(work.order.parameters.model_dump(mode="json")),
-        algorithm=work.order.kind.version,
-        code=code_version(),
-        id=held.job_id,
-        attempt=held.attempt,
-    )
-    connection.commit()
+def _compute_all(order: Order, inputs: Sequence[Loaded[Any]]) -> list[Outcome]:
+    with one_thread(order.kind_name):
+        return [_compute(order, loaded) for loaded in inputs]
 
 
 def _compute(order: Order, loaded: Loaded[Any]) -> Outcome:
@@ -211,29 +150,3 @@ def _compute(order: Order, loaded: Loaded[Any]) -> Outcome:
     except Rejected as rejection:
         # Its traceback would keep the record's samples alive until the job ends.
         return Outcome(rejection=rejection.with_traceback(None))
-
-
-def _commit(connection: sa.Connection, held: Claim, work: _Work, outcomes: list[Outcome]) -> None:
-    if work.superseded:
-        update = "UPDATE core.result SET superseded_at = now() WHERE id = ANY(%(ids)s)"
-        fetch(connection, update, ids=work.superseded)
-    if work.unchanged:
-        fetch(
-            connection,
-            """UPDATE core.result r SET (plan_fingerprint, input_digests, sources)
-                   = (seen.plan_fingerprint, seen.input_digests, seen.sources)
-               FROM json_populate_recordset(NULL::core.result, %(rows)s::json) seen
-               WHERE r.id = seen.id""",
-            rows=json.dumps(work.unchanged),
-        )
-    rows: dict[type[Base], list[dict[str, Any]]] = defaultdict(list)
-    result_ids = reserve_ids(connection, Result, len(outcomes))
-    for result_id, (columns, _), outcome in zip(result_ids, work.to_compute, outcomes, strict=True):
-        keys = {"id": result_id, "order_id": work.order.id, "job_id": held.job_id}
-        rows[Result].append(keys | columns)
-        if outcome.rejection:
-            rows[Rejection].append({"result_id": result_id, **vars(outcome.rejection)})
-        for model, own_rows in outcome.rows.items():
-            rows[model] += [{"result_id": result_id, **row} for row in own_rows]
-    for model, table_rows in rows.items():
-        copy_rows(connection, model, table_rows)

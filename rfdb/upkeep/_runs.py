@@ -17,6 +17,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from rfdb.archive import Archive
+from rfdb.archive._settled import unsettled_orders
 from rfdb.archive.bulk import fetch
 from rfdb.archive.failures import explain
 from rfdb.archive.rows import Row, fetch_as
@@ -27,6 +28,7 @@ from rfdb.ingest import Options, ingest
 from rfdb.ingest.sightings import storable
 from rfdb.output import counted
 from rfdb.queue import dispatch
+from rfdb.queue._dispatcher import CLAIMED_ELSEWHERE
 from rfdb.queue._unavailable import notes_on_unavailable
 from rfdb.queue.cluster import Cluster
 from rfdb.queue.orders import Order
@@ -114,7 +116,7 @@ class Run:
         self._waits_s[reason] = began, now
         if reason == dispatch.NO_WORKER and now - began > _WORKER_PATIENCE_S:
             raise SetUpError("The Dask scheduler has no worker. Start some; the jobs stay queued.")
-        if reason == dispatch._CLAIMED_ELSEWHERE and now - self.advanced_at > _OTHERS_PATIENCE_S:
+        if reason == CLAIMED_ELSEWHERE and now - self.advanced_at > _OTHERS_PATIENCE_S:
             raise _LeftToOthers
 
     def _advance(self, *_: int) -> None:
@@ -201,6 +203,7 @@ class Run:
                       OR parameters -> 'other_experiments' ?| %(names)s"""
         with self._archive.engine.connect() as connection:
             order_ids = [row.order_id for row in fetch(connection, query, names=experiments)]
+            order_ids = unsettled_orders(connection, order_ids)
         # Local workers are ended after each update, so that an idle service holds little memory.
         with self._cluster:
             result = dispatch.update(self._archive, order_ids, self._cluster, observer=self)

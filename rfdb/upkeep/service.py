@@ -46,6 +46,8 @@ class _Thread(threading.Thread):
 class Service:
     def __init__(self, archive: Archive, cluster: Cluster) -> None:
         self._archive, self._cluster = archive, cluster
+        # A service lives long, so it leaves all computing to workers that can be stopped.
+        cluster._spares_small_runs = False
         self._stopping = threading.Event()
         self._threads: list[_Thread] = []
         self._leaves_stalled_runs = False

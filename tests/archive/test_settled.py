@@ -44,13 +44,13 @@ def test_only_the_experiment_that_changed_is_planned(array, monkeypatch):
     array.ingest(array.folder / "data", experiment="y")
     for experiment in "xy":
         array.run("prf", experiment=experiment)
-    planned, due_query = set(), planner.due_query
+    planned, due_query = set(), planner._due_query_at
 
     def spy(order, *others):
         planned.add(order.experiment)
         return due_query(order, *others)
 
-    monkeypatch.setattr(planner, "due_query", spy)
+    monkeypatch.setattr(planner, "_due_query_at", spy)
     array.ingest(made.write_miniseed(array.folder / "w", made.record(rate=40)), experiment="y")
     assert (array.update().n_done, planned) == (1, {"y"})
     array.rfdb("update", "--verify")

@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column
 
 from rfdb.archive.schema.base import Base, Id, Now, refers_to
@@ -129,6 +130,8 @@ class _Change(Base):
     id: Mapped[Id]
     experiment_id: Mapped[int] = refers_to("experiment", owned=True, index=True)
     n: Mapped[int] = mapped_column(server_default="1")
+    station_ids: Mapped[list[int]] = mapped_column(ARRAY(sa.BigInteger), server_default="{NULL}")
+    """The stations whose own inputs have changed. A NULL among them stands for all."""
 
 
 class _SettledOrder(Base):
@@ -142,6 +145,10 @@ class _SettledOrder(Base):
     stamp: Mapped[str]
     code_version: Mapped[str]
     method: Mapped[str]
+    changed_station_ids: Mapped[list[int]] = mapped_column(
+        ARRAY(sa.BigInteger), server_default="{NULL}"
+    )
+    """Those of the changes that have been added up since it was settled."""
 
 
 class _SettledStatus(Base):
