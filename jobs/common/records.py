@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
@@ -28,6 +28,7 @@ from rfdb.formats.records import SAME_SITE_KM, ChannelId, digest_of
 from rfdb.formats.waveforms import StoredSegment, best_run, read_run
 from rfdb.numerics import Floats
 from rfdb.receiver.preprocessing import Component
+from rfdb.receiver.traces import Trace
 
 from ._rows import EventWithFile, WaveformWithHeader
 from .record_plans import LATEST_ONSET_S
@@ -85,7 +86,8 @@ class Channel:
 
     def read(self, onset_s: float, window_s: tuple[float, float], gain: float) -> Component:
         trace = read_run(self.run, onset_s + window_s[0], onset_s + window_s[1])
-        trace = replace(trace, start_s=trace.start_s - onset_s, samples=trace.samples / gain)
+        samples = trace.samples if gain == 1 else trace.samples / gain
+        trace = Trace(trace.start_s - onset_s, trace.dt_s, samples)
         return Component(self.id.channel, trace, self.azimuth_deg, self.dip_deg)
 
     def exact_inputs(self) -> str:
@@ -156,6 +158,10 @@ class StationData:
             last=to_datetime(max(times_s, default=0) + LATEST_ONSET_S + window_s[1]),
             **keys,
         )
+        self._picked: dict[int | None, list[WaveformWithHeader]] = defaultdict(list)
+        for row in self._waveforms:
+            if row.p_pick_time:
+                self._picked[row.event_id].append(row)
         self._starts_s = [row.start_time.timestamp() for row in self._waveforms]
         lengths_s = ((row.end_time - row.start_time).total_seconds() for row in self._waveforms)
         self._longest_s = max(lengths_s, default=0.0)
@@ -174,9 +180,9 @@ class StationData:
 
     def picked_onset_s(self, event_id: int) -> float | None:
         """Return the P pick in the headers of the event's files, preferring the vertical's."""
-        rows = [w for w in self._waveforms if w.event_id == event_id and w.p_pick_time]
-        rows.sort(key=lambda row: not row.channel.endswith("Z"))
-        return to_seconds(rows[0].p_pick_time) if rows else None
+        rows = self._picked.get(event_id)
+        row = rows and min(rows, key=lambda row: not row.channel.endswith("Z"))
+        return to_seconds(row.p_pick_time) if row else None
 
     def sensors(
         self,
@@ -222,9 +228,10 @@ class StationData:
         An unknown azimuth is NaN if it is not needed. `read_s` is the span that will be read, if
         that is longer than `wanted_s`. With a back-azimuth, R and T can be assumed like N and E.
         """
-        by_segment = {stored_segment(self._store, row): row for row in rows}
-        run = best_run(list(by_segment), onset_s, wanted_s, read_s)
-        header = by_segment[run[0]]
+        segments = [stored_segment(self._store, row) for row in rows]
+        run = best_run(segments, onset_s, wanted_s, read_s)
+        used = [rows[segments.index(stored)] for stored in run]
+        header = used[0]
         self._check_position(header, onset_s)
         epoch = _in_force(self._orientations[header.location, header.channel], onset_s)
 
@@ -258,7 +265,6 @@ class StationData:
                 "assume_north_east" if letter in nominal_deg else None,
             )
         sensitivity = epoch.sensitivity if epoch and header.derivative is None else None
-        used = [by_segment[stored] for stored in run]
         described_by = (epoch, _in_force(self._places, onset_s))
         for row in used:
             check_file(row)

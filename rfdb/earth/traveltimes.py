@@ -1,14 +1,17 @@
 """Travel times and slownesses, interpolated in TauP's curves at a ladder of source depths."""
 
+import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from rfdb.earth._taup import traced_rays
 from rfdb.earth.models import ReferenceModel, reference_profile
 from rfdb.earth.sphere import EARTH_RADIUS_KM
-from rfdb.numerics import Floats
 
 MAX_SOURCE_DEPTH_KM = 800.0
 
@@ -32,11 +35,11 @@ def first_arrival(
         raise ValueError(f"no earthquake is {depth_km:g} km deep; is the depth in metres?")
     depth_km = max(depth_km, 0.0)
     ladder_km = _depth_ladder_km(model)
-    rung = min(int(np.searchsorted(ladder_km, depth_km, side="right")), len(ladder_km) - 1)
-    above_km, below_km = float(ladder_km[rung - 1]), float(ladder_km[rung])
-    distance_rad = np.radians(distance_deg)
-    above = _earliest(*_curve(model, phase, above_km), distance_rad)
-    below = _earliest(*_curve(model, phase, below_km), distance_rad)
+    rung = min(bisect_right(ladder_km, depth_km), len(ladder_km) - 1)
+    above_km, below_km = ladder_km[rung - 1], ladder_km[rung]
+    distance_rad = math.radians(distance_deg)
+    above = _earliest(_curve(model, phase, above_km), distance_rad)
+    below = _earliest(_curve(model, phase, below_km), distance_rad)
     if above is None or below is None:
         return None
     weight = (depth_km - above_km) / (below_km - above_km)
@@ -48,46 +51,51 @@ def first_arrival(
 
 
 @cache
-def _depth_ladder_km(model: ReferenceModel) -> Floats:
+def _depth_ladder_km(model: ReferenceModel) -> list[float]:
     # Time is nearly linear in depth between discontinuities, so each of those is a rung.
     depths_km = reference_profile(model).depth_km
     jumps_km = depths_km[1:][np.diff(depths_km) == 0]
-    return np.union1d(np.arange(0, MAX_SOURCE_DEPTH_KM + 1, 20), jumps_km)
+    return sorted({*np.arange(0, MAX_SOURCE_DEPTH_KM + 1, 20).tolist(), *jumps_km.tolist()})
+
+
+class _Ray(NamedTuple):
+    distance_rad: float
+    time_s: float
+    slope_s_rad: float
 
 
 @cache
-def _tau_model(model: ReferenceModel) -> Any:
-    from obspy.taup import TauPyModel  # slow to import, and most commands never need it
-
-    return TauPyModel(model, cache=False).model
-
-
-@cache
-def _curve(model: ReferenceModel, phase: str, depth_km: float) -> tuple[Floats, Floats, Floats]:
-    """Distance (rad), time (s) and ray parameter (s/rad) of each of TauP's rays."""
-    from obspy.taup.seismic_phase import SeismicPhase
-
-    rays = SeismicPhase(phase, _tau_model(model).depth_correct(depth_km))
-    return np.asarray(rays.dist), np.asarray(rays.time), np.asarray(rays.ray_param)
+def _curve(model: ReferenceModel, phase: str, depth_km: float) -> list[list[_Ray]]:
+    """A phase's branches: its rays between the turns of their distance, each nearest first."""
+    rays = [_Ray(*ray) for ray in traced_rays(model, phase, depth_km).tolist()]
+    branches = []
+    for sign, pairs in groupby(
+        pairwise(rays), lambda pair: np.sign(pair[1].distance_rad - pair[0].distance_rad)
+    ):
+        own = list(pairs)
+        if abs(sign) == 1:
+            branches.append(sorted([own[0][0], *(second for _, second in own)]))
+    return branches
 
 
-def _earliest(
-    distances_rad: Floats, times_s: Floats, rays_s_rad: Floats, distance_rad: float
-) -> Arrival | None:
-    beyond = distances_rad - distance_rad
-    (i,) = np.nonzero((beyond[:-1] * beyond[1:] <= 0) & (beyond[:-1] != beyond[1:]))
-    if not len(i):
+def _earliest(branches: list[list[_Ray]], distance_rad: float) -> Arrival | None:
+    found = []
+    for rays in branches:
+        if rays[0].distance_rad <= distance_rad <= rays[-1].distance_rad:
+            i = max(bisect_left(rays, (distance_rad,)), 1)
+            found.append(_between(rays[i - 1], rays[i], distance_rad))
+    if not found:
         return None
-    # The ray parameter is the slope of the time curve, so a cubic fits between two rays.
-    width = distances_rad[i + 1] - distances_rad[i]
-    x = -beyond[i] / width
-    first, last, chord = rays_s_rad[i], rays_s_rad[i + 1], (times_s[i + 1] - times_s[i]) / width
+    time_s, slope_s_rad = min(found)
+    return Arrival(time_s, slope_s_rad / EARTH_RADIUS_KM, max(found)[0] - time_s > 0.05)
+
+
+def _between(near: _Ray, far: _Ray, distance_rad: float) -> tuple[float, float]:
+    """The time and its slope. The ray parameter is that slope, so a cubic fits between two rays."""
+    width = far.distance_rad - near.distance_rad
+    x = (distance_rad - near.distance_rad) / width
+    first, last, chord = near.slope_s_rad, far.slope_s_rad, (far.time_s - near.time_s) / width
     square, cube = 3 * chord - 2 * first - last, first + last - 2 * chord
-    times = times_s[i] + width * x * (first + x * (square + x * cube))
-    slopes = np.clip(
-        first + x * (2 * square + 3 * x * cube), np.minimum(first, last), np.maximum(first, last)
-    )
-    best = np.argmin(times)
-    return Arrival(
-        float(times[best]), float(slopes[best]) / EARTH_RADIUS_KM, bool(np.ptp(times) > 0.05)
-    )
+    time_s = near.time_s + width * x * (first + x * (square + x * cube))
+    slope = first + x * (2 * square + 3 * x * cube)
+    return time_s, min(max(slope, min(first, last)), max(first, last))

@@ -43,8 +43,8 @@ class StoredSegment:
             whole = Trace(segment.start_s, dt_s, samples_of(segment, data))
         else:
             whole = self._decode(start_s, end_s)
-        first = max(int(np.ceil((start_s - whole.start_s) / whole.dt_s - 1e-2)), 0)
-        last = int(np.floor((end_s - whole.start_s) / whole.dt_s + 1e-2))
+        first = max(math.ceil((start_s - whole.start_s) / whole.dt_s - 1e-2), 0)
+        last = math.floor((end_s - whole.start_s) / whole.dt_s + 1e-2)
         samples = whole.samples[first : last + 1].astype(float)
         return Trace(whole.start_s + first * whole.dt_s, whole.dt_s, samples)
 
@@ -62,9 +62,11 @@ class StoredSegment:
         return decode_window(data, segment, start_s, end_s)
 
     def _bytes(self, start: int, end: int) -> bytes:
-        with self.path.open("rb") as file:
+        with self.path.open("rb", buffering=0) as file:
             file.seek(start)
             data = file.read(end - start)
+            while len(data) < end - start and (more := file.read(end - start - len(data))):
+                data += more
         if len(data) != end - start:
             raise BadFileError(f"{self.path} has shrunk since it was ingested; restore it")
         return data
@@ -82,6 +84,8 @@ def best_run(
     one with most of the wider span `read_s`, then the one with the fewest joins, and then the
     first in `candidates`.
     """
+    if len(candidates) == 1:
+        return list(candidates)
     read_s = read_s or wanted_s
     # What has no code, such as SAC, is neither preferred nor passed over for that.
     best_code = max(stored.segment.quality or 0 for stored in candidates)

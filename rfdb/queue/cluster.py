@@ -151,6 +151,8 @@ class Cluster:
             "distributed.worker.multiprocessing-method": "spawn",
             # The scheduler would serve web pages even with its dashboard off.
             "distributed.scheduler.http.routes": [],
+            # Dask's low threshold makes each large array cost fresh pages from the system.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
             # A site's settings for its cluster have no certificates for this one.
             "distributed.comm.require-encryption": False,
             "distributed.comm.default-scheme": "tcp",

@@ -1,5 +1,6 @@
 """Screens for the faults of field records: filled gaps, spikes, clipping and dead channels."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, NamedTuple
 
@@ -7,12 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from rfdb.errors import Rejected
-from rfdb.numerics import Bools, Floats, Ints, compiled
+from rfdb.numerics import Bools, Floats, Ints, compiled, inlined
 from rfdb.parameters import Parameters, Positive
-from rfdb.receiver.traces import Trace
+from rfdb.receiver.traces import Trace, _extremes
 
 # A line of 32-bit numbers bends by this fraction of their size, from rounding alone.
 _ROUNDING = 5e-7
+# A straight line of whole counts bends by up to one count.
+_LINE_COUNTS = 1.01
 _MIN_GAP_SAMPLES = 8
 _MIN_CORNER_COUNTS = 8
 _NEIGHBOURS = 50
@@ -20,6 +23,8 @@ _ONSET_ERROR_S = 3.0
 _MIN_SPIKE_HEIGHT = 0.25
 _SPIKE_REACH_S, _MIN_SPIKE_REACH = 2.0, 30
 _MIN_CLIPPED_COUNTS = 100
+_TOP_SHARE = 0.005
+_ROUNDED, _TILTED, _FLAT = range(3)
 _FLICKER_COUNTS, _FLICKER_RATIO = 8, 4.0
 _WAVE_WINDOW_S = (-3.0, 12.0)
 
@@ -55,6 +60,13 @@ def sound_part(
     Raises `Rejected` for a fault within that span. The samples must be as they were recorded, since
     filtering or scaling them would blur the digitiser's counts.
     """
+    if trace.samples.dtype == np.float64 and _is_plainly_sound(
+        np.ascontiguousarray(trace.samples),
+        _least_gap_samples(trace, settings.max_filled_gap_s or math.inf),
+        settings.max_spike_ratio or math.inf,
+        _spike_reach(trace),
+    ):
+        return trace
     if not np.isfinite(trace.samples).all():
         trace = _without(_not_finite(trace), name, trace, required_s, "bad samples", None)
     if len(trace.samples) < 3 or np.ptp(trace.samples) == 0:
@@ -69,6 +81,30 @@ def sound_part(
         if getattr(settings, parameter) and len(trace.samples) > _MIN_GAP_SAMPLES:
             trace = _without(find(trace, settings), name, trace, required_s, step, parameter)
     return trace
+
+
+@compiled
+def _is_plainly_sound(samples: Floats, gap_samples: int, spike_ratio: float, reach: int) -> bool:
+    """Whether no screen has anything to look at, as for most channels."""
+    lowest, highest = _extremes(samples)
+    if len(samples) <= _MIN_GAP_SAMPLES or not lowest < highest:
+        return False
+    count, middle = _one_count(samples), samples.mean()
+    return not (
+        len(_straight_runs(samples, 0.0, _MIN_GAP_SAMPLES))
+        or len(_straight_runs(samples, _LINE_COUNTS * count, gap_samples))
+        or len(_sharp_bends(samples, spike_ratio, reach, count))
+        or _flat_top(samples, lowest, middle, count)
+        or _flat_top(samples, highest, middle, count)
+    )
+
+
+def _least_gap_samples(trace: Trace, gap_s: float) -> int:
+    return max(int(min(gap_s / trace.dt_s, len(trace.samples))) + 1, _MIN_GAP_SAMPLES)
+
+
+def _spike_reach(trace: Trace) -> int:
+    return max(round(_SPIKE_REACH_S / trace.dt_s), _MIN_SPIKE_REACH)
 
 
 def _without(
@@ -104,9 +140,8 @@ def _runs(marked: Bools) -> list[tuple[int, int]]:
 
 def _filled_gaps(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     assert settings.max_filled_gap_s
-    min_length = max(int(settings.max_filled_gap_s / trace.dt_s) + 1, _MIN_GAP_SAMPLES)
-    # A straight line of whole counts bends by up to one count.
-    runs = _unnatural_runs(trace, (0.0, 1.01), min_length)
+    min_length = _least_gap_samples(trace, settings.max_filled_gap_s)
+    runs = _unnatural_runs(trace, (0.0, _LINE_COUNTS), min_length)
     samples = trace.samples
     # A short slope is too often a smooth wave's flank.
     runs = (
@@ -199,8 +234,9 @@ def _spikes(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     """Jumps that no wave could make through an anti-alias filter, and that are large."""
     assert settings.max_spike_ratio
     samples = trace.samples
-    reach = max(round(_SPIKE_REACH_S / trace.dt_s), _MIN_SPIKE_REACH)
-    sharp = _sharp_bends(samples, settings.max_spike_ratio, reach, _one_count(samples))
+    sharp = _sharp_bends(
+        samples, settings.max_spike_ratio, _spike_reach(trace), _one_count(samples)
+    )
     if not len(sharp):
         return []
     near = np.clip(sharp[:, None] + np.arange(-4, 5), 0, len(samples) - 1)
@@ -228,19 +264,10 @@ def _clipped_peaks(trace: Trace, settings: ScreenSettings) -> list[_Fault]:
     ]
     middle, count = samples.mean(), _one_count(samples)
     for extreme in (samples.max(), samples.min()):
-        height = abs(extreme - middle)
-        if height < _MIN_CLIPPED_COUNTS * count:
+        if not (top := _flat_top(samples, extreme, middle, count)):
             continue
-        n_exact, n_close, n_high = _counts_near(samples, extreme, 0.005 * height, 0.1 * height)
-        # On a rounded peak, the number of samples grows as the root of the depth below the top.
-        rounded_share = np.sqrt(count / (0.1 * height))
-        is_hard = n_exact >= 3 and n_exact >= max(0.25, 3 * rounded_share) * n_high
-        # Removing a trend tilts the flat tops, so that they are no longer exactly equal.
-        is_soft = n_close >= 8 and n_close >= 0.6 * n_high
-        if not (is_hard or is_soft):
-            continue
-        runs = _runs(np.abs(samples - extreme) <= 0.005 * height)
-        if is_hard or len(runs) > 1:
+        runs = _runs(np.abs(samples - extreme) <= _TOP_SHARE * abs(extreme - middle))
+        if top == _FLAT or len(runs) > 1:
             faults += [_Fault(first, last, "is clipped") for first, last in runs]
     return sorted(faults)
 
@@ -269,55 +296,76 @@ def check_alive(
     if not (limit := settings.max_channel_ratio):
         return
     # Differences weigh against long periods, where tilt makes horizontals far noisier.
-    levels = np.array([_levels(trace) / abs(g) for trace, g in zip(traces, gains, strict=True)])
+    levels = [_levels(trace, abs(gain)) for trace, gain in zip(traces, gains, strict=True)]
     for i, (name, trace) in enumerate(zip(names, traces, strict=True)):
         noise, wave, whole = levels[i]
-        flickers = np.ptp(trace.samples) <= _FLICKER_COUNTS * _one_count(trace.samples)
-        others = np.delete(levels, i, axis=0)
-        if not len(others):
-            is_dead = bool(flickers)
+        if others := levels[:i] + levels[i + 1 :]:
+            least_noise, most_wave = min(own[0] for own in others), max(own[1] for own in others)
+            is_quiet = limit * whole < least_noise or (
+                _FLICKER_RATIO * whole < least_noise and _flickers(trace)
+            )
+            is_dead = is_quiet or (wave < 1.5 * noise and limit / 2 * wave < shares[i] * most_wave)
         else:
-            ratio = min(_FLICKER_RATIO, limit) if flickers else limit
-            is_quiet = ratio * whole < others[:, 0].min()
-            misses_wave = wave < 1.5 * noise and limit / 2 * wave < shares[i] * others[:, 1].max()
-            is_dead = is_quiet or misses_wave
+            is_dead = _flickers(trace)
         if is_dead:
             reason = f"{name} is dead or nearly so, or its gain is far too low"
             raise Rejected("bad samples", reason, "max_channel_ratio")
 
 
-def _levels(trace: Trace) -> Floats:
+def _flickers(trace: Trace) -> bool:
+    return bool(np.ptp(trace.samples) <= _FLICKER_COUNTS * _one_count(trace.samples))
+
+
+def _levels(trace: Trace, gain: float) -> list[float]:
     """The root mean square of the change over about 0.2 s: before the wave, in it, and over all."""
     stride = max(round(0.2 / trace.dt_s), 1)
-    squares = (trace.samples[stride:] - trace.samples[:-stride]) ** 2
     start, end = (max(round((s - trace.start_s) / trace.dt_s), 0) for s in _WAVE_WINDOW_S)
-    parts = (squares[:start], squares[start:end], squares)
-    means = [own.sum() / max(len(own), 1) for own in parts]
-    return np.asarray(np.sqrt(means) / (stride * trace.dt_s))
+    samples = trace.samples
+    parts = (samples[: start + stride], samples[start : end + stride], samples)
+    return [_typical_change(own, stride) / (stride * trace.dt_s * gain) for own in parts]
+
+
+@compiled
+def _typical_change(samples: Floats, stride: int) -> float:
+    later, squares = samples[stride:], 0.0
+    for i in range(len(later)):
+        squares += (later[i] - samples[i]) ** 2
+    return float(np.sqrt(squares / max(len(later), 1)))
 
 
 @compiled
 def _one_count(samples: Floats) -> float:
     """One count of the digitiser: the smallest bend, which removing a trend leaves as it was."""
-    largest = 0.0
-    for sample in samples:
-        largest = max(largest, abs(sample))
-    least = largest
-    for i in range(1, len(samples) - 1):
-        bend = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
-        least = min(least, bend if bend > _ROUNDING * largest else largest)
-    return least
+    # Floats that are not negative sort as their bits do, whose extremes vectorise.
+    bits = 0
+    for i in range(len(samples)):
+        bits = max(bits, np.float64(abs(samples[i])).view(np.int64))
+    largest = np.int64(bits).view(np.float64)
+    for i in range(len(samples) - 2):
+        bend = abs(samples[i] - 2 * samples[i + 1] + samples[i + 2])
+        bits = min(bits, np.float64(bend if bend > _ROUNDING * largest else largest).view(np.int64))
+    return float(np.int64(bits).view(np.float64))
+
+
+@inlined
+def _is_in_line(samples: Floats, i: int, tolerance: float) -> bool:
+    bend = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
+    return bool(bend <= tolerance + _ROUNDING * abs(samples[i]))
 
 
 @compiled
 def _straight_runs(samples: Floats, tolerance: float, min_length: int) -> Ints:
     """The first and last index of each run of at least `min_length` samples on a straight line."""
     runs, n_runs, first = np.empty((len(samples) // (min_length - 1) + 1, 2), np.int64), 0, 0
+    # Every run holds one of these pairs of samples, and most traces bend at all of them.
+    for i in range(1, len(samples) - 2, max(min_length - 3, 1)):
+        if _is_in_line(samples, i, tolerance) and _is_in_line(samples, i + 1, tolerance):
+            break
+    else:
+        return runs[:0]
     for i in range(1, len(samples)):
-        if i + 1 < len(samples):
-            bend = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
-            if bend <= tolerance + _ROUNDING * abs(samples[i]):
-                continue
+        if i + 1 < len(samples) and _is_in_line(samples, i, tolerance):
+            continue
         if i - first + 1 >= min_length:
             runs[n_runs, 0], runs[n_runs, 1] = first, i
             n_runs += 1
@@ -330,12 +378,20 @@ def _sharp_bends(samples: Floats, ratio: float, reach: int, count: float) -> Int
     """The samples that bend `ratio` times as much as nine in ten of their neighbours."""
     n = len(samples)
     bends, mean, spread = np.zeros(n), samples.mean(), 0.0
-    for i in range(1, n - 1):
-        bends[i] = abs(samples[i - 1] - 2 * samples[i] + samples[i + 1])
-        spread += abs(samples[i] - mean) / n
+    for i in range(n - 2):
+        bends[i + 1] = abs(samples[i] - 2 * samples[i + 1] + samples[i + 2])
+        spread += abs(samples[i + 1] - mean) / n
+    # The nearest neighbours rule out nearly all samples, and can be counted side by side.
+    n_large_after = np.zeros(n)
+    for offset in range(3, min(reach // 10 + 8, reach + 1)):
+        later = bends[offset:]
+        for i in range(len(later)):
+            n_large_after[i] += 1.0 if ratio * later[i] > bends[i] else 0.0
     least = max(_MIN_SPIKE_HEIGHT * spread, 2 * ratio * count)
     found, n_found = np.empty(n, np.int64), 0
     for i in range(1, n - 1):
+        if 10 * n_large_after[i] > reach:
+            continue
         if bends[i] < least or bends[i] < bends[i - 1] or bends[i] <= bends[i + 1]:
             continue
         # Each side counts alone, because a wave's onset has a quiet side too.
@@ -352,12 +408,20 @@ def _sharp_bends(samples: Floats, ratio: float, reach: int, count: float) -> Int
 
 
 @compiled
-def _counts_near(samples: Floats, level: float, close: float, far: float) -> tuple[int, int, int]:
-    """How many samples equal a level, and how many lie within two distances of it."""
-    n_exact = n_close = n_far = 0
-    for sample in samples:
-        distance = abs(sample - level)
+def _flat_top(samples: Floats, extreme: float, middle: float, count: float) -> int:
+    """Whether the peaks at one extreme are `_ROUNDED`, `_FLAT`, or flat but `_TILTED`."""
+    height = abs(extreme - middle)
+    if height < _MIN_CLIPPED_COUNTS * count:
+        return _ROUNDED
+    n_exact = n_close = n_high = 0
+    for i in range(len(samples)):
+        distance = abs(samples[i] - extreme)
         n_exact += distance == 0
-        n_close += distance <= close
-        n_far += distance <= far
-    return n_exact, n_close, n_far
+        n_close += distance <= _TOP_SHARE * height
+        n_high += distance <= 0.1 * height
+    # On a rounded peak, the number of samples grows as the root of the depth below the top.
+    rounded_share = np.sqrt(count / (0.1 * height))
+    if n_exact >= 3 and n_exact >= max(0.25, 3 * rounded_share) * n_high:
+        return _FLAT
+    # Removing a trend tilts the flat tops, so that they are no longer exactly equal.
+    return _TILTED if n_close >= 8 and n_close >= 0.6 * n_high else _ROUNDED

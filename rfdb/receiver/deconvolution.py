@@ -5,6 +5,7 @@ at 1. The fit is the percentage of the filtered response's energy that the resul
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -79,32 +80,61 @@ def iterative(
     first_lag = 0 if causal else min(lags.start, 0)
     # Long enough that no lag of either correlation wraps around.
     n_fft = fft.next_fast_len(2 * n_samples - first_lag + int(12 / (gauss_a * dt_s)), real=True)
-    pulse = gaussian_response(2 * np.pi * fft.rfftfreq(n_fft, dt_s), gauss_a, dt_s)
-    source_spectrum = fft.rfft(source, n_fft) * pulse
-    response_spectra = fft.rfft(responses, n_fft) * pulse
-    energies = _energy(response_spectra, n_fft)
+    pulse_power, pulse = _gaussian(n_fft, dt_s, gauss_a)
+    traces = np.zeros((1 + len(responses), n_fft))
+    traces[0, :n_samples], traces[1:, :n_samples] = source, responses
+    spectra = fft.rfft(traces)
+    energies = _correlate_with_first(spectra, pulse_power, n_fft)
+    correlations = fft.irfft(spectra, n_fft)
 
-    n_lags = n_samples - first_lag
-    one_side = fft.irfft(np.abs(source_spectrum) ** 2, n_fft)[:n_samples]
-    source_energy = one_side[0]
-    padding = np.zeros(n_lags - n_samples)
+    source_energy, one_side = correlations[0, 0], correlations[0, :n_samples]
+    padding = np.zeros(-first_lag)
     autocorrelation = np.concatenate([padding, one_side[:0:-1], one_side, padding]) / source_energy
-    correlations = fft.irfft(response_spectra * source_spectrum.conj(), n_fft) / source_energy
-
-    spike_lags = np.arange(first_lag, n_samples)
-    spikes = np.zeros((len(responses), n_fft))
-    fit_percent = np.zeros(len(responses))
-    for row, energy in enumerate(energies):
+    samples, fit_percent = np.zeros((len(responses), len(lags))), np.zeros(len(responses))
+    for row, (correlation, energy) in enumerate(zip(correlations[1:], energies[1:], strict=True)):
         if energy > 0:
-            spikes[row, spike_lags], fit_percent[row] = _place_spikes(
-                correlations[row, spike_lags],
+            at_spikes = np.concatenate([correlation[n_fft + first_lag :], correlation[:n_samples]])
+            spikes, fit_percent[row] = _place_spikes(
+                at_spikes / source_energy,
                 autocorrelation,
                 100 * source_energy / energy,
                 max_spikes,
                 min_improvement_percent,
             )
-    filtered = fft.irfft(fft.rfft(spikes) * pulse, n_fft)
-    return Deconvolved(filtered[:, np.arange(lags.start, lags.stop)], fit_percent)
+            _add_pulses(spikes, first_lag - lags.start, pulse, samples[row])
+    return Deconvolved(samples, fit_percent)
+
+
+@lru_cache(maxsize=64)
+def _gaussian(n_fft: int, dt_s: float, gauss_a: float) -> tuple[Floats, Floats]:
+    """The filter's power spectrum, and its pulse from lag zero until that is lost in rounding."""
+    spectrum = gaussian_response(2 * np.pi * fft.rfftfreq(n_fft, dt_s), gauss_a, dt_s)
+    pulse = fft.irfft(spectrum, n_fft)[: n_fft // 2 + 1]
+    return spectrum**2, pulse[: np.flatnonzero(np.abs(pulse) > 1e-14 * pulse[0])[-1] + 1]
+
+
+@compiled
+def _correlate_with_first(spectra: Complexes, pulse_power: Floats, n_fft: int) -> Floats:
+    """Turn each row into its filtered cross-spectrum with the first. Returns filtered energies."""
+    energies = np.zeros(len(spectra))
+    for row in range(len(spectra) - 1, -1, -1):
+        own, total = spectra[row], 0.0
+        for k in range(len(own)):
+            n_sides = 1 if k == 0 or 2 * k == n_fft else 2
+            total += n_sides * pulse_power[k] * (own[k].real ** 2 + own[k].imag ** 2)
+            own[k] *= pulse_power[k] * spectra[0, k].conjugate()
+        energies[row] = total / n_fft
+    return energies
+
+
+@compiled
+def _add_pulses(spikes: Floats, first: int, pulse: Floats, samples: Floats) -> None:
+    """Add an even pulse for each spike. The first spike's place is sample `first`."""
+    for i in range(len(spikes)):
+        if spikes[i]:
+            centre = first + i
+            for k in range(max(centre - len(pulse) + 1, 0), min(centre + len(pulse), len(samples))):
+                samples[k] += spikes[i] * pulse[abs(k - centre)]
 
 
 def water_level(
@@ -250,11 +280,10 @@ def _place_spikes(
     bits = correlation.view(np.int64)
     index_mask = (1 << int(np.ceil(np.log2(n + 1)))) - 1
     magnitude_mask = 0x7FFFFFFFFFFFFFFF & ~index_mask
-    fit_percent = 0.0
+    fit_percent, largest = 0.0, 0
+    for k in range(n):
+        largest = max(largest, (bits[k] & magnitude_mask) | k)
     for _ in range(max_spikes):
-        largest = 0
-        for k in range(n):
-            largest = max(largest, (bits[k] & magnitude_mask) | k)
         lag = largest & index_mask
         amplitude = correlation[lag]
         spikes[lag] += amplitude
@@ -263,6 +292,9 @@ def _place_spikes(
         if improvement_percent < min_improvement_percent:
             break
         shifted = autocorrelation[n - 1 - lag : 2 * n - 1 - lag]
+        largest = 0
         for k in range(n):
-            correlation[k] -= amplitude * shifted[k]
+            rest = np.float64(correlation[k] - amplitude * shifted[k])
+            correlation[k] = rest
+            largest = max(largest, (rest.view(np.int64) & magnitude_mask) | k)
     return spikes, fit_percent

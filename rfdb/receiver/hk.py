@@ -138,11 +138,12 @@ def hk_stack(rfs: Sequence[ReceiverFunction], settings: HkSettings) -> HkResult:
     amplitudes = np.empty((len(rfs), len(thickness_km)), np.float32)
     weights = _SIGNS * np.array(settings.weights, np.float32) / np.float32(sum(settings.weights))
     zeros, single_km = np.zeros((3, len(rfs)), np.float32), thickness_km.astype(np.float32)
+    draws = np.empty((n_draws, len(thickness_km)), np.float32)
     for row, ratio in enumerate(vp_vs):
         per_km = np.array(moho_phase_times_s(1 / dt_s, settings.vp_km_s, ratio, slowness_s_km))
         sum_phases(traces, zeros, per_km.astype(np.float32), single_km, weights, amplitudes)
         surface[row] = amplitudes.mean(axis=0)
-        draws = counts @ amplitudes
+        np.matmul(counts, amplitudes, out=draws)
         draw_columns[row] = draws.argmax(axis=1)
         draw_peaks[row] = draws[np.arange(n_draws), draw_columns[row]]
 

@@ -4,6 +4,7 @@ Sp precedes S by as much as Ps of the same slowness follows P, so one correction
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,35 +33,54 @@ class Conversions:
     """The same for Sp, whose leg is P. It is NaN from where that leg all but grazes."""
 
 
+class _ThinLayers:
+    """A model from a station down, cut so finely that a ray is straight within each layer."""
+
+    def __init__(self, profile: VelocityProfile, depth_km: Floats, elevation_km: float) -> None:
+        top_km = -elevation_km
+        steps = np.arange(np.floor(top_km / _STEP_KM) + 1, depth_km.max() / _STEP_KM + 1)
+        edges_km = np.concatenate([[top_km], _STEP_KM * steps])
+        # Thin layers of a user's model must not fall between the steps.
+        within = (profile.depth_km > top_km) & (profile.depth_km < edges_km[-1])
+        self._depth_km, self._edges_km = depth_km, np.union1d(edges_km, profile.depth_km[within])
+        self._thickness_km = np.diff(self._edges_km)
+        middle_km = self._edges_km[:-1] + self._thickness_km / 2
+        self._vp, vs = profile.at(middle_km)
+        self._squared_slownesses = self._vp**-2, vs**-2
+        self._radius_km = EARTH_RADIUS_KM - middle_km
+
+    def _slownesses(self, slowness_s_km: float) -> tuple[Floats, Floats, Floats]:
+        """The horizontal one, and the vertical ones of P and S."""
+        horizontal = slowness_s_km * EARTH_RADIUS_KM / self._radius_km
+        with np.errstate(invalid="ignore"):
+            qp, qs = (np.sqrt(own - horizontal**2) for own in self._squared_slownesses)
+        return horizontal, qp, qs
+
+    def _integral(self, per_km: Floats) -> Floats:
+        at_edges = np.concatenate([[0.0], np.cumsum(per_km * self._thickness_km)])
+        return np.asarray(np.interp(self._depth_km, self._edges_km, at_edges, left=np.nan))
+
+    def delay_s(self, slowness_s_km: float) -> Floats:
+        _, qp, qs = self._slownesses(slowness_s_km)
+        return self._integral(qs - qp)
+
+    def conversions(self, slowness_s_km: float) -> Conversions:
+        horizontal, qp, qs = self._slownesses(slowness_s_km)
+        delay_s = self._integral(qs - qp)
+        offset_rad = self._integral(horizontal / (qs * self._radius_km))
+        is_steep = horizontal * self._vp < _GRAZING
+        return Conversions(
+            delay_s,
+            np.where(np.isnan(delay_s), np.nan, offset_rad),
+            self._integral(np.where(is_steep, horizontal / (qp * self._radius_km), np.nan)),
+        )
+
+
 def ps_conversions(
     profile: VelocityProfile, slowness_s_km: float, depth_km: Floats, elevation_km: float = 0.0
 ) -> Conversions:
     """Conversions at depths below sea level. The model's top layer reaches up to the station."""
-    top_km = -elevation_km
-    steps = np.arange(np.floor(top_km / _STEP_KM) + 1, depth_km.max() / _STEP_KM + 1)
-    edges_km = np.concatenate([[top_km], _STEP_KM * steps])
-    # Thin layers of a user's model must not fall between the steps.
-    within = (profile.depth_km > top_km) & (profile.depth_km < edges_km[-1])
-    edges_km = np.union1d(edges_km, profile.depth_km[within])
-    thickness_km = np.diff(edges_km)
-    middle_km = edges_km[:-1] + thickness_km / 2
-    vp, vs = profile.at(middle_km)
-    radius_km = EARTH_RADIUS_KM - middle_km
-    horizontal = slowness_s_km * EARTH_RADIUS_KM / radius_km
-    with np.errstate(invalid="ignore"):
-        qp, qs = np.sqrt(vp**-2 - horizontal**2), np.sqrt(vs**-2 - horizontal**2)
-
-    def integral(per_km: Floats) -> Floats:
-        at_edges = np.concatenate([[0.0], np.cumsum(per_km * thickness_km)])
-        return np.asarray(np.interp(depth_km, edges_km, at_edges, left=np.nan))
-
-    delay_s = integral(qs - qp)
-    offset_rad = integral(horizontal / (qs * radius_km))
-    return Conversions(
-        delay_s,
-        np.where(np.isnan(delay_s), np.nan, offset_rad),
-        integral(np.where(horizontal * vp < _GRAZING, horizontal / (qp * radius_km), np.nan)),
-    )
+    return _ThinLayers(profile, depth_km, elevation_km).conversions(slowness_s_km)
 
 
 def moho_of(profile: VelocityProfile) -> float | None:
@@ -81,17 +101,35 @@ def moved_out(
     Times before zero are not moved. Samples that the trace does not reach are NaN. So are those
     from below the depth at which P turns, unless they are kept, and then they are only shifted.
     """
-    if rf.timing_slowness_s_km == slowness_s_km:
-        return rf.at(time_s)
-    # Ps lags by more than 0.07 s for each kilometre of mantle.
-    depth_km = np.arange(0, min(max(time_s[-1], 0) / 0.07 + 50, 2800), 0.5)
-    own_s = ps_conversions(profile, rf.timing_slowness_s_km, depth_km).delay_s
-    wanted_s = ps_conversions(profile, slowness_s_km, depth_km).delay_s
-    both = np.isfinite(own_s + wanted_s)
-    source_s = np.interp(time_s, wanted_s[both], own_s[both], right=np.nan)
-    if keep_post_critical:
-        source_s = np.where(np.isnan(source_s), time_s + (own_s - wanted_s)[both][-1], source_s)
-    return rf.at(np.where(time_s > 0, source_s, time_s))
+    return _Moveout(slowness_s_km, profile, time_s).of(rf, keep_post_critical)
+
+
+class _Moveout:
+    """`moved_out` for many traces, which share the model's layers and the reference's delays."""
+
+    def __init__(self, slowness_s_km: float, profile: VelocityProfile, time_s: Floats) -> None:
+        self._slowness_s_km, self._profile, self._time_s = slowness_s_km, profile, time_s
+
+    @cached_property
+    def _layers(self) -> _ThinLayers:
+        # Ps lags by more than 0.07 s for each kilometre of mantle.
+        depth_km = np.arange(0, min(max(self._time_s[-1], 0) / 0.07 + 50, 2800), 0.5)
+        return _ThinLayers(self._profile, depth_km, 0.0)
+
+    @cached_property
+    def _wanted_s(self) -> Floats:
+        return self._layers.delay_s(self._slowness_s_km)
+
+    def of(self, rf: ReceiverFunction, keep_post_critical: bool = False) -> Floats:
+        time_s = self._time_s
+        if rf.timing_slowness_s_km == self._slowness_s_km:
+            return rf.at(time_s)
+        own_s, wanted_s = self._layers.delay_s(rf.timing_slowness_s_km), self._wanted_s
+        both = np.isfinite(own_s + wanted_s)
+        source_s = np.interp(time_s, wanted_s[both], own_s[both], right=np.nan)
+        if keep_post_critical:
+            source_s = np.where(np.isnan(source_s), time_s + (own_s - wanted_s)[both][-1], source_s)
+        return rf.at(np.where(time_s > 0, source_s, time_s))
 
 
 def with_moveout(rf: Rf, slowness_s_km: float, profile: VelocityProfile) -> Rf:

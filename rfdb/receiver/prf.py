@@ -15,7 +15,7 @@ from rfdb.parameters import Interval, OneOrMore, Positive, distinct
 from rfdb.receiver._response import PRecord, kept_motion
 from rfdb.receiver.deconvolution import DeconvolutionSettings
 from rfdb.receiver.preprocessing import Component, bandpass, detrend, taper, to_zrt
-from rfdb.receiver.traces import Trace
+from rfdb.receiver.traces import Trace, _deviation
 
 _USUAL_NOISE_S, _LEAST_NOISE_S = 5.0, 2.0
 _TAPER_S = 5.0
@@ -258,7 +258,8 @@ def _with_late_onset_found(
 
 def _mean_frequency_hz(samples: Floats, dt_s: float) -> float:
     """The root mean square of the frequency, weighted by power."""
-    return float(np.std(np.diff(samples)) / (2 * np.pi * dt_s * (np.std(samples) or np.inf)))
+    steps = samples[1:] - samples[:-1]
+    return _deviation(steps) / (2 * np.pi * dt_s * (_deviation(samples) or np.inf))
 
 
 def _noise_window_s(start_s: float, settings: PrfSettings) -> tuple[float, float]:
@@ -277,7 +278,7 @@ def _test_noise(noise: Floats, signal: Floats, settings: PrfSettings) -> float:
             size = np.abs(signal[row]).max()
         else:
             size = np.sqrt(np.mean(signal[row] ** 2))
-        ratios[name] = float(noise[row].std() / size) if size > 0 else np.inf
+        ratios[name] = float(_deviation(noise[row]) / size) if size > 0 else np.inf
     worst = max(ratios, key=lambda name: ratios[name])
     if not ratios[worst] < settings.max_noise_ratio:
         raise Rejected(

@@ -8,7 +8,7 @@ import numpy as np
 from rfdb.earth.models import VelocityProfile
 from rfdb.numerics import Bools, Floats, Ints
 from rfdb.receiver.back_azimuths import bin_numbers
-from rfdb.receiver.moveout import moved_out
+from rfdb.receiver.moveout import _Moveout, moved_out
 from rfdb.receiver.traces import ReceiverFunction, Trace
 
 _COMPARED_WINDOW_S = (-2.0, 30.0)
@@ -43,12 +43,10 @@ class Gather:
         profile: VelocityProfile,
     ) -> "Gather":
         time_s, dt_s = common_axis(rfs)
-        samples = np.array(
-            [
-                moved_out(rf, moveout_slowness_s_km or rf.slowness_s_km, profile, time_s)
-                for rf in rfs
-            ]
-        )
+        if moveout_slowness_s_km:
+            samples = np.array(list(map(_Moveout(moveout_slowness_s_km, profile, time_s).of, rfs)))
+        else:
+            samples = np.array([moved_out(rf, rf.slowness_s_km, profile, time_s) for rf in rfs])
         covered = np.isfinite(samples).all(axis=0)
         return cls(
             float(time_s[covered][0]),

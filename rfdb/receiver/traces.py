@@ -11,6 +11,7 @@ from rfdb.numerics import Floats, compiled
 
 _KERNEL_HALF_WIDTH = 16
 _KERNEL_STEPS = 512
+_LONGEST_PERIOD = 64
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Trace:
         Returns:
             The new samples, which are NaN outside the trace.
         """
+        if not len(self.samples):
+            return np.full(n_samples, np.nan)
         return _sinc_interpolate(
             np.ascontiguousarray(self.samples, float),
             (start_s - self.start_s) / self.dt_s,
@@ -153,28 +156,77 @@ def _sinc_interpolate(samples: Floats, first: float, step: float, n: int, kernel
     stretch = step / 0.85 if step > 1.001 else 1.0
     reach, last = _KERNEL_HALF_WIDTH * stretch, len(samples) - 1
     result, weights = np.full(n, np.nan), np.empty(int(2 * reach) + 2)
-    # A whole step keeps the kernel's place between the samples, so its weights can be reused.
-    lead, n_weights, total = np.inf, 0, 1.0
-    for i in range(n):
+    margin = len(weights)
+    padded = np.concatenate((np.full(margin, samples[0]), samples, np.full(margin, samples[-1])))
+    begin, end = 0, n
+    while begin < end and not -1e-3 <= first + begin * step <= last + 1e-3:
+        begin += 1
+    while begin < end and not -1e-3 <= first + (end - 1) * step <= last + 1e-3:
+        end -= 1
+    period = _period_of(step, n)
+    stride = round(period * step)
+    for i in range(begin, min(begin + period, end)):
         centre = first + i * step
-        if not -1e-3 <= centre <= last + 1e-3:
-            continue
         start = int(np.ceil(centre - reach))
-        if abs(centre - start - lead) > 1e-9:
-            lead, n_weights = centre - start, int(np.floor(centre + reach)) + 1 - start
-            total = 0.0
-            for j in range(n_weights):
-                position = abs(j - lead) * (_KERNEL_STEPS / stretch)
-                k = int(position)
-                weights[j] = kernel[k] + (position - k) * (kernel[k + 1] - kernel[k])
-                total += weights[j]
-        value = 0.0
-        if start >= 0 and start + n_weights <= last + 1:
-            window = samples[start : start + n_weights]
-            for j in range(n_weights):
-                value += weights[j] * window[j]
-        else:
-            for j in range(n_weights):
-                value += weights[j] * samples[min(max(start + j, 0), last)]
-        result[i] = value / total
+        own = weights[: int(np.floor(centre + reach)) + 1 - start]
+        for j in range(len(own)):
+            position = abs(j - (centre - start)) * (_KERNEL_STEPS / stretch)
+            k = int(position)
+            own[j] = kernel[k] + (position - k) * (kernel[k + 1] - kernel[k])
+        own /= own.sum()
+        _weighted_sums(padded[start + margin :], own, stride, result[i:end:period])
     return result
+
+
+@compiled
+def _period_of(step: float, n: int) -> int:
+    """After how many of `n` steps the kernel has the same place between the samples again."""
+    for period in range(1, min(n, _LONGEST_PERIOD)):
+        if abs(period * step - round(period * step)) * n < 1e-9 * period:
+            return period
+    return max(n, 1)
+
+
+@compiled
+def _weighted_sums(samples: Floats, weights: Floats, stride: int, sums: Floats) -> None:
+    """Of windows that start `stride` samples apart."""
+    if stride != 1 or len(sums) < len(weights):
+        for i in range(len(sums)):
+            window, total = samples[i * stride :], 0.0
+            for j in range(len(weights)):
+                total += weights[j] * window[j]
+            sums[i] = total
+        return
+    # A window is too short to vectorise well, so all of them are summed side by side.
+    totals = np.zeros(len(sums))
+    for j in range(len(weights)):
+        weight, shifted = weights[j], samples[j:]
+        for i in range(len(totals)):
+            totals[i] += weight * shifted[i]
+    for i in range(len(totals)):
+        sums[i] = totals[i]
+
+
+@compiled
+def _extremes(samples: Floats) -> tuple[float, float]:
+    """The least and the greatest of some 64-bit samples. Both are NaN unless all are finite."""
+    # With a negative float's other bits flipped, floats sort as integers, and that vectorises.
+    bits, flip = samples.view(np.int64), 0x7FFFFFFFFFFFFFFF
+    least, greatest = flip, -flip
+    for i in range(len(bits)):
+        ordered = bits[i] ^ ((bits[i] >> 63) & flip)
+        least, greatest = min(least, ordered), max(greatest, ordered)
+    found = np.array([own ^ ((own >> 63) & flip) for own in (least, greatest)]).view(np.float64)
+    return (found[0], found[1]) if np.isfinite(found).all() else (np.nan, np.nan)
+
+
+@compiled
+def _deviation(samples: Floats) -> float:
+    """The standard deviation, at a tenth of NumPy's cost for a short trace."""
+    total = squares = 0.0
+    for i in range(len(samples)):
+        total += samples[i]
+    mean = total / len(samples)
+    for i in range(len(samples)):
+        squares += (samples[i] - mean) ** 2
+    return float(np.sqrt(squares / len(samples)))
