@@ -18,7 +18,7 @@ import numpy as np
 import psutil
 
 from benchmarks.moho_crusts import SITES, random_crust, under_cover, write_survey
-from benchmarks.scale import timed
+from benchmarks.release import CURRENT
 from benchmarks.timing import in_a_new_process, peak_mb
 from rfdb import Session
 from rfdb.archive.server import EmbeddedServer
@@ -38,15 +38,15 @@ def archive_of(crusts, places, n_events, rng, noise_level=0.06):
         folder = Path(scratch, "archive")
         data = write_survey(Path(scratch, "data"), crusts, places, n_events, rng, noise_level)
         try:
-            timed(folder, "ingest", data, "-e", "x")
-            timed(folder, "run", "prf", "-e", "x", "--set", "gauss_a=2.5")
+            CURRENT.timed(folder, "ingest", data, "-e", "x")
+            CURRENT.timed(folder, "run", "prf", "-e", "x", "--set", "gauss_a=2.5")
             yield folder
         finally:
             EmbeddedServer(folder).stop()
 
 
 def found_in(folder):
-    timed(folder, "run", "moho", "-e", "x")
+    CURRENT.timed(folder, "run", "moho", "-e", "x")
     with Session(folder) as db:
         return db.table("moho", "x").sort_values("station").reset_index(drop=True)
 
@@ -139,7 +139,7 @@ def halves():
     for half in (files[0::2], files[1::2]):
         with tempfile.TemporaryDirectory() as folder:
             try:
-                timed(folder, "ingest", *data.glob("*.xml"), *half, "-e", "x")
+                CURRENT.timed(folder, "ingest", *data.glob("*.xml"), *half, "-e", "x")
                 found.append(found_in(folder))
             finally:
                 EmbeddedServer(Path(folder)).stop()
@@ -200,9 +200,9 @@ def cost():
             crusts[:n_stations], scattered(n_stations, 0.2, rng), (8, 8), rng
         ) as folder:
             before_s = _processor_seconds(folder)
-            timed(folder, "run", "moho", "-e", "x", "--workers", 2)
+            CURRENT.timed(folder, "run", "moho", "-e", "x", "--workers", 2)
             first_s = _processor_seconds(folder) - before_s
-            idle_s, _ = timed(folder, "update")
+            idle_s, _ = CURRENT.timed(folder, "update")
         print(
             f"{n_stations:,} stations of 8 records: {first_s:.0f} processor seconds, or "
             f"{first_s / n_stations:.2f} s each; an idle update {idle_s:.1f} s.",

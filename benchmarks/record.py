@@ -2,13 +2,14 @@
 
 Both deconvolve the same 120 s at 20 Hz, iteratively, with a = 2.5 and the same stopping rule, and
 neither rejects a record for its quality. rfdb's time covers the ingest, planning, claiming, the
-job and its commit, in this process and in PostgreSQL; it leaves out starting Dask.
+job and its commit, in this process and in PostgreSQL.
 """
 
 import statistics
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import obspy
@@ -21,11 +22,10 @@ from rfdb.archive.queries import Selection
 from rfdb.archive.server import EmbeddedServer
 from rfdb.demo.array import write_array
 from rfdb.ingest import ingest
-from rfdb.queue import claims
-from rfdb.queue.dispatch import queue_jobs
+from rfdb.queue.cluster import Cluster
+from rfdb.queue.dispatch import update
 from rfdb.queue.orders import record_orders
 from rfdb.queue.requests import build_requests
-from rfdb.queue.worker import run_job
 
 SETTINGS = (
     *("gauss_a=2.5", "sampling_rate_hz=20", "min_magnitude=0"),
@@ -61,7 +61,7 @@ def run() -> Iterator[Row]:
     # The first round is the warm-up.
     peer, ingested, stored = (statistics.median(s[1:]) for s in (peer_s, ingest_s, jobs_s))
     workload = "one record from file to stored receiver function"
-    yield Row(workload, "rf 1.1.2", peer, ingested + stored, 15, agreement)
+    yield Row(workload, "rf 1.1.2", peer, ingested + stored, 40, agreement)
     yield Row("the same, without the ingest", "rf 1.1.2", peer, stored, None, agreement)
 
 
@@ -93,13 +93,9 @@ def _with_rfdb(folder: Path, data: Path) -> tuple[tuple[float, float], list]:
         with archive.engine.begin() as connection:
             requests = build_requests("prf", None, SETTINGS)
             order_ids = record_orders(connection, "benchmark", requests).order_ids
-        queue_jobs(archive, order_ids)
-        while True:
-            with archive.engine.begin() as connection:
-                taken = claims.claim(connection, order_ids, 1)
-            if not taken:
-                return
-            run_job(archive, taken[0])
+        # A small run is computed in this process. One thread keeps the comparison fair.
+        with patch("rfdb.queue._here.N_THREADS", 1), Cluster(archive) as cluster:
+            assert not update(archive, order_ids, cluster).unfinished
 
     try:
         with Archive(folder) as archive:

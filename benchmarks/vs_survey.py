@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.moho import archive_of, scattered, scored
 from benchmarks.moho_crusts import SITES, random_crust
-from benchmarks.scale import timed
+from benchmarks.release import CURRENT
 from rfdb import Session
 
 N_STATIONS = 100
@@ -21,7 +21,9 @@ def inverted(seed, settings):
     rng = np.random.default_rng(seed)
     crusts = [random_crust(SITES[i % len(SITES)], rng) for i in range(N_STATIONS)]
     with archive_of(crusts, scattered(N_STATIONS, 0.4, rng), (15, 45), rng) as folder:
-        timed(folder, "run", "invert-vs", "-e", "x", *(f"--set={text}" for text in settings))
+        CURRENT.timed(
+            folder, "run", "invert-vs", "-e", "x", *(f"--set={text}" for text in settings)
+        )
         with Session(folder) as db:
             found, profiles = (db.table(view, "x") for view in ("inversions", "profiles"))
     found = scored(found.sort_values("station").reset_index(drop=True), crusts)

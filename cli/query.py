@@ -1,13 +1,11 @@
 """rfdb status, rfdb list, rfdb sql"""
 
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rfdb.output import counted
-
 from . import completion
+from ._status import status_of
 from .common import (
     AnyExperiment,
     Format,
@@ -19,58 +17,33 @@ from .common import (
     print_table,
     say,
 )
-from .run import describe_plan
 
 if TYPE_CHECKING:
-    from rfdb.archive import Archive
+    pass
 
 
 def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
     """Show what each experiment holds, whether its results are current, and failed schedules."""
     from rfdb.archive import queries
-    from rfdb.archive._settled import may_pass_over_kinds, status_lines
+    from rfdb.archive._settled import may_pass_over_kinds, recalled_statuses
     from rfdb.archive.bulk import fetch
     from rfdb.upkeep._trouble import troubled_schedules
 
     archive, may_recall = open_archive(context), may_pass_over_kinds()
     with archive.engine.connect() as connection:
-        names = [experiment] if experiment else []
-        names = names or [
-            row.name for row in fetch(connection, "TABLE core.experiment ORDER BY name")
-        ]
-        ids = {name: queries.experiment_id(connection, name) for name in names}
+        own_id = queries.experiment_id(connection, experiment) if experiment else None
+        query = "SELECT * FROM core.experiment WHERE id = coalesce(%(id)s, id) ORDER BY name"
+        experiments = fetch(connection, query, id=own_id)
         server = "outside" if archive.outside_url else "embedded"
         print(f"Archive {archive.folder} ({server} database)")
-        if not names:
+        if not experiments:
             print("It is empty. Start with `rfdb ingest PATH -e NAME`, or try `rfdb demo`.")
         for line in troubled_schedules(connection, experiment):
             print(line)
-        for name, own_id in ids.items():
-            lines = status_lines(connection, own_id, partial(_describe, archive, name), may_recall)
-            print(f"\n{name}: " + "\n  ".join(lines))
-
-
-def _describe(archive: "Archive", experiment: str) -> list[str]:
-    from rfdb.archive import queries
-    from rfdb.queue._unavailable import notes_on_unavailable
-    from rfdb.queue.dispatch import queue_jobs
-    from rfdb.queue.orders import order_ids_of
-    from rfdb.queue.summary import holdings, missing_pieces, summarise
-
-    with archive.engine.connect() as connection:
-        experiment_id = queries.experiment_id(connection, experiment)
-        lines = [holdings(connection, experiment_id), *missing_pieces(connection, experiment_id)]
-        for plan in queue_jobs(archive, order_ids_of(connection, experiment), dry_run=True):
-            if plan.order.experiment_id != experiment_id:
-                continue
-            summary = summarise(connection, plan.order)
-            if plan.order.implicit and not (summary.n_units or plan.job_ids):
-                continue  # a prerequisite that imports stand in for
-            lines.append(
-                f"{plan.order.title}: {counted(summary.n_passed, 'result')}, "
-                f"{summary.n_units - summary.n_passed:,} rejected; {describe_plan(archive, plan)}"
-            )
-        return lines + notes_on_unavailable(connection, experiment)
+        recalled = recalled_statuses(connection, own_id) if may_recall else {}
+        for row in experiments:
+            lines = recalled.get(row.id) or status_of(archive, row.name)
+            print(f"\n{row.name}: " + "\n  ".join(lines))
 
 
 def list_view(

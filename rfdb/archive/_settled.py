@@ -9,10 +9,11 @@ from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
 from rfdb.version import code_version
 
-_ALL_ARE_SETTLED = """NOT EXISTS (
-    SELECT FROM core.standing_order o WHERE experiment_id = coalesce(%(id)s, experiment_id)
+_UNSETTLED_EXPERIMENTS = """
+    SELECT experiment_id FROM core.standing_order o
+    WHERE experiment_id = coalesce(%(id)s, experiment_id)
       AND NOT EXISTS (SELECT FROM core.still_settled
-                      WHERE (order_id, code_version) = (o.id, %(code)s)))"""
+                      WHERE (order_id, code_version) = (o.id, %(code)s))"""
 # The orders that were settled take over the stations of the rows that go.
 _ADD_UP_CHANGES = """
     WITH gone AS (
@@ -44,7 +45,8 @@ def is_settled(connection: sa.Connection, experiment: str | None) -> bool:
         return False
     (row,) = fetch(
         connection,
-        f"""SELECT {_ALL_ARE_SETTLED} AND EXISTS (SELECT FROM core.standing_order
+        f"""SELECT NOT EXISTS ({_UNSETTLED_EXPERIMENTS}) AND EXISTS (
+                SELECT FROM core.standing_order
                 WHERE experiment_id = coalesce(%(id)s, experiment_id)) AS is_settled""",
         id=None if experiment is None else queries.experiment_id(connection, experiment),
         code=code_version(),
@@ -52,24 +54,23 @@ def is_settled(connection: sa.Connection, experiment: str | None) -> bool:
     return bool(row.is_settled)
 
 
-def status_lines(
-    connection: sa.Connection,
-    experiment_id: int,
-    describe: Callable[[], list[str]],
-    may_recall: bool,
+def recalled_statuses(connection: sa.Connection, experiment_id: int | None) -> dict[int, list[str]]:
+    """What was noted of one experiment, or of each, if nothing has changed since."""
+    query = f"""SELECT experiment_id, lines FROM core.settled_status
+                WHERE experiment_id = coalesce(%(id)s, experiment_id) AND code_version = %(code)s
+                  AND stamp = core.stamp_of(ARRAY[experiment_id::integer])
+                  AND experiment_id NOT IN ({_UNSETTLED_EXPERIMENTS})"""
+    return dict(fetch(connection, query, id=experiment_id, code=code_version()))
+
+
+def noted_status(
+    connection: sa.Connection, experiment_id: int, describe: Callable[[], list[str]]
 ) -> list[str]:
-    """What `describe` says of an experiment, or has said if nothing has changed since."""
+    """What `describe` says of an experiment. It is noted if all the orders are settled."""
     values = {"id": experiment_id, "code": code_version()}
-    (now,) = fetch(
-        connection,
-        f"""SELECT stamp, {_ALL_ARE_SETTLED} AS is_settled, (
-                       SELECT lines FROM core.settled_status s
-                       WHERE (experiment_id, s.stamp, code_version) = (%(id)s, own.stamp, %(code)s))
-            FROM core.stamp_of(ARRAY[%(id)s::integer]) AS own (stamp)""",
-        **values,
-    )
-    if now.is_settled and now.lines and may_recall:
-        return list(now.lines)
+    query = f"""SELECT core.stamp_of(ARRAY[%(id)s::integer]) AS stamp,
+                       NOT EXISTS ({_UNSETTLED_EXPERIMENTS}) AS is_settled"""
+    (now,) = fetch(connection, query, **values)
     lines = describe()
     if now.is_settled:
         store = """INSERT INTO core.settled_status (experiment_id, stamp, code_version, lines)

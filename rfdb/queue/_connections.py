@@ -26,8 +26,6 @@ _LIMIT = """
     FROM pg_roles, pg_database WHERE (rolname, datname) = (session_user, current_database())"""
 
 Connect = Callable[[], AbstractContextManager[sa.Connection]]
-Turns = AbstractContextManager[object]
-"""A semaphore that all the workers share."""
 
 _Opened = TypeVar("_Opened")
 
@@ -67,17 +65,19 @@ class WorkersArchive:
         self._closing: threading.Timer | None = None
 
     @contextmanager
-    def connected(self, shared_turns: Turns | None) -> Iterator[sa.Connection]:
-        """With shared turns, the connection is closed at once to make room for another worker's."""
+    def connected(self, n_shared: int | None) -> Iterator[sa.Connection]:
+        """Where all the workers share `n_shared` connections, each is closed after its turn."""
         with (
             self._in_use(),
             self._own_turns,
-            shared_turns or nullcontext(),
+            _shared_turns(n_shared) if n_shared else nullcontext(),
             patiently(self.archive.engine.connect) as connection,
         ):
-            if shared_turns:
-                connection.detach()
-            yield connection
+            try:
+                yield connection
+            finally:
+                if n_shared:
+                    connection.invalidate()
 
     @contextmanager
     def _in_use(self) -> Iterator[None]:
@@ -100,6 +100,20 @@ class WorkersArchive:
         with self._lock:
             if not self._n_users:
                 self.archive.close()
+
+
+def _shared_turns(n_leases: int) -> AbstractContextManager[object]:
+    from distributed import get_worker
+
+    return _semaphore(get_worker().id, n_leases)
+
+
+@cache
+def _semaphore(worker_id: str, n_leases: int) -> AbstractContextManager[object]:
+    """The scheduler keeps the count. The object belongs to the worker that made it."""
+    from distributed import Semaphore
+
+    return Semaphore(n_leases, f"rfdb-connections-{n_leases}")
 
 
 @cache

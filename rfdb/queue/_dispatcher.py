@@ -157,11 +157,10 @@ class Dispatcher:
         threads = self._cluster._threads_by_worker()
         if not (n_threads := sum(threads)):
             self._observer.waiting(NO_WORKER)
-        turns = None
-        if sum(min(n, _connections.PER_PROCESS) for n in threads) > self._n_connections:
-            turns = self._cluster._semaphore(self._n_connections)
+        n_wanted = sum(min(n, _connections.PER_PROCESS) for n in threads)
+        n_shared = self._n_connections if n_wanted > self._n_connections else None
         archive = str(self._archive.folder), self._archive.outside_url is not None
-        terms = code_version(), _batches.allowed_s(n_threads), turns
+        terms = code_version(), _batches.allowed_s(n_threads), n_shared
         # More than the workers can take, so that none idles while its next task is claimed.
         n_spare = min(n_threads, 1 + n_threads // 8) or 1
         for batch in self._claim(self._next_batches(n_threads + n_spare, n_threads)):

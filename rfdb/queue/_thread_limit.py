@@ -16,6 +16,8 @@ _n_jobs = 0
 @cache
 def _thread_pools(kind_name: str) -> ThreadpoolController:
     """By kind, because each may load more numerical libraries."""
+    import scipy.linalg  # noqa: F401  (a kind loads it late, and its threads would have no limit)
+
     return ThreadpoolController()
 
 

@@ -37,7 +37,6 @@ class Cluster:
         self._n_workers = n_workers or min(usable_cores(), _MAX_DEFAULT_WORKERS)
         self._scheduler = scheduler
         self._spares_small_runs = not (n_workers or scheduler)
-        self._turns: dict[int, Any] = {}
         self._client: Client | None = None
         self._local: Any = None
         self._lacks_workers_since: float | None = None
@@ -78,16 +77,6 @@ class Cluster:
     def _leaves_small_runs_to_caller(self) -> bool:
         """Workers that were asked for, or that already run, get every job."""
         return self._spares_small_runs and self._client is None
-
-    def _semaphore(self, n_leases: int) -> Any:
-        """One that all of rfdb's tasks on this scheduler share."""
-        from distributed import Semaphore
-
-        if n_leases not in self._turns:
-            client = self.client()
-            with self._asking(), client.as_current():
-                self._turns[n_leases] = Semaphore(n_leases, f"rfdb-connections-{n_leases}")
-        return self._turns[n_leases]
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
@@ -194,7 +183,6 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
         self._client = self._local = None
-        self._turns.clear()
 
 
 def _kill(nannies: Iterable[Any]) -> None:

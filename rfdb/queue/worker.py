@@ -20,7 +20,7 @@ from rfdb.archive.database import URL_VARIABLE
 from rfdb.archive.failures import explain, full_disk, is_lost_connection
 from rfdb.errors import DatabaseUnreachableError, Rejected, RfdbError, SetUpError
 from rfdb.queue import claims
-from rfdb.queue._connections import Connect, Turns, patiently, workers_archive
+from rfdb.queue._connections import Connect, patiently, workers_archive
 from rfdb.queue._thread_limit import one_thread
 from rfdb.queue._work import Work, commit, find_work
 from rfdb.queue.claims import Claim
@@ -46,7 +46,7 @@ def _run_on_worker(
     batch: Sequence[Claim],
     code: str | None,
     allowed_s: float = inf,
-    turns: Turns | None = None,
+    n_shared_connections: int | None = None,
 ) -> None:
     """What Dask runs."""
     # What these two find is cached, and a worker's threads would otherwise all look at once.
@@ -54,7 +54,7 @@ def _run_on_worker(
         _check_set_up(folder, outside_database, code)
         own = workers_archive(folder)
     batch = [Claim(*held) for held in batch]
-    _run_batch(own.archive, partial(own.connected, turns), batch, allowed_s)
+    _run_batch(own.archive, partial(own.connected, n_shared_connections), batch, allowed_s)
 
 
 def _check_set_up(folder: str, outside_database: bool, code: str | None) -> None:
