@@ -282,13 +282,13 @@ class History:
         self.told.append("update")
         query = """SELECT experiment || ' ' || kind, array_agg(result_id ORDER BY result_id)
                    FROM core.current_result GROUP BY 1"""
-        before, (foreseen, warned_of) = dict(self.lab.sql(query)), due(self.lab)
-        assert due(self.lab, verify=True) == (foreseen, warned_of)
+        before, (jobs, warned_of) = dict(self.lab.sql(query)), due(self.lab)
+        assert due(self.lab, verify=True) == (jobs, warned_of)
         assert not self.lab.update().unfinished
         after = dict(self.lab.sql(query))
         changed = {order for order in before | after if before.get(order) != after.get(order)}
-        assert changed <= foreseen == warned_of
-        assert due(self.lab, verify=True) == (set(), set())
+        assert changed <= jobs.keys() == warned_of
+        assert due(self.lab, verify=True) == ({}, set())
 
     def rebuild(self, fresh):
         """From what is in force alone. Marks make each file new, so that it ranks as it comes."""
@@ -311,7 +311,7 @@ class History:
 
 
 def due(lab, verify=False):
-    """The orders that a dry run names, and those that the warnings on results do.
+    """The work that a dry run finds, by order, and the orders that the warnings on results name.
 
     With `verify`, every fingerprint is compared, and the orders stay as settled as they were.
     """
@@ -320,7 +320,16 @@ def due(lab, verify=False):
         order_ids, warned_of = order_ids_of(connection, None), outdated(connection, None).titles
     plans = [p for p in queue_jobs(lab.archive, order_ids, dry_run=True) if p.job_ids or p.awaited]
     lab.sql("UPDATE core.settled_order SET method = rtrim(method, '!')")
-    return {f"{p.order.experiment} {p.order.title}" for p in plans}, set(warned_of)
+    jobs = {
+        f"{p.order.experiment} {p.order.title}": (
+            {*p.job_ids},
+            p.n_missing,
+            p.n_stale,
+            p.n_unwanted,
+        )
+        for p in plans
+    }
+    return jobs, set(warned_of)
 
 
 def event_ids(lab, experiment, number):

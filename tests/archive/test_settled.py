@@ -5,10 +5,11 @@ import subprocess
 import sys
 
 from rfdb.archive.bulk import fetch
-from rfdb.queue import planner
+from rfdb.queue import dispatch, planner
+from rfdb.queue.orders import read_orders
 from tests import recordings as made
 from tests.helpers import RFDB
-from tests.recordings import ZNE
+from tests.recordings import QUAKES, ZNE
 
 
 def run_alone(lab, *arguments):
@@ -28,9 +29,8 @@ def run_alone(lab, *arguments):
 
 
 def test_idle_commands_load_no_science_and_see_the_next_change(array):
-    array.run("hk")
-    status = array.rfdb("status").stdout
-    assert run_alone(array, "status") == (status, False)
+    array.rfdb("run", "hk", "-e", "x")
+    assert run_alone(array, "status") == (array.rfdb("status").stdout, False)
     assert run_alone(array, "update") == ("Everything is up to date.\n", False)
     export = ("export", "crust", "-e", "x", "-o", "crust.csv")
     assert run_alone(array, *export) == ("Wrote crust.csv.\n", False)
@@ -64,3 +64,52 @@ def test_a_change_that_commits_after_the_planning_is_not_missed(array):
         array.sql("UPDATE core.station SET elevation_m = elevation_m")
         assert array.update().n_done == 0
     assert array.update().n_done == 2
+
+
+def test_only_the_stations_that_changed_are_planned(array, monkeypatch):
+    array.run("hk")
+    codes = dict(array.sql("SELECT id, code FROM core.station"))
+    planned, due_query = set(), planner._due_query_at
+
+    def spy(order, scope, station_ids):
+        planned.update(codes[own] for own in (codes if station_ids is None else station_ids))
+        return due_query(order, scope, station_ids)
+
+    def planned_and_recomputed():
+        planned.clear()
+        recomputed = {(kind, station) for kind, station, _ in array.recomputed()}
+        return planned.copy(), recomputed
+
+    monkeypatch.setattr(planner, "_due_query_at", spy)
+    array.ingest(made.write_miniseed(array.folder / "w", made.record(rate=40)))
+    assert planned_and_recomputed() == ({"AAA"}, {("prf", "AAA"), ("hk", "AAA")})
+    array.rfdb("review", "reject", "span", "-e", "x", "--station", "BBB", "--end", QUAKES[1].time)
+    assert planned_and_recomputed() == ({"BBB"}, {("hk", "BBB")})
+    # Rows that go from one station to another change both.
+    array.sql("UPDATE core.waveform SET station = 'BBB' WHERE sampling_rate_hz = 40")
+    assert planned_and_recomputed()[0] == {"AAA", "BBB"}
+    array.sql("UPDATE core.event SET depth_km = depth_km + 5")
+    assert planned_and_recomputed()[0] == {"AAA", "BBB"}
+
+
+def test_an_order_that_was_passed_over_keeps_the_stations_that_changed_meanwhile(array):
+    array.run("hk")
+    array.run("stack")
+    for code in ("AAA", "BBB"):
+        array.rfdb(
+            "review", "reject", "span", "-e", "x", "--station", code, "--end", QUAKES[1].time
+        )
+        array.rfdb("update", "--dry-run")
+        with array.archive.engine.begin() as connection:
+            (order,) = read_orders(connection, "kind = 'hk'")
+        assert dispatch.update(array.archive, [order.id], array.cluster).n_done == 1
+    assert array.recomputed() == {("stack", "AAA", 1), ("stack", "BBB", 1)}
+
+
+def test_an_import_alone_reaches_its_station(array):
+    array.run("hk", "gauss_a=2.5")
+    array.rfdb("export", "prf", "-e", "x", "--station", "AAA", "-o", "sac", "--dialect", "cps")
+    array.run("prf", "gauss_a=1")
+    array.update()
+    array.ingest(array.folder / "sac")
+    assert array.recomputed() == {("hk", "AAA", 1)}

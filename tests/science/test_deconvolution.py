@@ -81,3 +81,14 @@ def test_bandpass_is_a_butterworth_run_both_ways():
             signal.butter(2, corner_hz, kind, fs=100, output="sos"), expected
         )
     assert bandpass(wavelet(time_s)[None], 0.01, 0.05, 1.0)[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("n_samples", [2, 37, 3601])
+@pytest.mark.parametrize("corner_hz", [0.001, 0.01, 0.05])
+def test_the_recursive_high_pass_is_the_exact_one_up_to_the_ends(n_samples, corner_hz):
+    traces = np.random.default_rng(0).normal(size=(2, n_samples)).cumsum(axis=1)
+    mirrored = np.hstack([traces, traces[:, ::-1]])
+    frequency_hz = np.fft.rfftfreq(2 * n_samples, 0.1)
+    gain = frequency_hz**4 / (frequency_hz**4 + corner_hz**4)
+    exact = np.fft.irfft(np.fft.rfft(mirrored) * gain)[:, :n_samples]
+    assert bandpass(traces, 0.1, corner_hz, None) == pytest.approx(exact, abs=1e-7)

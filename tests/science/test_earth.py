@@ -3,6 +3,7 @@ import pytest
 from obspy.geodetics import gps2dist_azimuth
 from obspy.taup import TauPyModel
 
+from rfdb.earth import _taup
 from rfdb.earth.sphere import Line, distance_and_back_azimuth, unit_vector
 from rfdb.earth.traveltimes import first_arrival
 
@@ -43,3 +44,21 @@ def test_line_through_an_array_across_the_180th_meridian():
     assert (*line.start, *line.end) == pytest.approx((0, 179, 0, -179), abs=1e-9)
     along_km, left_km = line.project(unit_vector(0.5, 181))
     assert (along_km, left_km) == pytest.approx((222.39, 55.6), abs=0.01)
+
+
+@pytest.mark.parametrize("fault", ["none", "damaged", "not writable"])
+def test_rays_from_the_cache_are_those_of_taup(tmp_path, monkeypatch, fault):
+    folder = tmp_path / "rays"
+    monkeypatch.setattr(_taup, "_folder", lambda: folder)
+    if fault == "not writable":
+        folder.touch()
+    traced = {phase: _taup.traced_rays("ak135", phase, 20.0) for phase in "Pp"}
+    assert traced["P"].shape != traced["p"].shape
+    if fault == "none":
+        monkeypatch.delattr(_taup, "_tau_model")
+    for path in folder.iterdir() if fault == "damaged" else ():
+        data = bytearray(path.read_bytes())
+        data[len(data) // 2] ^= 1
+        path.write_bytes(data)
+    for phase, rays in traced.items():
+        assert np.array_equal(_taup.traced_rays("ak135", phase, 20.0), rays)
