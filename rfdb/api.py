@@ -48,7 +48,8 @@ class Session:
     Args:
         folder: The archive's folder, which is created on first use. The default is the variable
             RFDB_ARCHIVE, or else the user's data folder.
-        n_workers: The number of local worker processes. The default is one for each core.
+        n_workers: The number of local worker processes. The default is one for each core, and
+            none for a small run.
         scheduler: The address of an outside Dask scheduler to compute on instead.
     """
 
