@@ -10,10 +10,10 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.transforms import Bbox
 
 from rfdb.numerics import Floats
 from rfdb.output import replacing
+from rfdb.plot._layout import fix_layout
 
 FORMATS = (".png", ".pdf", ".svg")
 PAGE_WIDTH_IN = 7.2
@@ -88,12 +88,11 @@ def print_warning(figure: Figure, warning: str | None) -> None:
 
 
 def save(figure: Figure, path: Path, dpi: float | None = None) -> None:
+    dpi = dpi or _SETTINGS["savefig.dpi"]
     with replacing(path) as draft:
         # Given in inches, so that titles and legends stay where the layout put them.
-        figure.draw_without_rendering()
-        box = Bbox(figure.get_tightbbox().get_points()).padded(0.08)
-        figure.set_layout_engine("none")
-        figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box, dpi=dpi)
+        box_in = fix_layout(figure, dpi).padded(0.08)
+        figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box_in, dpi=dpi)
 
 
 def gaussian_label(gauss_a: float | None, phase: str = "P") -> str:

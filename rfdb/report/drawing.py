@@ -1,7 +1,9 @@
 """Drawing a report's figures, in several processes if there are many."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -54,10 +56,24 @@ def _draw_elsewhere(
 def _draw_one(archive: Archive, folder: Path, picture: Picture) -> _Outcome:
     path = folder / picture.path
     try:
-        plotted = plot(archive, picture.what, picture.selection, path, PlotOptions(dpi=_DPI))
+        with _one_garbage_collection():
+            plotted = plot(archive, picture.what, picture.selection, path, PlotOptions(dpi=_DPI))
     except RfdbError as error:
         if isinstance(error.__cause__, OSError):
             raise
         return str(error), []
     # The other stations have their own pages.
     return None, [note for note in plotted.notes if STATION_PLACEHOLDER not in note]
+
+
+@contextmanager
+def _one_garbage_collection() -> Iterator[None]:
+    """A figure's many objects would have Python search all the process's memory again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(0)
+        if was_enabled:
+            gc.enable()

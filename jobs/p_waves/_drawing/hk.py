@@ -8,6 +8,7 @@ from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rfdb.numerics import Floats
 from rfdb.plot.style import estimate, gaussian_label, new_figure, print_warning
 from rfdb.plot.traces import draw_by_slowness
 from rfdb.receiver.hk import moho_phase_times_s
@@ -25,7 +26,9 @@ def draw_surface(
     errors: tuple[float | None, float | None],
 ) -> None:
     grid = (surface.thickness_km, surface.vp_vs, surface.amplitude / surface.amplitude.max())
-    image = axes.pcolormesh(*grid, cmap=cm.vik, vmin=-1, vmax=1, rasterized=True)
+    # An image, because a legend that looks for a free corner would visit each cell of a mesh.
+    edges = _cell_edges(surface.thickness_km), _cell_edges(surface.vp_vs)
+    image = axes.pcolorfast(*edges, grid[2], cmap=cm.vik, vmin=-1, vmax=1)
     axes.contour(*grid, levels=[0.9], colors="w", linewidths=0.6)
     axes.figure.colorbar(image, ax=axes, label="Stack over its maximum (contour: 0.9)", pad=0.02)
     if best:
@@ -34,6 +37,11 @@ def draw_surface(
         if depth_std_km is not None:
             axes.errorbar(*best, xerr=depth_std_km, yerr=vp_vs_std, color="k", lw=0.7, capsize=2)
     axes.set(xlim=surface.thickness_km[[0, -1]], ylim=surface.vp_vs[[0, -1]])
+
+
+def _cell_edges(centres: Floats) -> Floats:
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[:-1] + padded[1:]) / 2
 
 
 def draw_second_maximum(axes: Axes, crust: CrustRow) -> None:
