@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property, update_wrapper
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -18,26 +19,35 @@ STD_PER_MAD = 1.4826
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _Kernel:
+    """Stands for a compiled function. Numba is slow to import, so that waits for the first call."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        from rfdb._compiler import dispatcher_of
+
+        return dispatcher_of(self.py_func, self._options)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self._dispatcher(*arguments, **named)
+
+    def __getattr__(self, name: str) -> Any:
+        """Through this, Numba takes it for the compiled function when another kernel calls it."""
+        if name.startswith("__") or name == "_dispatcher":
+            raise AttributeError(name)
+        return getattr(self._dispatcher, name)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+
 def compiled(function: _Function, **options: Any) -> _Function:
     """Compile a kernel. Sums may be reordered so that they vectorise; NaN keeps its meaning."""
-    import numba  # slow to import, and many commands run no kernel
-
-    jit = numba.njit(
-        cache=True,
-        nogil=True,
-        error_model="numpy",
-        fastmath={"reassoc", "contract", "nsz", "arcp"},
-        no_cfunc_wrapper=True,
-        **options,
-    )
-    kernel = jit(function)
-    if not numba.config.DISABLE_JIT:
-        # Numba would compile a kernel anew for each constant that another kernel passes to it.
-        typed_call = kernel.get_call_template
-        kernel.get_call_template = lambda types, named: typed_call(
-            tuple(map(numba.types.unliteral, types)), named
-        )
-    return cast(_Function, kernel)
+    return cast(_Function, _Kernel(function, options))
 
 
 def inlined(function: _Function) -> _Function:
