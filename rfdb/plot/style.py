@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from rfdb.numerics import Floats
 from rfdb.output import replacing
+from rfdb.plot._canvas import Canvas
 from rfdb.plot._layout import fix_layout
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -89,10 +90,14 @@ def print_warning(figure: Figure, warning: str | None) -> None:
 
 def save(figure: Figure, path: Path, dpi: float | None = None) -> None:
     dpi = dpi or _SETTINGS["savefig.dpi"]
+    file_format = path.suffix[1:].lower()
+    # The default compression takes nearly twice as long, for a file that is 3 % smaller.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if file_format == "png" else {}
+    Canvas(figure)
     with replacing(path) as draft:
         # Given in inches, so that titles and legends stay where the layout put them.
         box_in = fix_layout(figure, dpi).padded(0.08)
-        figure.savefig(draft, format=path.suffix[1:].lower(), bbox_inches=box_in, dpi=dpi)
+        figure.savefig(draft, format=file_format, bbox_inches=box_in, dpi=dpi, **options)
 
 
 def gaussian_label(gauss_a: float | None, phase: str = "P") -> str:

@@ -28,8 +28,9 @@ def bins_figure(title: str, rows: Sequence[StackRow], window_s: tuple[float, flo
     )
     for (top, axes), component in zip(grid.T, components, strict=True):
         own = [row for row in rows if row.component == component]
-        for row in own:
-            time_s, (trace,) = sampled_traces([row], window_s)
+        time_s, traces = sampled_traces(own, window_s)
+        stacked, back_azimuths_deg = [], []
+        for row, trace in zip(own, traces, strict=True):
             if row.back_azimuth_deg is None:
                 wiggles(top, time_s, trace[None], [0], 1)
                 if row.standard_errors is not None:
@@ -40,9 +41,11 @@ def bins_figure(title: str, rows: Sequence[StackRow], window_s: tuple[float, flo
                 top.set_title(f"{COMPONENT_NAMES[component]} ({row.n_traces} traces)")
                 top.autoscale_view(scalex=False)
             elif row.in_station_stack:
-                wiggles(axes, time_s, trace[None], [row.back_azimuth_deg], 20 / peak)
+                stacked.append(trace)
+                back_azimuths_deg.append(row.back_azimuth_deg)
             else:
                 axes.plot(time_s, row.back_azimuth_deg + trace * 20 / peak, color="0.55", lw=0.5)
+        wiggles(axes, time_s, np.array(stacked), back_azimuths_deg, 20 / peak)
         axes.set(
             xlim=window_s,
             ylim=(-15, 390),
