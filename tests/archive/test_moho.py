@@ -59,7 +59,6 @@ def test_each_job_ran_once_and_an_update_runs_none(done):
 
 
 def test_a_verdict_refits_its_own_station_and_pools_only_the_neighbours_again(done):
-    # A worker that has just compiled a kernel rounds differently from one that loads it.
     depths = "SELECT unnest(ARRAY[moho_km, moho_low_km, moho_high_km, n_traces]) FROM moho"
     depths += " ORDER BY station"
     responses, before = done.science("station_responses"), done.column(depths)
@@ -74,7 +73,7 @@ def test_a_verdict_refits_its_own_station_and_pools_only_the_neighbours_again(do
     done.rfdb("review", "undo", *done.column("SELECT review_id FROM reviews"))
     refitted(done)
     assert done.science("station_responses") == responses
-    assert done.column(depths) == pytest.approx(before, abs=0.05)
+    assert done.column(depths) == before
 
 
 def test_a_labelled_moho_follows_a_prf_order_that_its_label_gets_later(done):
