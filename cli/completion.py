@@ -10,8 +10,7 @@ def figures() -> list[str]:
 def kinds_and_recipes() -> list[str]:
     from rfdb import _families
 
-    kinds = {*_families.methods(), *_families.kinds_without_family()}
-    return sorted(kinds) + sorted(_families.recipes())
+    return _families.kind_names() + sorted(_families.recipes())
 
 
 def kinds_and_views() -> list[str]:

@@ -30,9 +30,9 @@ def list_jobs(
     table_format: Format = TableFormat.table,
 ) -> None:
     """Print the jobs, oldest first."""
+    from rfdb._families import kind_names
     from rfdb.archive import queries
-    from rfdb.archive.schema.queue import JOB_STATES
-    from rfdb.queue.kinds import kind_names
+    from rfdb.archive._rows import JOB_STATES
 
     if state not in (None, *JOB_STATES):
         raise unknown_name("state", str(state), list(JOB_STATES))

@@ -1,5 +1,6 @@
 """The entry point: the commands, the options that they share, and errors as messages."""
 
+import gc
 import io
 import logging
 import os
@@ -142,4 +143,7 @@ def main() -> None:
     logging.getLogger("sqlalchemy.pool").setLevel(logging.CRITICAL)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(run_command(sys.argv[1:]))
+    status = run_command(sys.argv[1:])
+    # At its exit, Python would search all that was imported for garbage, several times over.
+    gc.freeze()
+    sys.exit(status)

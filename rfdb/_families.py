@@ -115,6 +115,10 @@ def kinds_without_family() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in _entry_points().select(group="rfdb.jobs")}
 
 
+def kind_names() -> list[str]:
+    return sorted({*methods(), *kinds_without_family()})
+
+
 def _load_outside(entry: EntryPoint) -> Family | None:
     try:
         family = entry.load()

@@ -7,6 +7,8 @@ from typing import Any
 from rfdb.archive.rows import Row
 from rfdb.numerics import Floats
 
+JOB_STATES = ("queued", "running", "done", "failed", "cancelled")
+
 
 @dataclass(frozen=True, slots=True)
 class StationRow(Row):

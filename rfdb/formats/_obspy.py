@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import obspy
 
 from rfdb.errors import BadFileError
 from rfdb.formats._signatures import OBSPY_FORMATS, UNMARKED_FORMATS
@@ -105,6 +104,8 @@ def samples_digest(samples: Any) -> int:
 
 def read_traces(data: bytes, name: str) -> tuple[list[Any], list[str]]:
     """ObsPy's traces and warnings. The format is always named, so ObsPy never tries others."""
+    import obspy  # slow to import, and planning needs none of it
+
     if name not in OBSPY_FORMATS:
         raise ValueError(f"{name} is not a format of data")
     with (

@@ -10,7 +10,6 @@ import numpy as np
 
 from rfdb.errors import BadFileError
 from rfdb.formats._obspy import WHOLE_FILE
-from rfdb.formats._whole_files import samples_of
 from rfdb.formats.miniseed import decode_window, records_around
 from rfdb.formats.records import Segment
 from rfdb.receiver.traces import Trace
@@ -39,6 +38,8 @@ class StoredSegment:
             data = self._bytes(segment.byte_start, segment.byte_end)
             whole = Trace(segment.start_s, dt_s, np.frombuffer(data, segment.encoding))
         elif segment.encoding.startswith(WHOLE_FILE):
+            from rfdb.formats._whole_files import samples_of  # which imports ObsPy
+
             data = self._bytes(0, segment.byte_end)
             whole = Trace(segment.start_s, dt_s, samples_of(segment, data))
         else:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.earth.models import Layers
 from rfdb.numerics import Complexes, Floats, gaussian_response, regular_axis
 

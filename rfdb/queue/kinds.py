@@ -185,7 +185,7 @@ class Kind(ABC, Generic[P, Inputs]):
 
 
 def kind_names() -> list[str]:
-    return sorted({*_families.methods(), *_families.kinds_without_family()})
+    return _families.kind_names()
 
 
 @cache

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
 
+from rfdb._scipy import fft, ndimage
 from rfdb.numerics import Complexes, Floats, Ints, gaussian_response
 from rfdb.receiver.preprocessing import taper
 from rfdb.receiver.traces import ReceiverFunction, Trace
@@ -22,7 +22,7 @@ _DT_S = 0.1
 _LAGS_S, _LATEST_START_S = (-10.0, 60.0), -5.0
 _PERIOD_S = 128.0
 _N_FFT = round(_PERIOD_S / RECORD_DT_S)
-_OMEGA = 2 * np.pi * fft.rfftfreq(_N_FFT, RECORD_DT_S)
+_OMEGA = 2 * np.pi * np.fft.rfftfreq(_N_FFT, RECORD_DT_S)
 _SIGNAL_START_S, _NOISE_END_S = -12.0, -3.0
 _SMOOTHING_HZ = 0.08
 # Scattered waves make up about this share of the power of a record, however large its earthquake.

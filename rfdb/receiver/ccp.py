@@ -1,13 +1,15 @@
 """Common-conversion-point stacking of P or S receiver functions along a line."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.models import VelocityProfile, depth_axis_km
 from rfdb.earth.sphere import Line, destination_vector, separation_km, unit_vector
 from rfdb.errors import Rejected

@@ -10,8 +10,8 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.numerics import Complexes, Floats, Ints, compiled, gaussian_response
 from rfdb.parameters import Parameters
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy import ndimage
 
+from rfdb._scipy import ndimage
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import heading_vector, unit_vector
 from rfdb.errors import Rejected

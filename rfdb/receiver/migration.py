@@ -16,9 +16,8 @@ wave in a uniform medium, and its sign follows the phase: Ps diffractions bend d
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
-from scipy.interpolate import make_interp_spline
 
+from rfdb._scipy import fft, interpolate
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.numerics import Floats
@@ -102,6 +101,6 @@ def _periodic(sections: Floats, n_bins: int) -> Floats:
     for node, level in enumerate(np.moveaxis(sections, 2, 0)):
         if len(known := np.flatnonzero(np.isfinite(level[0]))):
             places = np.concatenate([known[-1:] - n_bins, known, known[:1] + n_bins])
-            line = make_interp_spline(places, level[:, places % n_bins], k=1, axis=1)
+            line = interpolate.make_interp_spline(places, level[:, places % n_bins], k=1, axis=1)
             filled[..., node] = line(np.arange(n_bins))
     return filled

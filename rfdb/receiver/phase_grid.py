@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
+from rfdb._scipy import ndimage
 from rfdb.numerics import Floats, Ints, compiled
 
 _FEW_TRACES = 5

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy import ndimage, special
 
+from rfdb._scipy import ndimage, special
 from rfdb.numerics import Bools, Floats, Ints
 from rfdb.parameters import BootstrapDraws, Formerly, Interval, Parameters, Positive, Seed
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, compiled
 from rfdb.receiver.traces import Trace, _extremes

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads `interpolate` on first use: P jobs import this module too
 
+from rfdb._scipy import interpolate
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
@@ -132,7 +132,7 @@ def pick_stack(
     delay_s = ps_conversions(profile, ranking.slowness_s_km, depth_km).delay_s
 
     def in_depth(traces: Floats) -> Floats:
-        smooth = scipy.interpolate.CubicSpline(
+        smooth = interpolate.CubicSpline(
             ranking.time_s, np.nan_to_num(traces), axis=1, extrapolate=False
         )
         after = np.searchsorted(ranking.time_s, delay_s).clip(max=len(ranking.time_s) - 1)

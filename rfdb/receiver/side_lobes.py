@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.earth.models import Layers, density_from_vp
 from rfdb.forward.isotropic import surface_spectra
 from rfdb.numerics import Floats, regular_axis

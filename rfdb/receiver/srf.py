@@ -11,8 +11,8 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
-from scipy import fft, signal
 
+from rfdb._scipy import fft, signal
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints
 from rfdb.parameters import Formerly, Interval, OneOrMore, Positive, distinct

@@ -12,9 +12,9 @@ import sqlalchemy as sa
 from markupsafe import Markup
 
 from rfdb.archive import queries
+from rfdb.archive._rows import JOB_STATES
 from rfdb.archive.bulk import fetch
 from rfdb.archive.queries import Table
-from rfdb.archive.schema.queue import JOB_STATES
 from rfdb.output import cell_text, counted
 from rfdb.plot import maps, style
 from rfdb.queue._unavailable import notes_on_unavailable

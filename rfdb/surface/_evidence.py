@@ -5,12 +5,14 @@ of its estimates, shared among the number of its unknowns that the data determin
 has a weak prior of its own, so that few data neither send it to zero nor move it far.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.numerics import Floats, Ints
 from rfdb.surface.gaussian_solver import GaussianSolver, _gram_of
 
@@ -28,7 +30,7 @@ class Size:
     least: float = 0.0
     most: float = np.inf
 
-    def updated(self, sum_of_squares: float, n_determined: float) -> "Size":
+    def updated(self, sum_of_squares: float, n_determined: float) -> Size:
         """From values that are in units of the present size."""
         if self.usual is None:
             return self

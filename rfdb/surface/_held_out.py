@@ -1,11 +1,13 @@
 """Checks of a map against paths that it was not given."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.numerics import STD_PER_MAD, Floats, Ints
 from rfdb.surface._evidence import LinearModel, Size
 

@@ -1,11 +1,13 @@
 """How paths see each part of a map's prior, and what the parts are worth at points."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.numerics import STD_PER_MAD, Bools, Floats, Ints
 from rfdb.surface._evidence import Fit
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.numerics import Floats
 from rfdb.receiver.preprocessing import detrend
 from rfdb.receiver.traces import Trace

@@ -5,12 +5,14 @@ with that covariance, to 0.5 %. So a map needs no grid of its own and no large m
 only the bumps that paths touch are unknowns. The lattice is rings of latitude round the globe.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.numerics import Floats, Ints, compiled
 from rfdb.surface.paths import Paths, point_and_direction

@@ -1,10 +1,12 @@
 """The posterior of x ~ N(0, I) given d = A x + N(0, I), solved in whichever space is smaller."""
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np
-from scipy import linalg, sparse
 
+from rfdb._scipy import linalg, sparse
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, compiled
 

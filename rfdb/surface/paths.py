@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
+from rfdb._scipy import spatial
 from rfdb.earth.sphere import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
@@ -79,8 +79,8 @@ def station_spacing_km(stations: Floats) -> float:
     axes = heading_vector(*centre_of(*stations.T), [90.0, 0.0])
     flat_km = EARTH_RADIUS_KM * unit_vector(*stations.T) @ axes.T
     try:
-        area_km2 = ConvexHull(flat_km).volume
-    except QhullError:  # they lie on a line
+        area_km2 = spatial.ConvexHull(flat_km).volume
+    except spatial.QhullError:  # they lie on a line
         area_km2 = 0.0
     length_km = np.linalg.norm(np.ptp(flat_km, axis=0))
     return float(max(np.sqrt(area_km2 / len(stations)), length_km / len(stations)))

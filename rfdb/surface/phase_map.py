@@ -6,11 +6,13 @@ slowness, in which a path's travel-time residual is -∫(A1 + A2 cos 2θ + ...) 
 then c0 / (1 - A1/c0).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.axes import fast_axis_deg
 from rfdb.errors import Rejected
 from rfdb.numerics import Bools, Floats, Ints

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.numerics import Bools, Complexes, Floats
 from rfdb.receiver.preprocessing import detrend, taper
 from rfdb.receiver.traces import Trace

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.interpolate import interpn
 
+from rfdb._scipy import interpolate
 from rfdb.earth.axes import fast_axis_deg
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.numerics import Bools, Floats
@@ -26,7 +26,7 @@ def sample_map(
 
     def sampled(values: Floats) -> Floats:
         axes = grid.latitude, grid.longitude
-        return np.asarray(interpn(axes, values, points, bounds_error=False))
+        return np.asarray(interpolate.interpn(axes, values, points, bounds_error=False))
 
     names = (
         "velocity_km_s",

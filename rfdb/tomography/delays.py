@@ -10,9 +10,8 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import fft
-from scipy.spatial import KDTree
 
+from rfdb._scipy import fft, spatial
 from rfdb.errors import Rejected
 from rfdb.numerics import Bools, Floats, Ints
 from rfdb.parameters import Interval, OneOrMore, Parameters, Positive
@@ -182,7 +181,9 @@ class _Array:
             apart_s = np.abs(delays_s - guide_s - np.median((delays_s - guide_s)[guided]))
             self._reject(apart_s > half_period_s, "a cycle skip: it leaves the lower band's time")
         if (used := self._used).sum() > _N_NEIGHBOURS:
-            nearest = KDTree(places_km[used]).query(places_km[used], _N_NEIGHBOURS + 1)[1][:, 1:]
+            nearest = spatial.KDTree(places_km[used]).query(places_km[used], _N_NEIGHBOURS + 1)[1][
+                :, 1:
+            ]
             apart_s = np.zeros(len(used))
             apart_s[used] = np.abs(delays_s[used] - np.median(delays_s[used][nearest], axis=1))
             limit_s = max(1.3 * half_period_s, 7 * float(np.median(apart_s[used])))

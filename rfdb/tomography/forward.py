@@ -1,5 +1,7 @@
 """The forward problem of a data set: its grid, starting model and usable rays."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +9,8 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.models import VelocityProfile, reference_profile
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.errors import Rejected

@@ -1,10 +1,12 @@
 """The iterations of a tomography: trace, solve, relocate, and trace again."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import Rejected
 from rfdb.numerics import STD_PER_MAD, Bools, Floats

@@ -1,10 +1,12 @@
 """Travel times along traced rays, and how they change with the anomaly at each node."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-from scipy import sparse
 
+from rfdb._scipy import sparse
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.earth.vectors import cross, minus, moved, scaled, unit, vector_in
 from rfdb.numerics import Bools, Floats, Ints, compiled, inlined

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
-from scipy.spatial import KDTree, QhullError
 
+from rfdb._scipy import interpolate, spatial
 from rfdb.earth.sphere import (
     EARTH_RADIUS_KM,
     KM_PER_DEGREE,
@@ -121,10 +120,10 @@ def interface_on(grid: Grid, settings: InterfaceSettings) -> Interface:
     squeeze = np.cos(np.radians(grid.latitude.mean()))
     points = np.column_stack([latitude, squeeze * wrap_longitude(longitude, grid.middle_longitude)])
     nodes = np.meshgrid(grid.latitude, squeeze * grid.longitude, indexing="ij")
-    nearest_km = NearestNDInterpolator(points, depth_km)(*nodes)
+    nearest_km = interpolate.NearestNDInterpolator(points, depth_km)(*nodes)
     try:
-        found_km = LinearNDInterpolator(points, depth_km)(*nodes)
-    except QhullError:  # they lie on a line
+        found_km = interpolate.LinearNDInterpolator(points, depth_km)(*nodes)
+    except spatial.QhullError:  # they lie on a line
         found_km = nearest_km
     found_km = np.where(np.isnan(found_km), nearest_km, found_km)
     return Interface(settings.code, found_km, settings.contrast_percent)
@@ -139,7 +138,7 @@ def _spacing_and_width_km(data: TravelTimes) -> tuple[float, float]:
     if len(places_km) < 2:
         return 0.0, 0.0
     furthest = places_km[np.linalg.norm(places_km - places_km.mean(axis=0), axis=1).argmax()]
-    nearest_km = KDTree(places_km).query(places_km, 2)[0][:, 1]
+    nearest_km = spatial.KDTree(places_km).query(places_km, 2)[0][:, 1]
     return float(np.median(nearest_km)), float(np.linalg.norm(places_km - furthest, axis=1).max())
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter, minimum_filter
 
+from rfdb._scipy import ndimage
 from rfdb.earth.sphere import EARTH_RADIUS_KM
 from rfdb.earth.vectors import Vector, minus, moved, norm, put_vector, scaled, vector_of
 from rfdb.numerics import Floats, Ints, compiled, inlined
@@ -100,7 +100,7 @@ class _Layers:
                 depth_km = np.linspace(top_km.min(), floor_km.max(), n_cells + 1)
             axes = self.axes._replace(depth_km=depth_km)
             # As far as the neighbouring columns reach, or a thin, steep layer would fall apart.
-            reach_km = minimum_filter(top_km, 3), maximum_filter(floor_km, 3)
+            reach_km = ndimage.minimum_filter(top_km, 3), ndimage.maximum_filter(floor_km, 3)
             slowness = _slowness(self.medium, wave, layer, axes, *reach_km)
             self._slowness[layer, wave] = axes, slowness
         return self._slowness[layer, wave]

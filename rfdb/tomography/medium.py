@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter, minimum_filter
 
+from rfdb._scipy import ndimage
 from rfdb.earth.models import VelocityProfile
 from rfdb.earth.sphere import (
     EARTH_RADIUS_KM,
@@ -160,8 +160,8 @@ class Model:
         floors_km, depth_km = self.medium.floors_km, self.grid.depth_km
         tops_km = np.concatenate([np.full_like(floors_km[:1], -np.inf), floors_km[:-1]])
         above_km, below_km = np.append(-np.inf, depth_km[:-1]), np.append(depth_km[1:], np.inf)
-        reaches_down = below_km[:, None, None] > minimum_filter(tops_km, (1, 3, 3))[:, None]
-        reaches_up = above_km[:, None, None] < maximum_filter(floors_km, (1, 3, 3))[:, None]
+        reaches_down = below_km[:, None, None] > ndimage.minimum_filter(tops_km, (1, 3, 3))[:, None]
+        reaches_up = above_km[:, None, None] < ndimage.maximum_filter(floors_km, (1, 3, 3))[:, None]
         return np.asarray(reaches_down & reaches_up)
 
     def at_nodes(self, wave: str) -> tuple[Floats, Floats]:

@@ -4,12 +4,13 @@ Each gather's own unknowns (a mean, or an origin time and hypocentre) are projec
 solved for afterwards (Pavlis & Booker 1980), so that they cost the solver nothing.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, lsqr
 
+from rfdb._scipy import sparse
 from rfdb.numerics import Bools, Floats, Ints
 from rfdb.tomography.medium import MANTLE_VP_KM_S, MOHO, Model
 
@@ -104,7 +105,7 @@ class Gathers:
     solver: sparse.csr_array
 
     @classmethod
-    def of(cls, gathers: Ints, derivatives: Floats) -> "Gathers":
+    def of(cls, gathers: Ints, derivatives: Floats) -> Gathers:
         """`derivatives` is weighted, and by four unknowns that are each expected to be about 1."""
         n_rays, n_gathers = len(gathers), gathers.max() + 1
         normal = np.zeros((n_gathers, 4, 4))
@@ -151,10 +152,11 @@ def solve(
         pulled = design.T @ (weights * gathers.remainder(misfit[:n_rays]))
         return np.asarray(scale * (pulled + penalty.T @ misfit[n_rays:]))
 
-    operator = LinearOperator(
+    operator = sparse.linalg.LinearOperator(
         (n_rays + penalty.shape[0], len(scale)), forwards, backwards, dtype=float
     )
     wanted = np.concatenate([gathers.remainder(weights * residuals_s), -(penalty @ unknowns)])
     return np.asarray(
-        scale * lsqr(operator, wanted, atol=1e-6, btol=1e-6, iter_lim=_MAX_LSQR_STEPS)[0]
+        scale
+        * sparse.linalg.lsqr(operator, wanted, atol=1e-6, btol=1e-6, iter_lim=_MAX_LSQR_STEPS)[0]
     )

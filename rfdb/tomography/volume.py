@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import interpn
 
+from rfdb._scipy import interpolate
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.numerics import Floats, Ints
 from rfdb.tomography.medium import Grid
@@ -25,7 +25,7 @@ class Volume:
         east = wrap_longitude(longitude, grid.middle_longitude)
         points = np.stack(np.broadcast_arrays(depth_km, latitude, east), axis=-1)
         both = np.stack([self.values, np.minimum(self.n_rays, 2 * WELL_SAMPLED_RAYS)], axis=-1)
-        found = interpn(
+        found = interpolate.interpn(
             (grid.depth_km, grid.latitude, grid.longitude), both, points, bounds_error=False
         )
         return np.where(found[..., 1] >= WELL_SAMPLED_RAYS, found[..., 0], np.nan)

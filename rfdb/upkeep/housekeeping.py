@@ -12,8 +12,6 @@ from rfdb.archive import Archive
 from rfdb.archive._tables import table_columns
 from rfdb.archive.bulk import fetch
 from rfdb.archive.store import sha256_of
-from rfdb.ingest.corrections import lock_catalogue
-from rfdb.queue.orders import lock_planning
 
 # A draft this old is from an ingest that was killed.
 _DRAFT_AGE_S = 86400
@@ -77,6 +75,10 @@ def prune(
 
     With `files`, stored files, stations and events go too if no experiment or result uses them.
     """
+    # They are slow to import, and `verify` needs neither.
+    from rfdb.ingest.corrections import lock_catalogue
+    from rfdb.queue.orders import lock_planning
+
     with archive.engine.connect() as connection:
         lock_planning(connection)
         lock_catalogue(connection)

@@ -14,7 +14,6 @@ from rfdb.archive.bulk import fetch
 from rfdb.archive.queries import Selection
 from rfdb.archive.rows import Row, fetch_as
 from rfdb.errors import UsageError
-from rfdb.queue.kinds import kind_names
 from rfdb.upkeep._rows import TracedFile, TracedJob, TracedResult
 
 Sources = dict[str, set[int]]
@@ -84,7 +83,7 @@ def sources_of_selection(connection: sa.Connection, what: str, selection: Select
     chosen = f"WITH chosen AS (SELECT DISTINCT * FROM ({query.replace('%', '%%')}) rows)"
     values = {
         "experiment_id": queries.experiment_id(connection, selection.experiment or ""),
-        "kind": what if what in kind_names() else None,
+        "kind": what if what in _families.kind_names() else None,
     }
     sources = {
         table: {row[0] for row in fetch(connection, f"{chosen} ({own_query})", **values)}

@@ -7,9 +7,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column
 
+from rfdb.archive._rows import JOB_STATES
 from rfdb.archive.schema.base import Base, Id, Now, refers_to
-
-JOB_STATES = ("queued", "running", "done", "failed", "cancelled")
 
 
 class StandingOrder(Base):

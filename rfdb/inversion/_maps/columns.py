@@ -8,8 +8,8 @@ its depth. Vsh departs from Vsv smoothly, by different amounts in the crust and 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
+from rfdb._scipy import linalg
 from rfdb.earth.models import density_from_vp
 from rfdb.forward._media import (
     DENSITY_BOTTOM,

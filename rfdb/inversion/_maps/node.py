@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
+from rfdb._scipy import linalg
 from rfdb.earth.models import reference_profile
 from rfdb.errors import Rejected
 from rfdb.inversion._maps.columns import COVER_SLOWING, MOHO, ColumnPrior, MohoPrior, vs_at

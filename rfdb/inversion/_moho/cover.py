@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.earth.models import VelocityProfile
 from rfdb.inversion._moho.continuation import (
     N_INTERFACE_COLUMNS,

@@ -1,8 +1,8 @@
 """From values at stations to a map that is masked where no station constrains it."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
+from rfdb._scipy import spatial
 from rfdb.earth.sphere import EARTH_RADIUS_KM, KM_PER_DEGREE, centre_of, unit_vector, wrap_longitude
 from rfdb.numerics import Floats, rounded
 
@@ -18,7 +18,7 @@ class Gridder:
     """
 
     def __init__(self, latitude: Floats, longitude: Floats, reach_km: float | None = None) -> None:
-        tree = cKDTree(EARTH_RADIUS_KM * unit_vector(latitude, longitude))
+        tree = spatial.cKDTree(EARTH_RADIUS_KM * unit_vector(latitude, longitude))
         if reach_km is None:
             spacings_km = tree.query(tree.data, [2])[0] if tree.n > 1 else 0.0
             reach_km = float(np.clip(np.median(spacings_km), _SHORTEST_REACH_KM, _LONGEST_REACH_KM))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
 
+from rfdb._scipy import fft, ndimage
 from rfdb.inversion._moho.continuation import fill_waves, split_spectra
 from rfdb.inversion._moho.models import (
     Shape,

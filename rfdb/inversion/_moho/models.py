@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
+from rfdb._scipy import special
 from rfdb.inversion._moho.continuation import DEPTH, N_INTERFACE_COLUMNS, STEP, WIDTH
 from rfdb.numerics import Floats
 

@@ -11,9 +11,8 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy import special
-from scipy.sparse import csgraph
 
+from rfdb._scipy import sparse, special
 from rfdb.inversion._moho.surface import (
     MOHO_KM,
     VP_VS_NODES,
@@ -53,8 +52,8 @@ def pooled(likelihoods: Sequence[Floats], distances_km: Floats) -> Pooled:
         return Pooled(posterior_of(own), expected, 0.0)
     surfaces = [own, *((1 - _FAILURE_SHARE) * surface + _FAILURE_SHARE for surface in others)]
     # The sparse routines take a distance of zero for no link.
-    tree = csgraph.minimum_spanning_tree(distances_km + 1e-3)
-    order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
+    tree = sparse.csgraph.minimum_spanning_tree(distances_km + 1e-3)
+    order, parents = sparse.csgraph.breadth_first_order(tree, 0, directed=False)
     links = [(child, parents[child], distances_km[child, parents[child]]) for child in order[:0:-1]]
 
     predictions, log_weights = [expected], [np.log(_UNRELATED_SHARE)]

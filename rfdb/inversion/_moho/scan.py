@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage, special
 
+from rfdb._scipy import fft, ndimage, special
 from rfdb.inversion._moho.continuation import (
     DEPTH,
     VP_VS,
@@ -19,7 +19,7 @@ from rfdb.numerics import Complexes, Floats, compiled
 from rfdb.receiver.hk import moho_phase_times_s
 
 _OVERSAMPLING = 8
-_OMEGA = 2 * np.pi * fft.rfftfreq(N_FFT, DT_S)
+_OMEGA = 2 * np.pi * np.fft.rfftfreq(N_FFT, DT_S)
 _LONGEST_LAG_S = 52.0
 # The delays of Ps, PpPs and PpSs+PsPs in a usual crust.
 _USUAL_DELAYS_S_KM = np.array([0.125, 0.415, 0.54])

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
+from rfdb._scipy import special
 from rfdb.errors import Rejected
 from rfdb.inversion._moho.continuation import DEPTH, THICKNESS, VP_VS, VS
 from rfdb.inversion._moho.cover import Cover

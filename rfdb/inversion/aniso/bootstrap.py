@@ -7,8 +7,8 @@ random time shift and a random phase rotation.
 """
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.inversion.aniso.descent import descend
 from rfdb.inversion.aniso.misfit import AnisoMisfit
 from rfdb.inversion.aniso.space import AnisoSpace

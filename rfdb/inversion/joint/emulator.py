@@ -1,8 +1,8 @@
 """A quadratic approximation of a slow forward model. It is kept for programs that import it."""
 
 import numpy as np
-from scipy import linalg
 
+from rfdb._scipy import linalg
 from rfdb.numerics import Floats
 
 _RIDGE = 1e-5

@@ -4,9 +4,8 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import linalg
-from scipy.interpolate import BSpline
 
+from rfdb._scipy import interpolate, linalg
 from rfdb.earth.models import VelocityProfile
 from rfdb.inversion.sampling.space import Range, Space, check_range
 from rfdb.inversion.vs.space import ANY_CONTINENT_KM
@@ -95,7 +94,7 @@ class SplineModels:
             knots = np.pad(np.linspace(0, 1, count - degree + 1), degree, "edge")
             # Each spline is approximated by linear gradients, which the forward models need.
             nodes = np.linspace(0, 1, count + 2 if unit == "crust" else count + 1)
-            self._bases.append(BSpline.design_matrix(nodes, knots, degree).toarray().T)
+            self._bases.append(interpolate.BSpline.design_matrix(nodes, knots, degree).toarray().T)
         self.space = Space.of(ranges)
         self._counts = np.array(settings.n_splines)
         # Matrices that take all the coefficients to Vs at the layers' ends, and to their bends.

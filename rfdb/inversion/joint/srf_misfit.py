@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
+from rfdb._scipy import fft
 from rfdb.inversion.rf_data import nearest_groups
 from rfdb.inversion.vs.rf_misfit import RfMisfit
 from rfdb.receiver.traces import SReceiverFunction

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
 
+from rfdb._scipy import fft, special
 from rfdb.numerics import Floats
 
 

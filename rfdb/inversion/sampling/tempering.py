@@ -8,8 +8,8 @@ posterior mass it has found.
 """
 
 import numpy as np
-from scipy.special import logsumexp
 
+from rfdb._scipy import special
 from rfdb.inversion.sampling.posterior import Posterior, systematic_resample
 from rfdb.inversion.sampling.space import Objective, Space, evaluate
 from rfdb.numerics import Floats, compiled
@@ -63,7 +63,7 @@ def temper(
         weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
         uneven = weights.sum(axis=1) ** 2 < _RESAMPLE_BELOW * n_members * (weights**2).sum(axis=1)
         for i in np.flatnonzero(uneven | (step in (0, n_cooling - 1))):
-            log_evidence[i] += logsumexp(log_weights[i]) - np.log(n_members)
+            log_evidence[i] += special.logsumexp(log_weights[i]) - np.log(n_members)
             survivors = systematic_resample(weights[i], rng)
             points[i], values[i], log_weights[i] = points[i, survivors], values[i, survivors], 0
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
+from rfdb._scipy import special
 from rfdb.forward._media import DENSITY_BOTTOM, DENSITY_TOP, INVERSE_Q, elastic_media
 from rfdb.inversion.vs._layer_moves import (
     GRADIENT,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from rfdb._scipy import special
 from rfdb.inversion.vs.space import ANY_CONTINENT_KM
 from rfdb.numerics import Floats, regular_axis
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
+from rfdb._scipy import ndimage
 from rfdb.inversion import rf_data
 from rfdb.inversion.vs.rf_misfit import _LEAST_STACK, RfMisfit
 from rfdb.numerics import Floats

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from rfdb._lanes import N_SINGLE
+from rfdb._scipy import fft
 from rfdb.forward._ratios import frequency_table
 from rfdb.inversion.rf_data import mean_pulse_spectrum
 from rfdb.numerics import Complexes, Floats, gaussian_response

@@ -23,8 +23,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
 
+from rfdb._scipy import fft, ndimage
 from rfdb.forward._media import elastic_media
 from rfdb.forward._ratios import ratio_spectra
 from rfdb.inversion.rf_data import nearest_groups, slowness_groups

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from rfdb._scipy import spatial
 from rfdb.earth.models import depth_axis_km
 from rfdb.earth.sphere import (
     EARTH_RADIUS_KM,
@@ -101,7 +101,7 @@ def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = No
     """
     latitude, longitude = np.array([(s.latitude, s.longitude) for s in stations]).T
     places_km = EARTH_RADIUS_KM * unit_vector(latitude, longitude)
-    between_km = cdist(places_km, places_km)
+    between_km = spatial.distance.cdist(places_km, places_km)
     if between_km.max() < _SAME_PLACE_KM:
         raise Rejected("too few stations", "a 3-D model needs stations in two places or more")
     gaps_km = np.where(between_km < _SAME_PLACE_KM / 2, np.inf, between_km).min(axis=1)
@@ -119,7 +119,7 @@ def vs_model(stations: Sequence[StationProfile], smoothing_km: float | None = No
     )
     latitudes = latitudes[np.abs(latitudes) <= 90]
     nodes = unit_vector(*np.meshgrid(latitudes, longitudes, indexing="ij"))
-    apart_km = cdist(EARTH_RADIUS_KM * nodes.reshape(-1, 3), places_km)
+    apart_km = spatial.distance.cdist(EARTH_RADIUS_KM * nodes.reshape(-1, 3), places_km)
     depth_km, *grids = _blended(stations, apart_km, spacing_km, smoothing_km)
     vs_km_s, std_km_s = (grid.T.reshape(-1, *nodes.shape[:2]) for grid in grids)
     nearest_km = apart_km.min(axis=1).reshape(nodes.shape[:2])
