@@ -1,5 +1,8 @@
 """A canvas for PNG that sets each text once. Many figures have the same labels and numbers."""
 
+# Matplotlib's Agg backend has no annotations.
+# mypy: allow-untyped-calls
+
 from functools import lru_cache
 from typing import Any, cast
 
