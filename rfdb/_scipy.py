@@ -16,7 +16,7 @@ class _OnFirstUse:
 
 
 if TYPE_CHECKING:
-    from scipy import fft, interpolate, linalg, ndimage, signal, sparse, spatial, special
+    from scipy import fft, interpolate, linalg, ndimage, signal, sparse, spatial, special, stats
 else:
     fft = _OnFirstUse("scipy.fft")
     interpolate = _OnFirstUse("scipy.interpolate")
@@ -26,5 +26,16 @@ else:
     sparse = _OnFirstUse("scipy.sparse")
     spatial = _OnFirstUse("scipy.spatial")
     special = _OnFirstUse("scipy.special")
+    stats = _OnFirstUse("scipy.stats")
 
-__all__ = ["fft", "interpolate", "linalg", "ndimage", "signal", "sparse", "spatial", "special"]
+__all__ = [
+    "fft",
+    "interpolate",
+    "linalg",
+    "ndimage",
+    "signal",
+    "sparse",
+    "spatial",
+    "special",
+    "stats",
+]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # which loads `stats` on first use: it is slow to import, and seldom needed
 
+from rfdb._scipy import stats
 from rfdb.inversion.sampling.space import Space
 from rfdb.numerics import Floats, Ints
 
@@ -43,7 +43,7 @@ class Posterior:
         """Shift periodic parameters to within half a period of their circular mean."""
         models, space = models.copy(), self.space
         for i in np.flatnonzero(space.periodic & space.free):
-            centre = scipy.stats.circmean(self.samples[:, i], space.upper[i], space.lower[i])
+            centre = stats.circmean(self.samples[:, i], space.upper[i], space.lower[i])
             period = space.upper[i] - space.lower[i]
             models[..., i] -= period * np.round((models[..., i] - centre) / period)
         return models
