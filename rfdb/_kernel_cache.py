@@ -29,7 +29,12 @@ def keep_on_disk(dispatcher: Any, compiler_files: Sequence[str]) -> None:
     digest = hashlib.sha256()
     for part in (*map(_digest_of_file, compiler_files), *_compiled_into(dispatcher.py_func, set())):
         digest.update(part)
-    dispatcher._cache._cache_file._source_stamp = digest.digest()
+    index = dispatcher._cache._cache_file
+    index._source_stamp = digest.digest()
+    try:
+        index._load_index()
+    except Exception:  # it is damaged, or an earlier version's names a class that has moved
+        index.flush()
 
 
 def _enable_caching(dispatcher: Any) -> bool:

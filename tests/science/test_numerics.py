@@ -92,6 +92,21 @@ def test_a_cached_kernel_rounds_alike_and_follows_other_files(unwritable):
     assert run(2.0) == [0, pytest.approx([2 * value for value in values], rel=0.01)]
 
 
+def doubling_kernel(folder):
+    path, names = folder / "own.py", {"__name__": __name__}
+    path.write_text("def doubled(x):\n    return 2 * x")
+    exec(compile(path.read_text(), path, "exec"), names)
+    return compiled(names["doubled"])
+
+
+def test_an_index_that_cannot_be_read_is_replaced(unwritable, tmp_path):
+    doubling_kernel(unwritable)(2)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(pickle.dumps(numba.__version__) + b"crfdb.numerics\nNoSuchClass\n.")
+    assert doubling_kernel(unwritable)(2) == 4
+    assert b"NoSuchClass" not in index.read_bytes()
+
+
 @pytest.mark.parametrize("fault", [None, "open folder", "open parent", "link", "other owner"])
 def test_kernels_are_not_cached_where_another_user_could_write(unwritable, tmp_path, fault):
     folder = tmp_path / "tmp" / f"rfdb-kernels-{os.geteuid()}"
@@ -107,8 +122,5 @@ def test_kernels_are_not_cached_where_another_user_could_write(unwritable, tmp_p
             os.chown(folder, os.geteuid() + 1, -1)
         except OSError:
             pytest.skip("only root can give a folder away")
-    (unwritable / "own.py").write_text("def doubled(x):\n    return 2 * x")
-    names = {"__name__": __name__}
-    exec(compile((unwritable / "own.py").read_text(), unwritable / "own.py", "exec"), names)
-    assert compiled(names["doubled"])(2) == 4
+    assert doubling_kernel(unwritable)(2) == 4
     assert bool(list(tmp_path.rglob("*.nbc"))) == (fault is None)
