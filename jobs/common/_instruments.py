@@ -81,7 +81,7 @@ def gains_of(channels: Sequence[Channel]) -> tuple[list[float], list[str]]:
             "not every channel has a sensitivity, so all are taken as equal"
         ]
     scales = [channel.scale or 1.0 for channel in channels]
-    if np.ptp(scales) > 0.02 * np.abs(scales).max():
+    if max(scales) - min(scales) > 0.02 * max(map(abs, scales)):
         listed = ", ".join(f"{scale:g}" for scale in scales)
         return [1.0] * len(gains), [
             f"the channels' SAC scales differ ({listed}) and were not applied; if they are "
@@ -102,7 +102,10 @@ def made_alike(
     """Return a sensor's traces in one unit and with one response, and any warnings."""
     responses, warnings = _differing_responses(channels)
     if not responses:
-        divided = [replace(t, samples=t.samples / g) for t, g in zip(traces, gains, strict=True)]
+        divided = [
+            trace if gain == 1 else replace(trace, samples=trace.samples / gain)
+            for trace, gain in zip(traces, gains, strict=True)
+        ]
         return divided, warnings
     best = narrowest(responses)
     wanted = scaled(responses[best], 1 / (channels[best].sensitivity or 1.0))

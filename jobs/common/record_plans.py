@@ -38,14 +38,13 @@ def records_sql(window_s: tuple[float, float]) -> str:
     SQL cannot compute the onset, so every waveform in the half hour after the origin is counted.
     """
     return f"""
-    WITH site AS (
-        SELECT s.*, count(*) OVER (PARTITION BY s.network, s.code) > 1 AS shares_codes
+    WITH station AS MATERIALIZED (
+        SELECT s.id, s.network, s.code, {_STATION_DIGEST} AS digest, EXISTS (
+                   SELECT FROM core.station twin
+                   JOIN core.experiment_station m ON m.station_id = twin.id
+                   WHERE (twin.network, twin.code) = (s.network, s.code) AND twin.id <> s.id
+                     AND m.experiment_id = %(experiment_id)s) AS shares_codes
         FROM core.station s
-        JOIN core.experiment_station m ON m.station_id = s.id
-        WHERE m.experiment_id = %(experiment_id)s
-    ), station AS MATERIALIZED (
-        SELECT s.id, s.network, s.code, s.shares_codes, {_STATION_DIGEST} AS digest
-        FROM site s
         WHERE s.id = ANY(%(station_ids)s) AND EXISTS (
             SELECT FROM core.waveform w WHERE w.replaced_by IS NULL
               AND (w.experiment_id, w.network, w.station) = (%(experiment_id)s, s.network, s.code))

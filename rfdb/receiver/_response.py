@@ -4,6 +4,7 @@ Noise on the vertical shrinks every single deconvolution, and stacking does not 
 least squares over the records, at each frequency, allows for noise on both components.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -65,8 +66,8 @@ class GroupResponse:
 
 def kept_motion(vertical: Trace, radial: Trace, slowness_s_km: float) -> PRecord:
     """The part of a record that the response needs, with Z scaled to a peak of 1."""
-    first = int(np.ceil(max(vertical.start_s, _RECORD_WINDOW_S[0]) / RECORD_DT_S))
-    last = int(np.floor(min(vertical.end_s, _RECORD_WINDOW_S[1]) / RECORD_DT_S))
+    first = math.ceil(max(vertical.start_s, _RECORD_WINDOW_S[0]) / RECORD_DT_S)
+    last = math.floor(min(vertical.end_s, _RECORD_WINDOW_S[1]) / RECORD_DT_S)
     start_s = first * RECORD_DT_S
     z, r = (own.resampled(start_s, RECORD_DT_S, last - first + 1) for own in (vertical, radial))
     peak = np.abs(z).max()

@@ -42,7 +42,9 @@ def before_computing(monkeypatch, action):
 
 def test_each_result_of_a_batch_belongs_to_its_own_job(lab, batch):
     worker._run_here(lab.archive, batch)
-    query = "SELECT r.station, j.station AS own FROM receiver_functions r JOIN jobs j USING (job_id)"
+    query = (
+        "SELECT r.station, j.station AS own FROM receiver_functions r JOIN jobs j USING (job_id)"
+    )
     assert set(lab.sql(query)) == {(site.code, site.code) for site in SITES}
     assert lab.count("(SELECT DISTINCT finished_at FROM jobs) times") == 1
     assert lab.update().n_done == 0
