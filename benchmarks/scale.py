@@ -16,6 +16,7 @@ from pathlib import Path
 from benchmarks._copies import multiply
 from benchmarks._recordings import N_EXPERIMENTS, N_STATIONS, write_experiment
 from benchmarks.release import CURRENT, RELEASE, Version, released
+from benchmarks.timing import peak_mb
 from rfdb.archive import Archive
 from rfdb.archive.bulk import fetch
 
@@ -142,7 +143,11 @@ def ratios(columns: dict[str, Figures]) -> list[tuple[str, float, float]]:
 
 def main() -> int:
     def cell(figure: tuple[float, float] | None) -> str:
-        return f"{float(f'{figure[0]:.3g}'):,g} s, {figure[1]:,.0f} MB" if figure else ""
+        if figure is None:
+            return ""
+        # A command is counted with the memory of this process, from which it was forked.
+        megabytes = f", {figure[1]:,.0f} MB" * (figure[1] > peak_mb())
+        return f"{float(f'{figure[0]:.3g}'):,g} s{megabytes}"
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("columns", nargs="*", help=f"any of {' '.join(COLUMNS)}; by default all")

@@ -1,5 +1,8 @@
 """Laying a figure out once before it is saved. Measuring its parts costs more than drawing them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import matplotlib
@@ -7,16 +10,28 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+# Matplotlib would choose, format and measure an axis's ticks about 20 times for each figure.
+# These methods are private to it. Should it drop them, figures are only slower.
+_TICK_METHODS = ("_update_ticks", "_get_ticklabel_bboxes")
 
-def fix_layout(figure: Figure, dpi: float) -> Bbox:
-    """Place the parts of a finished figure, and return their outline in inches.
 
-    The figure can then be saved, but must not be changed.
-    """
-    figure.set_dpi(dpi)
-    for axes in figure.axes:
-        _remember_ticks(axes.xaxis)
-        _remember_ticks(axes.yaxis)
+@contextmanager
+def fixed_layout(figure: Figure, dpi: float) -> Iterator[Bbox]:
+    """Place a figure's parts, and give their outline in inches. Meanwhile it must not change."""
+    own_dpi = figure.dpi
+    every_axis = [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+    try:
+        figure.set_dpi(dpi)
+        for axis, method_name in product(every_axis, _TICK_METHODS):
+            _remember(axis, method_name)
+        yield _laid_out(figure)
+    finally:
+        figure.set_dpi(own_dpi)
+        for axis, method_name in product(every_axis, _TICK_METHODS):
+            vars(axis).pop(method_name, None)
+
+
+def _laid_out(figure: Figure) -> Bbox:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     outline = Bbox(figure.get_tightbbox().get_points())
@@ -26,15 +41,6 @@ def fix_layout(figure: Figure, dpi: float) -> Bbox:
     ):
         figure.set_layout_engine(None)
     return outline
-
-
-def _remember_ticks(axis: Axis) -> None:
-    """Matplotlib would choose, format and measure an axis's ticks about 20 times for each figure.
-
-    These two methods are private to it. Should it drop them, figures are only slower.
-    """
-    _remember(axis, "_update_ticks")
-    _remember(axis, "_get_ticklabel_bboxes")
 
 
 def _remember(axis: Axis, method_name: str) -> None:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from rfdb.numerics import Floats
 from rfdb.output import replacing
 from rfdb.plot._canvas import Canvas
-from rfdb.plot._layout import fix_layout
+from rfdb.plot._layout import fixed_layout
 
 FORMATS = (".png", ".pdf", ".svg")
 PAGE_WIDTH_IN = 7.2
@@ -94,9 +94,9 @@ def save(figure: Figure, path: Path, dpi: float | None = None) -> None:
     # The default compression takes nearly twice as long, for a file that is 3 % smaller.
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if file_format == "png" else {}
     Canvas(figure)
-    with replacing(path) as draft:
+    with replacing(path) as draft, fixed_layout(figure, dpi) as outline_in:
         # Given in inches, so that titles and legends stay where the layout put them.
-        box_in = fix_layout(figure, dpi).padded(0.08)
+        box_in = outline_in.padded(0.08)
         figure.savefig(draft, format=file_format, bbox_inches=box_in, dpi=dpi, **options)
 
 

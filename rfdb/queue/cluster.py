@@ -135,7 +135,7 @@ class Cluster:
         import dask
         from distributed import LocalCluster
 
-        settings = {
+        settings: dict[str, object] = {
             # Forking a process that holds database connections would share their sockets.
             "distributed.worker.multiprocessing-method": "spawn",
             # The scheduler would serve web pages even with its dashboard off.

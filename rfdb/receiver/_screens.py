@@ -333,17 +333,22 @@ def _typical_change(samples: Floats, stride: int) -> float:
     return float(np.sqrt(squares / max(len(later), 1)))
 
 
+@inlined
+def _bits_of(number: float) -> int:
+    return int(np.float64(number).view(np.int64))
+
+
 @compiled
 def _one_count(samples: Floats) -> float:
     """One count of the digitiser: the smallest bend, which removing a trend leaves as it was."""
     # Floats that are not negative sort as their bits do, whose extremes vectorise.
     bits = 0
     for i in range(len(samples)):
-        bits = max(bits, np.float64(abs(samples[i])).view(np.int64))
+        bits = max(bits, _bits_of(abs(samples[i])))
     largest = np.int64(bits).view(np.float64)
     for i in range(len(samples) - 2):
         bend = abs(samples[i] - 2 * samples[i + 1] + samples[i + 2])
-        bits = min(bits, np.float64(bend if bend > _ROUNDING * largest else largest).view(np.int64))
+        bits = min(bits, _bits_of(bend if bend > _ROUNDING * largest else largest))
     return float(np.int64(bits).view(np.float64))
 
 

@@ -296,5 +296,5 @@ def _place_spikes(
         for k in range(n):
             rest = np.float64(correlation[k] - amplitude * shifted[k])
             correlation[k] = rest
-            largest = max(largest, (rest.view(np.int64) & magnitude_mask) | k)
+            largest = max(largest, (int(rest.view(np.int64)) & magnitude_mask) | k)
     return spikes, fit_percent

@@ -49,3 +49,12 @@ def test_a_cell_of_the_hk_surface_is_centred_on_its_node(tmp_path):
     points = [(33.55, 1.655), (34.45, 1.745), (33.45, 1.7), (34.55, 1.7), (34, 1.645), (34, 1.755)]
     is_dark = [red[int(y), int(x)] < 0.5 for x, y in axes.transData.transform(points)]
     assert is_dark == [True, True, False, False, False, False]
+
+
+def test_a_figure_can_be_changed_and_saved_again(tmp_path):
+    figure = style.new_figure("", 3)
+    axes, dpi = figure.subplots(), figure.dpi
+    style.save(figure, tmp_path / "first.svg", 50)
+    axes.set_xticks([0.25], ["a quarter"])
+    style.save(figure, tmp_path / "second.svg", 50)
+    assert ("a quarter" in (tmp_path / "second.svg").read_text(), figure.dpi) == (True, dpi)
