@@ -1,7 +1,9 @@
 """rfdb ingest, rfdb forget"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,6 +25,7 @@ from .new_data import added_text, say_next_steps, tally
 if TYPE_CHECKING:
     from rfdb.archive import Archive
     from rfdb.ingest import Options, Report
+    from rfdb.ingest._walking import Folder
 
 _MAX_FILES_NAMED = 20
 
@@ -76,6 +79,11 @@ def ingest(
     metadata StationXML or QuakeML. Tables may list stations, events, dispersion or travel
     times. Files may be packed.
     """
+    from rfdb._archive_folder import archive_folder
+    from rfdb.ingest._walking import walking_ahead
+
+    folders = context.with_resource(walking_ahead(paths, archive_folder(context.obj.archive)))
+
     from rfdb.ingest import Options
     from rfdb.ingest.renaming import Rename
 
@@ -90,7 +98,7 @@ def ingest(
         renames=tuple(map(Rename.parse, rename)) if rename else None,
     )
     archive = open_archive(context)
-    report = _ingest(archive, paths, experiment, options, reread)
+    report = _ingest(archive, paths, folders, experiment, options, reread)
     given = {"--dialect": dialect, "--station": station, "--gauss": gauss, "--periods": periods}
     pairs = [*given.items(), ("--depth-unit", unit), *(("--rename", r) for r in rename or ())]
     flags = [str(word) for pair in pairs if pair[1] for word in pair] + ["--in-place"] * in_place
@@ -122,17 +130,25 @@ def ingest_and_report(
     archive: "Archive", paths: Sequence[Path], experiment: str, options: "Options"
 ) -> bool:
     """Returns whether all went well."""
-    report = _ingest(archive, paths, experiment, options, reread=False)
+    from rfdb.ingest._walking import all_folders
+
+    folders = partial(all_folders, paths, archive.folder)
+    report = _ingest(archive, paths, folders, experiment, options, reread=False)
     return report.has_usable_files and not report.failed
 
 
 def _ingest(
-    archive: "Archive", paths: Sequence[Path], experiment: str, options: "Options", reread: bool
+    archive: "Archive",
+    paths: Sequence[Path],
+    folders: "Callable[[], list[Folder]]",
+    experiment: str,
+    options: "Options",
+    reread: bool,
 ) -> "Report":
-    from rfdb.ingest import ingest
+    from rfdb.ingest import files
 
-    with progress_bar("files") as advance:
-        report = ingest(archive, paths, experiment, options, advance, reread=reread)
+    with _progress_if_reading() as advance:
+        report = files._ingest(archive, paths, folders, experiment, options, advance, reread, None)
     say_notes(report.notes)
     say_notes([f"{path} was indexed in place and has vanished" for path in report.vanished])
     _say_by_reason("Skipped", report.skipped, None)
@@ -152,6 +168,21 @@ def _ingest(
     if not (report.has_usable_files or report.needing or report.failed):
         say("Nothing could be used. `rfdb ingest --help` lists the formats.", "red")
     return report
+
+
+@contextmanager
+def _progress_if_reading() -> Iterator[Callable[[int, int], None]]:
+    """The bar is slow to import, and of no use if all files are done at once."""
+    with ExitStack() as stack:
+        bars: list[Callable[[int, int], None]] = []
+
+        def advance(done: int, total: int) -> None:
+            if not bars and done < total:
+                bars.append(stack.enter_context(progress_bar("files")))
+            for bar in bars:
+                bar(done, total)
+
+        yield advance
 
 
 def _say_by_reason(verb: str, files: Sequence[tuple[Path, str]], colour: str | None) -> None:

@@ -35,17 +35,16 @@ def added_text(added: Mapping[str, int]) -> str:
 
 
 def say_next_steps(archive: "Archive", experiment: str, has_changed: bool) -> None:
+    from rfdb.archive._missing import missing_pieces
     from rfdb.archive.queries import experiment_id
-    from rfdb.ingest.advice import fitting_targets
-    from rfdb.queue.orders import order_ids_of
-    from rfdb.queue.summary import missing_pieces
+    from rfdb.ingest.advice import _has_orders, fitting_targets
 
     with archive.engine.connect() as connection:
         own_id = experiment_id(connection, experiment)
         for piece in missing_pieces(connection, own_id):
             say(piece, "yellow")
         steps: dict[tuple[str, ...], str]
-        if not order_ids_of(connection, experiment):
+        if not _has_orders(connection, own_id):
             targets = fitting_targets(connection, own_id)
             steps = {("run", name): outcome for name, outcome in targets.items()}
         else:

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import Any, Self
 
-import platformdirs
 import psycopg
 import sqlalchemy as sa
 
+from rfdb._archive_folder import archive_folder as archive_folder
 from rfdb.archive._clients import client_program
 from rfdb.archive._cursor import psycopg_connection
 from rfdb.archive.failures import full_disk
@@ -30,12 +30,6 @@ _OUTSIDE_DEFAULTS = {
     "keepalives_interval": 10,
     "keepalives_count": 6,
 }
-
-
-def archive_folder(named: Path | str | None = None) -> Path:
-    """The folder that is named, or else RFDB_ARCHIVE, or else the user's data folder."""
-    chosen = named or os.environ.get("RFDB_ARCHIVE") or platformdirs.user_data_dir("rfdb")
-    return Path(chosen).expanduser().resolve()
 
 
 class Archive:

@@ -3,8 +3,17 @@
 import hashlib
 import os
 import tempfile
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import Path
+
+from rfdb.formats._file_bytes import Data, FileBytes, blocks_of, changed_meanwhile
+
+_SYNCING_THREADS = 16
+# Threads share a store, and none may go on while another is syncing its files.
+_SYNCING = threading.Lock()
 
 
 class FileStore:
@@ -16,27 +25,42 @@ class FileStore:
     def path(self, sha256: str) -> Path:
         return self.folder / sha256[:2] / sha256
 
-    def put(self, sha256: str, data: bytes) -> None:
+    def put(self, sha256: str, data: Data) -> None:
         """Store a file. It survives a power cut only after `sync`."""
         path = self.path(sha256)
-        if path.is_file() and path.read_bytes() == data:
+        if path.is_file() and sha256_of(path) == sha256:
             return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=".draft-")
+        folder = path.parent
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
+        descriptor, draft = tempfile.mkstemp(dir=folder, prefix=".draft-")
         try:
             with os.fdopen(descriptor, "wb") as file:
-                file.write(data)
-                os.fchmod(descriptor, path.parent.stat().st_mode & 0o444)
+                file.writelines([data] if isinstance(data, bytes) else _checked(data, sha256))
+                os.fchmod(descriptor, folder.stat().st_mode & 0o444)
             Path(draft).replace(path)
         except BaseException:
             Path(draft).unlink(missing_ok=True)
             raise
-        self._unsynced |= {path, path.parent, self.folder}
+        self._unsynced.update((path, folder, self.folder))
 
     def sync(self) -> None:
         """Put the new files on disk, before the database refers to them."""
-        while self._unsynced:
-            sync_to_disk(self._unsynced.pop())
+        with _SYNCING:
+            paths = [self._unsynced.pop() for _ in range(len(self._unsynced))]
+            # A disk serves requests that come together with one write of its journal.
+            with ThreadPoolExecutor(_SYNCING_THREADS) as pool:
+                list(pool.map(sync_to_disk, paths))
+
+
+def _checked(data: FileBytes, sha256: str) -> Iterator[bytes]:
+    """Its blocks. They are read anew, so the file may have changed since it was hashed."""
+    digest = hashlib.sha256()
+    for block in blocks_of(data):
+        digest.update(block)
+        yield block
+    if digest.hexdigest() != sha256:
+        raise changed_meanwhile()
 
 
 def sync_to_disk(path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +11,15 @@ from obspy.core.event import Event
 
 from rfdb.formats._events import catalogue_contents
 from rfdb.formats._magnitudes import is_moment
-from rfdb.formats._parts import read_in_parts
+from rfdb.formats._parts import PartReader
 from rfdb.formats.records import Contents, NotImported
 
 _NUMBER = r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
 _NORDIC_HEADER = r" [12]\d{3} [ \d]\d[ \d]\d.[ \d]{4} [ \d.]{4}.[LRD ].{57}"
 _NDK_HEADER = r".{4} \d{4}/\d\d/\d\d .*\n.*\nCENTROID:"
 _CMT_HEADER = r".*\d{4} .*\n *event name:"
+# ObsPy's events take some hundred times the memory of their text.
+_PORTION_LETTERS = 200_000
 _UUID_FOLDER = re.compile(r"(?<=^smi:local/)[\da-f-]{36}/event/")
 
 
@@ -147,14 +149,30 @@ def read_bulletin(text: str, bulletin: Bulletin) -> Contents:
             raise ValueError("ObsPy passes over it")
         return events
 
-    parts = [part for part in parts if part.strip()]
-    events = read_in_parts(parts, read, _first_words, name, notes)
-    for event in events:
-        _mend(event, name)
-    contents = catalogue_contents(events, notes)
+    def events() -> Iterator[Event]:
+        reader = PartReader(name, notes)
+        for some in _in_portions([part for part in parts if part.strip()]):
+            for event in reader.read(some, read, _first_words):
+                _mend(event, name)
+                yield event
+        reader.finish()
+
+    contents = catalogue_contents(events(), notes, len(text))
     if not contents.origins:
         raise NotImported(f"{name} with no accepted origin that has a time, latitude and longitude")
     return contents
+
+
+def _in_portions(parts: list[str]) -> Iterator[list[str]]:
+    portion: list[str] = []
+    n_letters = 0
+    for part in parts:
+        if n_letters > _PORTION_LETTERS:
+            yield portion
+            portion, n_letters = [], 0
+        portion.append(part)
+        n_letters += len(part)
+    yield portion
 
 
 def read_named(data: bytes, obspy_format: str) -> list[Event]:

@@ -41,7 +41,7 @@ def plain_curve(text: str) -> Columns | None:
         joined = re.sub(r" *[(\[]([\w/ ]+)[)\]]", r"_\1", line.lstrip("%"))
         for delimiter, names in header_names(joined).items():
             if (layout := _layout(names)) and _fits(names, lines[index + 1 :], delimiter):
-                rows = _rows("the table", lines, index + 1, names, delimiter)
+                rows = list(_rows("the table", lines.__iter__, index + 1, names, delimiter))
                 return Columns(rows, *layout, " ".join(lines[:index])) if rows else None
     return _bare_columns(lines, first)
 

@@ -1,12 +1,13 @@
 """Layouts of event tables: times split over columns, and the ISC's repeated magnitudes."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 
 from rfdb.errors import BadFileError
 from rfdb.formats._magnitudes import MAGNITUDE_RANGE, best_magnitude
-from rfdb.formats.text import HEADER_LINES, Row, _lines, header_names, split_cells
+from rfdb.formats.text import Row, _cells_by_row, _first_lines, _lines, header_names
 
 _PARTS = {
     "year": ("year", "yr", "yyyy", "yy"),
@@ -92,24 +93,23 @@ def magnitude_of(row: Row) -> float | None:
     return best_magnitude((kind, value) for kind, value in values if value)
 
 
-def isc_rows(text: str, synonyms: dict[str, tuple[str, ...]]) -> list[Row] | None:
+def isc_rows(data: bytes, synonyms: dict[str, tuple[str, ...]]) -> Iterator[Row] | None:
     """None unless it is the ISC's layout, whose rows end in any number of author, type and size.
 
     Each magnitude gets a column named for its type, # and its place.
     """
-    lines = _lines(text, "the table")
-    for index, line in enumerate(lines[:HEADER_LINES]):
+    for index, line in enumerate(_first_lines(data, "the table")):
         for delimiter, names in header_names(line).items():
             starts = [i for i in range(len(names)) if names[i : i + 3] == _ISC_MAGNITUDE]
             if starts and "depfix" in names:
                 ours = header_names(line, synonyms)[delimiter][: starts[0]]
-                return _isc_rows(lines, index + 1, ours, delimiter)
+                return _isc_rows(data, index + 1, ours, delimiter)
     return None
 
 
-def _isc_rows(lines: list[str], first: int, names: list[str], delimiter: str) -> list[Row]:
-    rows = []
-    for number, cells in enumerate(split_cells(lines[first:], delimiter, "the table"), first + 1):
+def _isc_rows(data: bytes, first: int, names: list[str], delimiter: str) -> Iterator[Row]:
+    lines = islice(_lines(data, "the table"), first, None)
+    for number, cells in enumerate(_cells_by_row(lines, delimiter, "the table"), first + 1):
         if cells[:1] == ["STOP"]:
             break
         if not any(cells) or cells[0].startswith("#"):
@@ -117,7 +117,4 @@ def _isc_rows(lines: list[str], first: int, names: list[str], delimiter: str) ->
         named = dict.fromkeys(names, "") | dict(zip(names, cells, strict=False))
         for place in range(len(names), len(cells) - 2, 3):
             named[f"{cells[place + 1].lower()}#{place}"] = cells[place + 2]
-        rows.append(Row(f"the table, line {number}", named, delimiter != ","))
-    if not rows:
-        raise BadFileError("it has no rows")
-    return rows
+        yield Row(f"the table, line {number}", named, delimiter != ",")

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import obspy
 from lxml import etree
@@ -11,16 +12,19 @@ from obspy.core.event.header import EventType
 
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.formats._events import catalogue_contents
+from rfdb.formats._file_bytes import Data
 from rfdb.formats._notes import Notes
-from rfdb.formats._parts import XmlParts, parse_xml, read_in_parts
+from rfdb.formats._parts import PartReader, XmlParts, xml_in_pieces
 from rfdb.formats.records import Contents
 
 _NOT_FINITE = {"nan", "inf", "-inf", "+inf", "infinity", "-infinity"}
 _USED_NUMBERS = ("latitude", "longitude", "depth", "mag", "magnitude")
 
 
-def quakeml_contents(data: bytes) -> Contents:
-    contents = xml_events(parse_xml(data, "quakeml"), "QUAKEML")
+def quakeml_contents(data: Data) -> Contents:
+    notes: list[str] = []
+    events = _events(xml_in_pieces(data, "event", "quakeml"), "QUAKEML", notes)
+    contents = catalogue_contents(events, notes, len(data))
     depths_km = [origin.depth_km for origin in contents.origins if origin.depth_km]
     is_telling = len(depths_km) >= 3 or any((o.magnitude or 0) >= 5 for o in contents.origins)
     if depths_km and is_telling and max(depths_km) < MAX_SOURCE_DEPTH_KM / 1000:
@@ -29,20 +33,29 @@ def quakeml_contents(data: bytes) -> Contents:
 
 
 def xml_events(root: etree._Element, obspy_format: str) -> Contents:
-    parts, mended = XmlParts(root, "*/{*}event"), Notes()
-    for event in parts.elements:
-        _mend_type(event, mended, is_quakeml=obspy_format == "QUAKEML")
-    _drop_bad_numbers(root, mended)
+    notes: list[str] = []
+    return catalogue_contents(_events([root], obspy_format, notes), notes)
 
-    def read(some: Sequence[etree._Element]) -> list[Event]:
-        events = obspy.read_events(io.BytesIO(parts.document(some)), format=obspy_format)
-        if len(events) < len(some):
-            raise ValueError("ObsPy passes over it")
-        return list(events)
 
-    notes = mended.lines()
-    events = read_in_parts(parts.elements, read, _name, obspy_format.lower(), notes)
-    return catalogue_contents(events, notes)
+def _events(
+    roots: Iterable[etree._Element], obspy_format: str, notes: list[str]
+) -> Iterator[Event]:
+    mended, reader = Notes(), PartReader(obspy_format.lower(), notes)
+    for root in roots:
+        parts = XmlParts(root, "*/{*}event")
+        for event in parts.elements:
+            _mend_type(event, mended, is_quakeml=obspy_format == "QUAKEML")
+        _drop_bad_numbers(root, mended)
+        yield from reader.read(parts.elements, partial(_read, parts, obspy_format), _name)
+    reader.finish()
+    notes[:0] = mended.lines()
+
+
+def _read(parts: XmlParts, obspy_format: str, some: Sequence[etree._Element]) -> list[Event]:
+    events = obspy.read_events(io.BytesIO(parts.document(some)), format=obspy_format)
+    if len(events) < len(some):
+        raise ValueError("ObsPy passes over it")
+    return list(events)
 
 
 def _name(element: etree._Element) -> str:

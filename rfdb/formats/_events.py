@@ -14,8 +14,11 @@ from rfdb.formats._notes import Notes
 from rfdb.formats.records import Contents, Origin, Position, TimeEntry
 
 
-def catalogue_contents(events: Iterable[Event], earlier_notes: list[str]) -> Contents:
-    contents, notes = Contents("quakeml"), Notes()
+def catalogue_contents(
+    events: Iterable[Event], earlier_notes: list[str], size_bytes: int = 0
+) -> Contents:
+    """`earlier_notes` may grow while the events are being read."""
+    contents, notes = Contents._for_file("quakeml", size_bytes), Notes()
     left_out, n_events = [], 0
     for event in events:
         n_events += 1
@@ -33,8 +36,8 @@ def catalogue_contents(events: Iterable[Event], earlier_notes: list[str]) -> Con
             depth_km = None
         epicentre = Position(float(origin.latitude), float(origin.longitude))
         magnitude = _magnitude(event, origin, name, notes)
-        contents.times += _picks(event, origin, name)
-        contents.origins.append(Origin(name, origin.time.timestamp, epicentre, depth_km, magnitude))
+        contents.times.extend(_picks(event, origin, name))
+        contents._add_origin(Origin(name, origin.time.timestamp, epicentre, depth_km, magnitude))
     if len(left_out) > 1:
         left_out.insert(0, f"left out {len(left_out)} of {n_events} events")
     contents.notes = left_out + earlier_notes + notes.lines()

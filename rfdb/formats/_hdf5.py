@@ -17,6 +17,8 @@ from rfdb.numerics import Floats
 
 HDF5 = "HDF5"
 _MARK = b"\x89HDF\r\n\x1a\n"
+# All are decoded at once, and a file may be compressed.
+_MAX_SAMPLES, _MAX_TRACES = 25_000_000, 25_000
 # Where rf puts each attribute when it writes SAC.
 _NUMBERS = {
     "station_latitude": "stla",
@@ -93,14 +95,22 @@ def read_datasets(data: bytes) -> list[Dataset]:
         raise NotImported(
             "rf's HDF5 is read with h5py; install it with `pip install 'rfdb[hdf5]'`"
         ) from None
-    datasets = []
+    datasets: list[Dataset] = []
+    n_samples = 0
 
     def collect(name: str, item: Any) -> None:
+        nonlocal n_samples
         if not (isinstance(item, h5py.Dataset) and item.ndim == 1 and "starttime" in item.attrs):
             return
         if item.external or item.is_virtual:
             raise NotImported("its samples are in other files; write it again as one file")
         if {"delta", "sampling_rate"} & set(item.attrs) and "station" in item.attrs:
+            n_samples += item.size
+            if n_samples > _MAX_SAMPLES or len(datasets) >= _MAX_TRACES:
+                raise BadFileError(
+                    f"it has over {_MAX_SAMPLES:,} samples or {_MAX_TRACES:,} traces; split it, "
+                    "as by station"
+                )
             attributes = {
                 k: v.decode() if isinstance(v, bytes) else v for k, v in item.attrs.items()
             }

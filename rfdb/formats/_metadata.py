@@ -9,18 +9,26 @@ from functools import partial
 
 from rfdb.errors import BadFileError, UsageError
 from rfdb.formats import _bulletins, _path_times, _pole_zero, _seed, _seiscomp, _surfatt
+from rfdb.formats._event_xml import quakeml_contents
 from rfdb.formats._events import catalogue_contents
+from rfdb.formats._file_bytes import Data
 from rfdb.formats._notes import cause_of
 from rfdb.formats._parts import damaged, read_in_parts
 from rfdb.formats._sheets import read_workbook
+from rfdb.formats._stationxml import stationxml_contents
 from rfdb.formats.dispersion import _read_curve, read_paths
 from rfdb.formats.records import Contents, NotImported
 from rfdb.formats.tables import READERS, table_format
 from rfdb.formats.text import MAX_TABLE_BYTES, decode_text
-from rfdb.formats.xml import read_quakeml, read_stationxml, xml_root
+from rfdb.formats.xml import xml_root
 
-# Parsed text takes many times its size.
-_MAX_PARSED_BYTES = 5 * 10**8
+# StationXML and QuakeML are parsed piece by piece.
+_MAX_XML_BYTES = 5 * 10**8
+# A bulletin's text is held, and its events are parsed a few at a time.
+_MAX_BULLETIN_BYTES = 5 * 10**7
+# ObsPy parses these as a whole, which takes many times their size.
+_MAX_PARSED_BYTES = 10**7
+_MAX_UNPACKED_WORKBOOK_BYTES = 2 * 10**8
 # Only the headers of a full SEED volume are parsed.
 _MAX_SEED_BYTES = 4 * 10**9
 _HEAD_BYTES = 8192
@@ -37,7 +45,7 @@ _Reader = Callable[[bytes], Contents]
 def metadata_size_limit(head: bytes, name: str = "") -> int | None:
     """The most bytes that such a file may have, or None if it does not start as one."""
     if xml_root(head):
-        return _MAX_PARSED_BYTES
+        return _MAX_XML_BYTES
     if _seed.SEED_START.match(head):
         return _MAX_SEED_BYTES
     if head.startswith(_ZIP):
@@ -46,23 +54,26 @@ def metadata_size_limit(head: bytes, name: str = "") -> int | None:
         return None
     if _surfatt.is_surfatt(text) or _path_times.is_path_times(text):
         return MAX_TABLE_BYTES
-    return _MAX_PARSED_BYTES if _text_reader(head, text, name) else None
+    if not _text_reader(head, text, name):
+        return None
+    bulletin = _bulletins.bulletin_of(text)
+    return _MAX_BULLETIN_BYTES if bulletin and bulletin.opening else _MAX_PARSED_BYTES
 
 
-def read_metadata(data: bytes, name: str = "") -> Contents | None:
+def read_metadata(data: Data, name: str = "") -> Contents | None:
     """None if the file is of no such format. A dispersion curve still needs its station."""
     head = data[:_HEAD_BYTES]
     if root := xml_root(head):
-        return read_quakeml(data) if root == "quakeml" else read_stationxml(data)
+        return quakeml_contents(data) if root == "quakeml" else stationxml_contents(data)
     if _seed.SEED_START.match(head):
-        return _seed.read_volume(data)
+        return _seed.read_volume(data, _MAX_PARSED_BYTES)
     if head.startswith(_ZIP):
-        return _read_zipped(data, name)
+        return _read_zipped(data[:], name)
     if (text := _as_text(head)) is None:
         return None
     try:
         if read := _text_reader(head, text, name):
-            return read(data)
+            return read(data[:])
         return _read_named_table(data, name)
     except UsageError as error:
         raise BadFileError(str(error).rstrip(".")) from None
@@ -95,16 +106,16 @@ def _text_reader(head: bytes, text: str, name: str) -> _Reader | None:
     return lambda data: _bulletins.read_bulletin(decode_text(data), bulletin)
 
 
-def _read_named_table(data: bytes, name: str) -> Contents | None:
+def _read_named_table(data: Data, name: str) -> Contents | None:
     """The tables whose file name may say which velocity they hold."""
     head = data[:_HEAD_BYTES]
     if _surfatt.is_surfatt(_as_text(head) or ""):
-        return _surfatt.read_surfatt(data, name)
+        return _surfatt.read_surfatt(data[:], name)
     if _path_times.is_path_times(_as_text(head) or ""):
-        return _path_times.read_path_times(data, name)
+        return _path_times.read_path_times(data[:], name)
     if (kind := table_format(head)) == "paths":
-        return read_paths(data, name)
-    return _read_curve(data, name) if kind == "surf96" else None
+        return read_paths(data[:], name)
+    return _read_curve(data[:], name) if kind == "surf96" else None
 
 
 def _read_sheet(data: bytes, name: str) -> Contents | None:
@@ -119,8 +130,9 @@ def _read_zipped(data: bytes, name: str) -> Contents | None:
             sizes_bytes = {entry.filename: entry.file_size for entry in packed.infolist()}
     except zipfile.BadZipFile as error:
         raise damaged("workbook", cause_of(error)) from None
-    if sum(sizes_bytes.values()) > _MAX_PARSED_BYTES:
-        raise BadFileError(f"it unpacks to over {_MAX_PARSED_BYTES // 10**6} MB; split it")
+    limit = _MAX_PARSED_BYTES if "events.csv" in sizes_bytes else _MAX_UNPACKED_WORKBOOK_BYTES
+    if sum(sizes_bytes.values()) > limit:
+        raise BadFileError(f"it unpacks to over {limit // 10**6} MB; split it, or save it as CSV")
     if "events.csv" in sizes_bytes:
         notes: list[str] = []
         events = read_in_parts(

@@ -12,7 +12,15 @@ import numpy as np
 
 from rfdb.errors import BadFileError
 from rfdb.formats._signatures import OBSPY_FORMATS, UNMARKED_FORMATS
-from rfdb.formats.records import ChannelId, Contents, NotImported, Segment, digest_of
+from rfdb.formats.records import (
+    ChannelId,
+    Contents,
+    NotImported,
+    Segment,
+    _digest_from,
+    _hasher_of,
+    digest_of,
+)
 from rfdb.output import counted
 
 # Starts the encoding of a segment whose whole file is decoded. The format's name follows.
@@ -24,6 +32,7 @@ _WARNS_OF_SAMPLES = re.compile(r"truncat|mismatch|checksum|contiguous|wrong star
 _LONGEST_GSE_LINE = 81
 # ObsPy's C decoders keep their state in global variables.
 _ONE_AT_A_TIME = threading.Lock()
+_SAMPLES_AT_ONCE = 10**6
 # About the years 1840 and 2200.
 _EARLIEST_S, _LATEST_S = -4e9, 7.3e9
 
@@ -99,7 +108,10 @@ def whole_file_segment(
 
 def samples_digest(samples: Any) -> int:
     """The same whichever type of number a reader chooses."""
-    return digest_of(np.asarray(samples, "<f8"), "decoded")
+    hasher = _hasher_of("decoded")
+    for start in range(0, len(samples), _SAMPLES_AT_ONCE):
+        hasher.update(np.ascontiguousarray(samples[start : start + _SAMPLES_AT_ONCE], "<f8").data)
+    return _digest_from(hasher)
 
 
 def read_traces(data: bytes, name: str) -> tuple[list[Any], list[str]]:

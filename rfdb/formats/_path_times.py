@@ -8,18 +8,15 @@
 
 import re
 
-from pyproj import Geod
-
 from rfdb.errors import BadFileError
 from rfdb.formats._wave_names import measure_of_file
 from rfdb.formats.dispersion import END_COLUMNS, _checked, _same_or_opposite
 from rfdb.formats.records import Contents, PathPoint
-from rfdb.formats.text import HEADER_LINES, decode_text, numbered_lines, row_of
+from rfdb.formats.text import HEADER_LINES, _first_lines, numbered_lines, row_of
 
 _PERIODS = re.compile(r"(?im)^\s*#\s*periods?\s*(?:[(\[]s[)\]])?\s*:(.*\d.*)$")
 _COLUMNS = re.compile(r"(?im)^\s*#\s*lat1\s+lon1\s+lat2\s+lon2\s+(t?time.*)$")
 _FASTEST_KM_S = 10.0
-_ELLIPSOID = Geod(ellps="WGS84")
 
 
 def is_path_times(head: str) -> bool:
@@ -28,7 +25,10 @@ def is_path_times(head: str) -> bool:
 
 def read_path_times(data: bytes, name: str) -> Contents:
     """A last column `std` is the error of each of a row's times."""
-    head = "\n".join(decode_text(data).split("\n", HEADER_LINES)[:HEADER_LINES])
+    from pyproj import Geod  # slow to import
+
+    ellipsoid = Geod(ellps="WGS84")
+    head = "\n".join(_first_lines(data, "it"))
     listed, columns = _PERIODS.search(head), _COLUMNS.search(head)
     if not (listed and columns):
         raise BadFileError(f"its header must come within {HEADER_LINES} lines; shorten it")
@@ -38,7 +38,7 @@ def read_path_times(data: bytes, name: str) -> Contents:
         raise BadFileError("its header lists a period twice; keep one")
     periods_s = list(map(row_of("its list of periods", words, words).required, words))
     all_names = [*END_COLUMNS, *names, *["std"] * (columns[1].lower().split()[-1] == "std")]
-    contents, n_unmeasured = Contents("paths"), 0
+    contents, n_unmeasured = Contents._for_file("paths", len(data)), 0
     title = " ".join(line for line in head.split("\n") if line.lstrip().startswith("#"))
     measure = measure_of_file(name, title, contents.notes)
     for place, line in numbered_lines(data):
@@ -55,7 +55,7 @@ def read_path_times(data: bytes, name: str) -> Contents:
         if _same_or_opposite(first, second):
             contents.notes.append(f"{place}: left out, since its ends define no great circle")
             continue
-        length_km = _ELLIPSOID.inv(*first.point[::-1], *second.point[::-1])[2] / 1000
+        length_km = ellipsoid.inv(*first.point[::-1], *second.point[::-1])[2] / 1000
         std_s = 0.0 if row.lacks("std") else row.required("std")
         for period_s, column in zip(periods_s, names, strict=True):
             if row.lacks(column):

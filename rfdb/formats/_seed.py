@@ -13,6 +13,7 @@ from obspy.io.xseed import Parser
 from obspy.io.xseed.blockette import Blockette
 
 from rfdb.errors import BadFileError
+from rfdb.formats._file_bytes import Data
 from rfdb.formats._notes import Notes, cause_of, warnings_into
 from rfdb.formats._parts import damaged, read_in_parts
 from rfdb.formats._responses import Gain, Gains
@@ -22,16 +23,24 @@ from rfdb.formats.records import Contents
 SEED_START = re.compile(rb"000001V 0(10|08|05)")
 RESP_LINE = re.compile(r"^B050F03 +Station:", re.MULTILINE)
 _DATA_RECORD, _SHORTEST_RECORD_BYTES = re.compile(rb"\d{6}[DRQM][ \0]"), 256
+_LONGEST_RECORD_BYTES = 2**15
 _STATION, _STATION_COMMENT, _CHANNEL = 50, 51, 52
 
 
-def read_volume(data: bytes) -> Contents:
+def read_volume(data: Data, max_header_bytes: int) -> Contents:
     """The stations of a SEED volume. Bad headers do not cost a full volume its waveforms."""
+    # ObsPy takes only whole records.
+    head = data[: max_header_bytes - max_header_bytes % _LONGEST_RECORD_BYTES]
+    starts = range(0, len(head), _SHORTEST_RECORD_BYTES)
+    data_start = next((start for start in starts if _DATA_RECORD.match(head, start)), None)
+    if data_start is None and len(data) > len(head):
+        raise BadFileError(
+            f"its SEED headers are over {max_header_bytes // 10**6} MB; convert them to StationXML"
+        )
     try:
-        return read_headers(data, "SEED")
+        return read_headers(head, "SEED")
     except BadFileError as error:
-        starts = range(0, len(data), _SHORTEST_RECORD_BYTES)
-        if not any(_DATA_RECORD.match(data, start) for start in starts):
+        if data_start is None:
             raise
         return Contents("stationxml", notes=[f"its headers give no station: {error}"])
 

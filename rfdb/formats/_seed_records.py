@@ -4,12 +4,13 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pymseed
 
 from rfdb.errors import BadFileError
+from rfdb.formats._file_bytes import Data
 from rfdb.output import counted
 
 # Version 2 up to its year, which is 1792 to 2303 in either byte order; or version 3.
@@ -23,6 +24,7 @@ _RECORD_OR_ITS_START = re.compile(rb"[\d \x00]{6}[DRQM]|[\d ]{1,6}\Z|MS?\Z|MS\x0
 _CONTROL_HEADER = re.compile(rb"[\d ]{6}[VAST][ *]")
 _SHORTEST_RECORD_BYTES = 128
 _LONGEST_RECORD_BYTES = 2**20
+_SEARCHED_BYTES = 4 * _LONGEST_RECORD_BYTES
 # A record that does not state its length ends where the next starts, so the last needs this
 # empty one after it: codes, a date, no samples, and blockette 1000.
 _END_MARK = struct.pack(
@@ -50,9 +52,8 @@ class Record(NamedTuple):
 
 @dataclass
 class Scan:
-    """The sound records of a file, and counts of what lies between them."""
+    """Counts of what lies between the sound records of a file."""
 
-    records: list[Record] = field(default_factory=list)
     n_padding_bytes: int = 0
     n_unreadable_bytes: int = 0
     n_damaged_records: int = 0
@@ -121,9 +122,27 @@ def with_valid_times(data: bytes) -> bytes:
     return data if mended is None else bytes(mended)
 
 
-def scan_records(data: bytes) -> Scan:
-    """Each record is decoded alone, so that its damage costs no other."""
-    scan, control_bytes = Scan(), _control_header_length(data)
+def block_end(data: Data, wanted: int) -> int:
+    """The first place from `wanted` on where a file can be parted without cutting a record."""
+    if wanted + _SEARCHED_BYTES >= len(data):
+        return len(data)
+    part = data[wanted : wanted + _SEARCHED_BYTES]
+    last_start = len(part) - 2 * _LONGEST_RECORD_BYTES
+    first = record = _next_record(part, 0, last_start)
+    while record:
+        # Between two sound records, so that damage is judged with its neighbours.
+        following = _header_at(part, record.byte_end)
+        if following and all(
+            _decodes(part[r.byte_start : r.byte_end]) for r in (record, following)
+        ):
+            return wanted + record.byte_end
+        record = _next_record(part, record.byte_start + 1, last_start)
+    return wanted + (first.byte_start if first else last_start)
+
+
+def scan_block(data: bytes, scan: Scan, control_bytes: int | None, is_last: bool) -> list[Record]:
+    """The sound records. Each is decoded alone, so that its damage costs no other."""
+    records: list[Record] = []
     position = 0
     record = _header_at(data, 0) or _next_record(data, 1, len(data))
     while record:
@@ -131,20 +150,21 @@ def scan_records(data: bytes) -> Scan:
         following = _header_at(data, record.byte_end)
         inner = None
         if following is None or _length(following) != _length(record):
-            neighbour = scan.records[-1] if scan.records else following
+            neighbour = records[-1] if records else following
             if neighbour and _takes_in_more(data, record, _length(neighbour)):
                 record = record._replace(byte_end=record.byte_start + _length(neighbour))
             # A record that is cut, or that overstates its length, runs into the next.
             inner = _next_record(data, record.byte_start + 1, record.byte_end)
         if inner is None and _decodes(data[record.byte_start : record.byte_end]):
-            scan.records.append(record)
+            records.append(record)
         else:
             scan.n_damaged_records += 1
             scan.n_lost_samples += record.n_samples
         position = inner.byte_start if inner else record.byte_end
         record = inner or following or _next_record(data, position, len(data))
-    _count_last_bytes(scan, data[position:], control_bytes)
-    return scan
+    count = _count_last_bytes if is_last else _count_other_bytes
+    count(scan, data[position:], control_bytes)
+    return records
 
 
 def joined_records(data: bytes, records: list[Record]) -> bytes:
@@ -169,7 +189,7 @@ def _takes_in_more(data: bytes, record: Record, usual_bytes: int) -> bool:
     return usual_bytes < len(own) and not states_its_length(own) and _decodes(own[:usual_bytes])
 
 
-def _control_header_length(data: bytes) -> int | None:
+def control_header_length(data: bytes) -> int | None:
     """As the blockette that identifies a SEED volume gives it. None for miniSEED."""
     if not is_seed_volume(data):
         return None

@@ -21,7 +21,8 @@ def read_workbook(
     data: bytes, name: str, read_table: Callable[[bytes, str], Contents | None]
 ) -> Contents:
     found, unused = {}, []
-    for title, text in _sheets(data).items():
+    sheets = _sheets(data)
+    for title, text in sheets.items():
         try:
             contents = read_table(text.encode(), f"{name} {title}") if text else None
         except (BadFileError, UsageError) as error:
@@ -36,12 +37,17 @@ def read_workbook(
             unused.append(f"sheet '{title}' is passed over, since it {why}")
     if not found:
         raise NotImported("a spreadsheet with no table that rfdb knows")
-    whole = Contents(min((contents.format for contents in found.values()), key=_FORMATS.index))
+    format_name = min((contents.format for contents in found.values()), key=_FORMATS.index)
+    whole = Contents._for_file(format_name, sum(map(len, sheets.values())))
     for title, contents in found.items():
-        for part in ("stations", "origins", "paths", "curve", "times"):
+        for part in ("stations", "curve", "times"):
             getattr(whole, part).extend(getattr(contents, part))
-        whole.notes += [f"sheet '{title}': {note}" for note in contents.notes]
-    whole.notes += unused
+        for origin in contents.origins:
+            whole._add_origin(origin)
+        for measure, points in contents._all_paths.items():
+            whole._paths_of(measure).extend(points)
+        whole.notes.extend(f"sheet '{title}': {note}" for note in contents.notes)
+    whole.notes.extend(unused)
     return whole
 
 

@@ -60,8 +60,10 @@ class GivenStation:
     only_responses: bool = False
 
 
-def inventory_contents(stations: Iterable[GivenStation], notes: Notes) -> Contents:
-    contents, n_left_out = Contents("stationxml"), 0
+def inventory_contents(
+    stations: Iterable[GivenStation], notes: Notes, size_bytes: int = 0
+) -> Contents:
+    contents, n_left_out = Contents._for_file("stationxml", size_bytes), 0
     for station in stations:
         if epoch := _station_epoch(station, notes):
             contents.stations.append(epoch)

@@ -9,14 +9,16 @@ from dataclasses import replace
 import obspy
 from lxml import etree
 
+from rfdb.formats._file_bytes import Data
 from rfdb.formats._notes import Notes, cause_of, warnings_into
-from rfdb.formats._parts import parse_xml
+from rfdb.formats._parts import xml_in_pieces
 from rfdb.formats._responses import Gain, Gains
 from rfdb.formats._sites import Dates, GivenChannel, GivenStation, Place, inventory_contents
 from rfdb.formats.records import Contents
 
 # What ObsPy writes for a station or channel that it has read from a RESP file.
 _INVENTED, _INVENTED_DEPTH_M = Place(0, 0, 123456), 123456
+_MAX_KNOWN_RESPONSES = 5000
 _PLACE = b"<Latitude>0</Latitude><Longitude>0</Longitude><Elevation>0</Elevation>"
 _AROUND_RESPONSE = (
     b'<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.0">'
@@ -28,14 +30,15 @@ _AROUND_RESPONSE = (
 )
 
 
-def stationxml_contents(data: bytes) -> Contents:
+def stationxml_contents(data: Data) -> Contents:
     notes = Notes()
-    return inventory_contents(_stations(parse_xml(data, "stationxml"), notes), notes)
+    return inventory_contents(_stations(data, notes), notes, len(data))
 
 
-def _stations(root: etree._Element, notes: Notes) -> Iterator[GivenStation]:
+def _stations(data: Data, notes: Notes) -> Iterator[GivenStation]:
     responses = _Responses()
-    for network in root.iterfind("{*}Network"):
+    roots = xml_in_pieces(data, "Station", "stationxml")
+    for network in (own for root in roots for own in root.iterfind("{*}Network")):
         code, dates_s = _code(network), _dates_s(network)
         if any(math.isnan(date_s or 0) for date_s in dates_s):
             notes.add(f"network {code}", "its dates cannot be read, and are taken as unknown")
@@ -114,6 +117,8 @@ class _Responses:
             return Gain()
         key = hashlib.sha256(etree.tostring(element)).digest(), sampling_rate_hz
         if key not in self._known:
+            if len(self._known) >= _MAX_KNOWN_RESPONSES:
+                self._gains, self._known = Gains(), {}
             self._known[key] = self._read(element, sampling_rate_hz)
         return self._known[key]
 

@@ -7,7 +7,7 @@ from rfdb.errors import BadFileError
 from rfdb.formats._wave_names import measure_of_file
 from rfdb.formats.dispersion import _add_path
 from rfdb.formats.records import Contents
-from rfdb.formats.text import HEADER_LINES, Row, header_names, ingested_rows
+from rfdb.formats.text import HEADER_LINES, Row, _streamed_rows, header_names
 
 _COLUMNS = ("tt", "stla", "stlo", "evla", "evlo", "period")
 _OUR_NAMES = {
@@ -29,9 +29,9 @@ def is_surfatt(head: str) -> bool:
 
 def read_surfatt(data: bytes, name: str) -> Contents:
     """Only the file's name tells the wave, as in src_rec_file_rl_ph.csv."""
-    contents, n_unweighted, n_differing = Contents("paths"), 0, 0
+    contents, n_unweighted, n_differing = Contents._for_file("paths", len(data)), 0, 0
     measure = measure_of_file(name, "", contents.notes)
-    for row in ingested_rows(data, _COLUMNS, {}):
+    for row in _streamed_rows(data, _COLUMNS, {})[1]:
         if row.number("weight") == 0 or (row.lacks("tt") and row.lacks("vel")):
             n_unweighted += 1
             continue

@@ -8,7 +8,7 @@ import numpy as np
 from rfdb.errors import BadFileError
 from rfdb.formats._pulse import apparent_gauss_a, is_iterative
 from rfdb.formats.dialects import _RF_SUFFIXES, DIALECTS, Dialect
-from rfdb.formats.sac import Sac
+from rfdb.formats.sac import Sac, _LongSac
 
 RF_CHANNEL = re.compile(r"[PS]RF|RF[RQTL]?|(IT|EQ)[RT]", re.IGNORECASE)
 # A receiver function is a ratio, so it is near 1; counts are far larger, and m/s far smaller.
@@ -46,7 +46,7 @@ def _has_slowness(sac: Sac, dialect: Dialect) -> bool:
 
 
 def _has_the_shape(sac: Sac) -> bool:
-    if sac.texts.get("kcmpnm", "R")[-1].upper() not in "RQT":
+    if sac.texts.get("kcmpnm", "R")[-1].upper() not in "RQT" or isinstance(sac, _LongSac):
         return False
     if not _PEAK_RANGE[0] < np.abs(sac.samples).max() < _PEAK_RANGE[1]:
         return False

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -14,6 +14,7 @@ from rfdb.formats._row_faults import RowFaults
 from rfdb.formats._sites import sensor_position
 from rfdb.formats._units import ground_unit
 from rfdb.formats.records import (
+    _MAX_EVENTS,
     ChannelEpoch,
     Contents,
     Origin,
@@ -22,7 +23,7 @@ from rfdb.formats.records import (
     location_code,
     open_ended,
 )
-from rfdb.formats.text import Row, decode_text, ingested_rows, numbered_lines, row_of
+from rfdb.formats.text import Row, _streamed_rows, numbered_lines, row_of
 
 # Our name for a column, and the others that it goes by.
 SYNONYMS = {
@@ -50,32 +51,46 @@ _COORDINATE = r"[-+]?\d{1,3}[.,]\d+"
 HYPODD_STATION = re.compile(
     rf"\s*[A-Za-z\d][\w.-]{{0,11}}(\s+{_COORDINATE}){{2}}(\s+[-+]?[\d.,]+)?\s*$"
 )
+# A channel is placed with the help of the other rows of its station, so all are held.
+_MAX_STATION_ROWS = 100_000
 _DEPTH_KM_COLUMNS = ("depth_km", "depth", "dep", "evdp")
 _UNIT_COLUMNS = ("scaleunits", "scale_units", "sensitivity_units", "input_units")
 
 
 def read_hypodd_stations(data: bytes) -> Contents:
     """Lines of station, latitude, longitude and, if known, elevation in metres."""
-    rows = []
+    return _stations(_hypodd_rows(data))
+
+
+def _hypodd_rows(data: bytes) -> Iterator[Row]:
+    has_begun = False
     for place, line in numbered_lines(data):
         if HYPODD_STATION.match(line):
-            rows.append(row_of(place, (*STATION_COLUMNS, "elevation_m"), line.split()))
-        elif rows and not line.lstrip().startswith(("#", "*")):
+            has_begun = True
+            yield row_of(place, (*STATION_COLUMNS, "elevation_m"), line.split())
+        elif has_begun and not line.lstrip().startswith(("#", "*")):
             raise BadFileError(f"{place} is not station, latitude, longitude and elevation")
-    return _stations(rows)
+
+
+def _at_most(rows: Iterable[Row], limit: int, rest_of_message: str) -> Iterator[Row]:
+    for number, row in enumerate(rows, 1):
+        if number > limit:
+            raise BadFileError(f"it has over {limit:,} {rest_of_message}")
+        yield row
 
 
 def read_station_table(data: bytes) -> Contents:
     """A row for each station, or for each of its channels."""
-    rows = ingested_rows(data, STATION_COLUMNS, SYNONYMS)
-    rows[0].check_named(("elev", "altit", "height"), "elevation_m", "elevation_km")
-    if "channel" in rows[0].names:
-        rows[0].check_named(("az",), "azimuth_deg")
-        rows[0].check_named(("dip", "cmpinc", "inclin"), "dip_deg")
+    first, rows = _streamed_rows(data, STATION_COLUMNS, SYNONYMS)
+    first.check_named(("elev", "altit", "height"), "elevation_m", "elevation_km")
+    if "channel" in first.names:
+        first.check_named(("az",), "azimuth_deg")
+        first.check_named(("dip", "cmpinc", "inclin"), "dip_deg")
     return _stations(rows)
 
 
-def _stations(rows: Sequence[Row]) -> Contents:
+def _stations(given: Iterable[Row]) -> Contents:
+    rows = list(_at_most(given, _MAX_STATION_ROWS, "rows; split it, as by network"))
     sites: dict[tuple[str, str, float, float, Position], list[ChannelEpoch]] = defaultdict(list)
     faults, placed = RowFaults(len(rows)), []
     for row in rows:
@@ -155,13 +170,18 @@ def _channel(row: Row, code: str, span_s: tuple[float, float], faults: RowFaults
 
 
 def read_event_table(data: bytes) -> Contents:
-    rows = isc_rows(decode_text(data), SYNONYMS)
-    rows = rows or ingested_rows(data, ("latitude", "longitude"), SYNONYMS)
-    if not (rows[0].names & {"origin_time", "date"} or has_split_time(rows[0].names)):
+    def rows() -> Iterator[Row]:
+        columns = ("latitude", "longitude")
+        return isc_rows(data, SYNONYMS) or _streamed_rows(data, columns, SYNONYMS)[1]
+
+    if (first := next(rows(), None)) is None:
+        raise BadFileError("it has no rows")
+    if not (first.names & {"origin_time", "date"} or has_split_time(first.names)):
         raise BadFileError("it seems to list events, and has no column origin_time; add one")
-    rows[0].check_named(("dep", "evdp"), "depth_km", "depth_m", besides=_DEPTH_KM_COLUMNS)
-    contents, faults = Contents("events"), RowFaults(len(rows))
-    for row in rows:
+    first.check_named(("dep", "evdp"), "depth_km", "depth_m", besides=_DEPTH_KM_COLUMNS)
+    n_rows = sum(1 for _ in _at_most(rows(), _MAX_EVENTS, "events; split it, as by year"))
+    contents, faults = Contents("events"), RowFaults(n_rows)
+    for row in rows():
         if (kind := row.cells.get("eventtype") or row.cells.get("type")) == "not existing":
             contents.notes.append(f"{row.place}: left out, since it is marked '{kind}'")
             continue

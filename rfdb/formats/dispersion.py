@@ -13,14 +13,15 @@ from rfdb.formats.text import (
     ERROR_STARTS,
     NUMBER,
     Row,
+    _streamed_rows,
     decode_text,
-    ingested_rows,
     numbered_lines,
     row_of,
 )
 
 END_COLUMNS = ("lat1", "lon1", "lat2", "lon2")
 DSURFTOMO_BLOCK = re.compile(rf"\s*#\s*({NUMBER})\s+({NUMBER})\s+(\d+)\s+([12])\s+([01])\s*$")
+_MAX_CURVE_BYTES = 5 * 10**6
 _SYNONYMS = {"std_km_s": ("sigma_km_s",)}
 _WAVES, _TYPES = {"R": "Rayleigh", "L": "Love"}, {"C": "phase", "U": "group"}
 _VELOCITY_COLUMN = re.compile(
@@ -36,13 +37,10 @@ _DSURFTOMO_MEASURES = {
 
 def read_paths(data: bytes, name: str = "") -> Contents:
     """The file's name counts only where no column says which wave and velocity a row holds."""
-    rows, contents, n_other = (
-        ingested_rows(data, (*END_COLUMNS, "period_s"), _SYNONYMS),
-        Contents("paths"),
-        0,
-    )
-    columns = _velocity_columns(rows[0], contents.notes)
-    rows[0].check_named(ERROR_STARTS, "std_km_s")
+    first, rows = _streamed_rows(data, (*END_COLUMNS, "period_s"), _SYNONYMS)
+    contents, n_other = Contents._for_file("paths", len(data)), 0
+    columns = _velocity_columns(first, contents.notes)
+    first.check_named(ERROR_STARTS, "std_km_s")
     by_labels: dict[tuple[str, ...], list[Measure]] = {}
     for row in rows:
         if re.match(r"[1-9]", row.cells.get("mode", "")):
@@ -74,7 +72,8 @@ def _velocity_columns(row: Row, notes: list[str]) -> list[str]:
     if not row.names & {"velocity_km_s", "std_km_s"}:
         return columns
     first, *others = sorted(columns, key=lambda own: (own != "velocity_km_s", own != "c_km_s"))
-    notes += [f"passed over the column {own}; give it rows or a file of its own" for own in others]
+    for own in others:
+        notes.append(f"passed over the column {own}; give it rows or a file of its own")
     return [first]
 
 
@@ -83,12 +82,11 @@ def read_dsurftomo(data: bytes, periods_s: Sequence[float]) -> Contents:
 
     DSurfTomo has a list of periods for each wave and type. The one list given must serve them all.
     """
-    lines = [(place, line, DSURFTOMO_BLOCK.match(line)) for place, line in numbered_lines(data)]
     numbers: dict[Measure, dict[int, str]] = defaultdict(dict)
-    for place, _, opening in lines:
-        if opening:
+    for place, line in numbered_lines(data):
+        if opening := DSURFTOMO_BLOCK.match(line):
             numbers[_DSURFTOMO_MEASURES[opening[4], opening[5]]].setdefault(int(opening[3]), place)
-    contents, block, n_other = Contents("dsurftomo"), None, 0
+    contents, block, n_other = Contents._for_file("dsurftomo", len(data)), None, 0
     if not numbers:
         return contents
     main, *others = (own for own in _DSURFTOMO_MEASURES.values() if own in numbers)
@@ -96,8 +94,8 @@ def read_dsurftomo(data: bytes, periods_s: Sequence[float]) -> Contents:
         if not 1 <= number <= len(periods_s):
             raise BadFileError(f"{place} has period {number}, and --periods lists {len(periods_s)}")
     others = [own for own in others if set(numbers[own]) <= set(range(1, len(periods_s) + 1))]
-    for place, line, opening in lines:
-        if opening:
+    for place, line in numbered_lines(data):
+        if opening := DSURFTOMO_BLOCK.match(line):
             block = opening.groups()
         elif block and (measure := _DSURFTOMO_MEASURES[block[3], block[4]]) in (main, *others):
             row = row_of(place, (*END_COLUMNS, "velocity"), (*block[:2], *line.split()))
@@ -130,6 +128,11 @@ def read_surf96(data: bytes) -> Contents:
 
 def _read_curve(data: bytes, name: str) -> Contents | None:
     """Plain columns, whose file name may say what they are. None for SURF96's own lines."""
+    if len(data) > _MAX_CURVE_BYTES:
+        raise NotImported(
+            f"it starts as a dispersion curve, but is over {_MAX_CURVE_BYTES // 10**6} MB; if it "
+            "holds curves, give each station's a file"
+        )
     text = decode_text(data)
     if re.search(r"(?im)^[ \t]*SURF96\s", text):
         return None

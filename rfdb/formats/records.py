@@ -4,18 +4,27 @@ import hashlib
 import math
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from rfdb.errors import BadFileError
-from rfdb.receiver.traces import ReceiverFunction
+from rfdb.formats._spool import Spool
+
+if TYPE_CHECKING:
+    from rfdb.receiver.traces import ReceiverFunction
 
 # Positions further apart than this are different sites, whatever their codes.
 SAME_SITE_KM = 2.0
 _RAYLEIGH_PHASE = ("rayleigh", "phase")
 # Data centres write "still open" as some far-off year.
 _FAR_FUTURE_S = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
+# What a file says of its rows takes up to 100 times their size in memory.
+_SPOOLED_BYTES = 2 * 10**6
+# Each of a station's responses takes 10 kB.
+_SPOOLED_STATIONS = 50
+# A file's events are matched with the known ones all at once.
+_MAX_EVENTS = 200_000
 
 
 class NotImported(Exception):
@@ -142,7 +151,7 @@ class StationEpoch:
 class ImportedRf:
     """A ready-made receiver function, on our unit-peak scale."""
 
-    trace: ReceiverFunction
+    trace: "ReceiverFunction"
     dialect: str
     component: str
     gauss_a: float | None
@@ -223,15 +232,36 @@ class Contents:
     _withdrawn_ids: list[str] = field(default_factory=list)
     """Of the events that its catalogue calls "not existing"."""
 
+    @classmethod
+    def _for_file(cls, format_name: str, size_bytes: int) -> Self:
+        """Empty. For a large file, the lists that grow with it are spools, which use the disk."""
+        contents = cls(format_name)
+        if size_bytes > _SPOOLED_BYTES:
+            contents.paths, contents.times, contents.notes = _spool(), _spool(), _spool()
+            contents.stations = _spool(_SPOOLED_STATIONS)
+        return contents
+
     def _paths_of(self, measure: tuple[str, str]) -> list[PathPoint]:
-        return (
-            self.paths if measure == _RAYLEIGH_PHASE else self._other_paths.setdefault(measure, [])
-        )
+        if measure == _RAYLEIGH_PHASE:
+            return self.paths
+        if measure not in self._other_paths:
+            self._other_paths[measure] = _spool() if isinstance(self.paths, Spool) else []
+        return self._other_paths[measure]
+
+    def _add_origin(self, origin: Origin) -> None:
+        if len(self.origins) >= _MAX_EVENTS:
+            raise BadFileError(f"it has over {_MAX_EVENTS:,} events; split it, as by year")
+        self.origins.append(origin)
 
     @property
     def _all_paths(self) -> dict[tuple[str, str], list[PathPoint]]:
         found = {_RAYLEIGH_PHASE: self.paths} | self._other_paths
         return {measure: points for measure, points in found.items() if points}
+
+
+def _spool(n_held: int = 20_000) -> list[Any]:
+    """Readers only add to these lists, and ingest only goes through them."""
+    return cast(list[Any], Spool(n_held))
 
 
 def open_ended(end_s: float) -> float:
@@ -246,6 +276,15 @@ def location_code(written: str) -> str:
 
 def digest_of(samples: np.ndarray, *facts: object) -> int:
     """A 64-bit hash of samples and what they mean, which SQL can add up in any order."""
-    hasher = hashlib.sha256(repr(facts).encode())
+    hasher = _hasher_of(*facts)
     hasher.update(np.ascontiguousarray(samples).data)
+    return _digest_from(hasher)
+
+
+def _hasher_of(*facts: object) -> "hashlib._Hash":
+    """For samples that come in parts."""
+    return hashlib.sha256(repr(facts).encode())
+
+
+def _digest_from(hasher: "hashlib._Hash") -> int:
     return int.from_bytes(hasher.digest()[:8], "big", signed=True)

@@ -2,9 +2,12 @@
 
 import io
 import math
+import mmap
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, cast
 
 import numpy as np
 from obspy.io.sac import arrayio
@@ -13,6 +16,7 @@ from obspy.io.sac.header import ENUM_VALS, FLOATHDRS, INTHDRS, STRHDRS
 from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM, first_arrival
 from rfdb.errors import BadFileError
+from rfdb.formats._file_bytes import FileBytes, blocks_of
 from rfdb.formats._sac_text import as_binary_sac, is_sac_text
 from rfdb.formats.records import (
     ChannelId,
@@ -20,7 +24,8 @@ from rfdb.formats.records import (
     Origin,
     Position,
     Segment,
-    digest_of,
+    _digest_from,
+    _hasher_of,
     location_code,
 )
 from rfdb.numerics import Floats
@@ -48,11 +53,26 @@ def _byte_order(data: bytes) -> Literal["little", "big"] | None:
     return None
 
 
-def _decoded(field: bytes) -> str:
+@lru_cache(maxsize=10_000)
+def _text_of(field: bytes) -> str:
+    """Empty if it is unset."""
+    written = field.split(b"\0")[0]
     try:
-        return field.decode().strip()
+        text = written.decode().strip()
     except UnicodeDecodeError:
-        return field.decode("latin-1").strip()
+        text = written.decode("latin-1").strip()
+    return "" if text.startswith(str(_UNSET)) else text
+
+
+def _as_written(value: float) -> float:
+    """Through text, so that a single-precision 0.025 or 5.6 comes back as it was written."""
+    # A cache would not tell the two zeros apart, which digests do.
+    return value and _shortest_decimal(value)
+
+
+@lru_cache(maxsize=10_000)
+def _shortest_decimal(value: float) -> float:
+    return float(str(np.float32(value)))
 
 
 def _more_precise(numbers: dict[str, float], footer: Floats) -> dict[str, float]:
@@ -92,15 +112,14 @@ class Sac:
         mark = "<" if order == "little" else ">"
         floats = np.frombuffer(data, f"{mark}f4", 70)
         integers = np.frombuffer(data, f"{mark}i4", 40, 280).tolist()
-        # Through text, so that a single-precision 0.025 or 5.6 comes back as it was written.
         numbers = {
-            FLOATHDRS[i]: float(str(floats[i]))
-            for i in np.flatnonzero((floats != _UNSET) & np.isfinite(floats))
+            name: _as_written(value)
+            for name, value in zip(FLOATHDRS, floats.tolist(), strict=True)
+            if value != _UNSET and math.isfinite(value)
         }
         numbers |= {k: v for k, v in zip(INTHDRS, integers, strict=True) if v != _UNSET}
-        fields = (data[i : i + 8].split(b"\0")[0] for i in range(440, _HEADER_BYTES, 8))
-        texts = {k: _decoded(v) for k, v in zip(STRHDRS, fields, strict=True)}
-        texts = {k: v for k, v in texts.items() if v and not v.startswith(str(_UNSET))}
+        fields = (_text_of(data[i : i + 8]) for i in range(440, _HEADER_BYTES, 8))
+        texts = {name: text for name, text in zip(STRHDRS, fields, strict=True) if text}
 
         if numbers.get("iftype", 1) != ENUM_VALS["itime"] or numbers.get("leven") == 0:
             raise BadFileError("this SAC file is not an evenly sampled time series")
@@ -122,7 +141,7 @@ class Sac:
     def dt_s(self) -> float:
         """delta, made exact if it is a whole rate but for single-precision rounding."""
         rate_hz = 1 / self.numbers["delta"]
-        is_single = float(str(np.float32(self.numbers["delta"]))) == self.numbers["delta"]
+        is_single = _as_written(self.numbers["delta"]) == self.numbers["delta"]
         whole = abs(rate_hz - round(rate_hz)) < (1e-6 if is_single else 1e-12) * rate_hz
         return 1 / round(rate_hz) if whole else self.numbers["delta"]
 
@@ -217,6 +236,11 @@ class Sac:
         )
         derivative = _DERIVATIVES.get(self.numbers.get("idep"))
         facts = self._azimuth_deg(), self._dip_deg(), self.p_pick_s, derivative
+        hasher = _hasher_of(channel, start_s, self.dt_s, facts, self.position("st"))
+        samples_hasher = _hasher_of("sac")
+        for samples in self._sample_blocks():
+            hasher.update(np.ascontiguousarray(samples).data)
+            samples_hasher.update(samples.astype("<f4").data)
         return Segment(
             channel,
             start_s,
@@ -226,11 +250,14 @@ class Sac:
             self.samples.dtype.str,
             _HEADER_BYTES,
             _HEADER_BYTES + self.samples.nbytes,
-            digest_of(self.samples, channel, start_s, self.dt_s, facts, self.position("st")),
-            digest_of(self.samples.astype("<f4"), "sac"),
+            _digest_from(hasher),
+            _digest_from(samples_hasher),
             *facts,
             scale=None if self.numbers.get("scale") in (0, 1) else self.numbers.get("scale"),
         )
+
+    def _sample_blocks(self) -> Iterator[Floats]:
+        yield self.samples
 
     def _dip_deg(self) -> float | None:
         if (inclination_deg := self.numbers.get("cmpinc")) is None:
@@ -270,6 +297,23 @@ class Sac:
         if station and epicentre:
             return float(distance_and_back_azimuth(station.point, epicentre.point)[1])
         return self.numbers.get("baz")
+
+
+@dataclass(frozen=True)
+class _LongSac(Sac):
+    """Its samples are mapped from its file, and take memory only once they are looked at."""
+
+    data: FileBytes
+
+    @classmethod
+    def of(cls, data: FileBytes) -> "_LongSac":
+        mapped = mmap.mmap(data.file.fileno(), len(data), access=mmap.ACCESS_READ)
+        sac = Sac.parse(cast(bytes, mapped))
+        return cls(sac.numbers, sac.texts, sac.samples, data)
+
+    def _sample_blocks(self) -> Iterator[Floats]:
+        for block in blocks_of(self.data, _HEADER_BYTES, _HEADER_BYTES + self.samples.nbytes):
+            yield np.frombuffer(block, self.samples.dtype)
 
 
 def _starts_from_origin(sac: Sac, origin: Origin) -> bool:

@@ -2,18 +2,20 @@
 
 import codecs
 import csv
-import io
 import math
 import re
 import tomllib
-from collections.abc import Iterator, KeysView, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, KeysView, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import zip_longest
+from functools import partial
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
 from rfdb.errors import BadFileError, UsageError
+from rfdb.formats._file_bytes import blocks_of
 from rfdb.formats.records import Position
 
 MAX_TABLE_BYTES = 200_000_000
@@ -25,21 +27,37 @@ NUMBER = r"[-+]?[\d.,]+"
 ERROR_STARTS = ("std", "sigma", "err", "uncert")
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are cells and no comments.
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#*#$)")
+_RETURNS = re.compile(r"\r+\n?")
+_LONGEST_LINE = 10**6
 _DECIMAL = re.compile(r"[-+−]?\d+([.,])\d+")
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_text(path: Path) -> str:
+    return decode_text(_read_bytes(path))
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_TABLE_BYTES:
             raise UsageError(f"{path} is over {MAX_TABLE_BYTES // 10**6} MB; is it the right file?")
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    return decode_text(data)
 
 
 def decode_text(data: bytes) -> str:
+    return "".join(_text_blocks(data))
+
+
+def _decoded_blocks(data: bytes, encoding: str, errors: str) -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
+    yield from map(decoder.decode, blocks_of(data))
+    yield decoder.decode(b"", final=True)
+
+
+def _encoding(data: bytes) -> tuple[str, str]:
+    """With what to do about bytes that it lacks."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:2]:
@@ -47,22 +65,45 @@ def decode_text(data: bytes) -> str:
     else:
         encoding = "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        deque(_decoded_blocks(data, encoding, "strict"), maxlen=0)
     except UnicodeDecodeError:
         # Numbers and names are ASCII, which every legacy code page agrees on.
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+        return "cp1252", "replace"
+    return encoding, "strict"
 
 
-def _lines(text: str, path: str) -> list[str]:
-    if text.count("\n") > MAX_LINES:
+def _text_blocks(data: bytes) -> Iterator[str]:
+    """With every end of a line as a line feed, and without DOS's mark for the end of a file."""
+    held = ""
+    for block in _decoded_blocks(data, *_encoding(data)):
+        text = held + block
+        # What these mean depends on what follows them.
+        settled = text.rstrip("\r\x1a")
+        held = text[len(settled) :]
+        yield _RETURNS.sub("\n", settled)
+    yield _RETURNS.sub("\n", held).rstrip("\x1a")
+
+
+def _lines(data: bytes, path: str) -> Iterator[str]:
+    """Only a block of them is held at a time."""
+    if len(data) > MAX_LINES and sum(b.count("\n") for b in _text_blocks(data)) > MAX_LINES:
         raise UsageError(f"{path} has over {MAX_LINES:,} lines; split it.")
-    return text.split("\n")
+    last = ""
+    for block in _text_blocks(data):
+        *whole, last = (last + block).split("\n")
+        if len(last) > _LONGEST_LINE:
+            raise UsageError(f"{path} has a line of over a million letters; is it the right file?")
+        yield from whole
+    yield last
+
+
+def _first_lines(data: bytes, path: str) -> list[str]:
+    return list(islice(_lines(data, path), HEADER_LINES))
 
 
 def numbered_lines(data: bytes) -> Iterator[tuple[str, str]]:
     """Each line that is not blank, after its place for messages."""
-    for number, line in enumerate(_lines(decode_text(data), "it"), 1):
+    for number, line in enumerate(_lines(data, "it"), 1):
         if line.strip():
             yield f"line {number}", line
 
@@ -155,16 +196,24 @@ def row_of(place: str, names: Sequence[str], words: Sequence[str]) -> Row:
 
 
 def read_table(path: Path, required: Sequence[str]) -> list[Row]:
-    return _parse_table(read_text(path), str(path), required)
+    return list(_parse_table(_read_bytes(path), str(path), required))
 
 
 def ingested_rows(
     data: bytes, required: Sequence[str], synonyms: Mapping[str, Sequence[str]]
 ) -> list[Row]:
     """Of a table whose file is named by whoever reports on it. There is at least one."""
-    if not (rows := _parse_table(decode_text(data), "the table", required, synonyms)):
+    return list(_streamed_rows(data, required, synonyms)[1])
+
+
+def _streamed_rows(
+    data: bytes, required: Sequence[str], synonyms: Mapping[str, Sequence[str]]
+) -> tuple[Row, Iterator[Row]]:
+    """The first of `ingested_rows`, and all of them, each parsed when it is asked for."""
+    rows = _parse_table(data, "the table", required, synonyms)
+    if (first := next(rows, None)) is None:
         raise BadFileError("it has no rows")
-    return rows
+    return first, chain([first], rows)
 
 
 def header_names(
@@ -184,19 +233,18 @@ def header_names(
 
 
 def _parse_table(
-    text: str,
+    data: bytes,
     path: str,
     required: Sequence[str],
     synonyms: Mapping[str, Sequence[str]] | None = None,
-) -> list[Row]:
+) -> Iterator[Row]:
     """The rows under the first line that names the required columns, in any case and order."""
-    lines = _lines(text, path)
     nearest = list(required)
-    for index, line in enumerate(lines[:HEADER_LINES]):
+    for index, line in enumerate(_first_lines(data, path)):
         for delimiter, names in header_names(line, synonyms).items():
             missing = [name for name in required if name not in names]
             if not missing:
-                return _rows(path, lines, index + 1, names, delimiter)
+                return _rows(path, partial(_lines, data, path), index + 1, names, delimiter)
             nearest = min(nearest, missing, key=len)
     raise UsageError(
         f"{path} has no column {', '.join(nearest)}. Its header must name {', '.join(required)}."
@@ -204,24 +252,36 @@ def _parse_table(
 
 
 def split_cells(lines: list[str], delimiter: str, path: str) -> list[list[str]]:
+    return list(_cells_by_row(lines or [""] * (delimiter != " "), delimiter, path))
+
+
+def _cells_by_row(lines: Iterable[str], delimiter: str, path: str) -> Iterator[list[str]]:
     if delimiter == " ":
-        return [line.split() for line in lines]
-    text = io.StringIO("\n".join(lines) + "\n")
+        yield from map(str.split, lines)
+        return
+    ended = (line + "\n" for line in lines)
     try:
-        rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
+        for row in csv.reader(ended, delimiter=delimiter, skipinitialspace=True):
+            yield [cell.strip() for cell in row]
     except csv.Error as error:
         raise UsageError(f"{path} is not a table of text ({error}); save it as CSV.") from error
-    return [[cell.strip() for cell in row] for row in rows]
 
 
-def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: str) -> list[Row]:
+def _rows(
+    path: str, lines: Callable[[], Iterable[str]], first: int, names: list[str], delimiter: str
+) -> Iterator[Row]:
+    """`lines` gives all lines anew at each call, and the rows start at the index `first`."""
     if twice := {name for name in names if name and names.count(name) > 1}:
         raise UsageError(f"{path}, line {first}: {', '.join(twice)} is named twice; keep one.")
-    rows, table = [], split_cells(lines[first:], delimiter, path)
-    may_have_commas = delimiter != "," and any("," in line for line in lines[first:])
-    decimals = (_DECIMAL.fullmatch(cell) for cells in table for cell in cells)
-    mixes_marks = may_have_commas and len({number[1] for number in decimals if number}) > 1
-    for number, cells in enumerate(table, first + 1):
+
+    def table() -> Iterator[list[str]]:
+        return _cells_by_row(islice(lines(), first, None), delimiter, path)
+
+    mixes_marks = False
+    if delimiter != "," and any("," in line for line in islice(lines(), first, None)):
+        decimals = (_DECIMAL.fullmatch(cell) for cells in table() for cell in cells)
+        mixes_marks = len({number[1] for number in decimals if number}) > 1
+    for number, cells in enumerate(table(), first + 1):
         if not any(cells) or _COMMENT.match(cells[0]):
             continue
         place = f"{path}, line {number}"
@@ -231,5 +291,4 @@ def _rows(path: str, lines: list[str], first: int, names: list[str], delimiter: 
                 "decimal marks there, separate the columns with semicolons."
             )
         named = dict(zip_longest(names, cells[: len(names)], fillvalue=""))
-        rows.append(Row(place, named, delimiter != ",", mixes_marks))
-    return rows
+        yield Row(place, named, delimiter != ",", mixes_marks)

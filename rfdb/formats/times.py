@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from rfdb.earth.traveltimes import MAX_SOURCE_DEPTH_KM
 from rfdb.errors import BadFileError
 from rfdb.formats.records import Contents, Origin, TimeEntry
-from rfdb.formats.text import ERROR_STARTS, NUMBER, Row, ingested_rows, numbered_lines, row_of
+from rfdb.formats.text import ERROR_STARTS, NUMBER, Row, _streamed_rows, numbered_lines, row_of
 
 TIME_COLUMNS = ("st_lat", "st_lon")
 HYPODD_EVENT = re.compile(rf"\s*#\s*\d{{2,4}}(\s+\d\d?){{4}}(\s+({NUMBER}|(?i:nan))){{9}}\s*$")
@@ -15,8 +15,8 @@ _LARGEST_RESIDUAL_S, _LONGEST_TIME_S = 60, 3600
 
 
 def read_times(data: bytes) -> Contents:
-    rows = ingested_rows(data, TIME_COLUMNS, {"sigma_s": ("std_s",)})
-    names = rows[0].names
+    first, rows = _streamed_rows(data, TIME_COLUMNS, {"sigma_s": ("std_s",)})
+    names = first.names
     source = "shot" if "shot_lat" in names else "ev"
     column = "residual_s" if "residual_s" in names else "time_s"
     needed = [f"{source}_lat", f"{source}_lon", column] + ["ev_depth_km"] * (source == "ev")
@@ -25,10 +25,10 @@ def read_times(data: bytes) -> Contents:
     kind = "shot" if source == "shot" else "residual" if column == "residual_s" else "pick"
     if kind == "shot" and column == "residual_s":
         raise BadFileError("shots need time_s, the time since the shot, and not residual_s")
-    rows[0].check_named(("st_elev", "st_dep", "st_alt"), "st_elevation_m", "st_depth_km")
-    rows[0].check_named((f"{source}_dep", f"{source}_elev"), f"{source}_depth_km")
-    rows[0].check_named(ERROR_STARTS, "sigma_s")
-    contents = Contents("times")
+    first.check_named(("st_elev", "st_dep", "st_alt"), "st_elevation_m", "st_depth_km")
+    first.check_named((f"{source}_dep", f"{source}_elev"), f"{source}_depth_km")
+    first.check_named(ERROR_STARTS, "sigma_s")
+    contents = Contents._for_file("times", len(data))
     if not names & {"st_depth_km", "st_elevation_m"}:
         contents.notes.append(
             "it has no st_depth_km or st_elevation_m, so stations are at sea level"
@@ -74,7 +74,7 @@ def _entry(row: Row, kind: str, source: str, column: str) -> TimeEntry:
 
 def read_hypodd_phases(data: bytes) -> Contents:
     """Each event's line starts with #, and its picks follow: station, time, weight and phase."""
-    contents, n_unweighted, seen = Contents("hypodd"), 0, set()
+    contents, n_unweighted, seen = Contents._for_file("hypodd", len(data)), 0, set()
     for place, line in numbered_lines(data):
         words = line.replace("#", " ", 1).split()
         if HYPODD_EVENT.match(line):
@@ -82,7 +82,7 @@ def read_hypodd_phases(data: bytes) -> Contents:
             if origin.public_id in seen:
                 raise BadFileError(f"{place}: the id {words[-1]} is used twice")
             seen.add(origin.public_id)
-            contents.origins.append(origin)
+            contents._add_origin(origin)
         elif line.lstrip().startswith("#") and contents.origins and re.search(r"\d\s+\d", line):
             raise BadFileError(f"{place} is no event's line; it needs {_EVENT_FIELDS}")
         elif contents.origins and not line.lstrip().startswith("#"):

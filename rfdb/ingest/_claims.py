@@ -14,6 +14,7 @@ from rfdb.archive.rows import Row, fetch_as
 from rfdb.archive.schema import _claims as tables
 from rfdb.archive.schema.catalogue import File
 from rfdb.formats._sites import _apart_km
+from rfdb.formats._spool import in_groups
 from rfdb.formats.records import Origin, Position, StationEpoch
 from rfdb.ingest._channel_values import ChannelValues
 from rfdb.ingest.epochs import Epoch
@@ -21,6 +22,8 @@ from rfdb.ingest.epochs import Epoch
 FULL, TABLE, RESPONSES, HEADER = "full", "table", "responses", "header"
 _FULL_FORMATS = ("stationxml", "seed", "quakeml")
 WITH_CODES = "(network, code) IN (SELECT * FROM unnest(%(networks)s::text[], %(codes)s::text[]))"
+# Each of their responses takes 10 kB.
+STATIONS_AT_ONCE = 100
 
 Codes = tuple[str, str]
 
@@ -147,6 +150,13 @@ def readings_of(
 
 
 def store_epochs(connection: sa.Connection, reading: Reading, epochs: list[StationEpoch]) -> None:
+    for some in in_groups(epochs, STATIONS_AT_ONCE):
+        _store_some_epochs(connection, reading, some)
+
+
+def _store_some_epochs(
+    connection: sa.Connection, reading: Reading, epochs: list[StationEpoch]
+) -> None:
     stations, channels = [], []
     claim_ids = reserve_ids(connection, tables.StationClaim, len(epochs))
     for claim_id, epoch in zip(claim_ids, epochs, strict=True):

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from rfdb.archive.bulk import fetch
 from rfdb.archive.store import FileStore, in_place_problem
 from rfdb.errors import BadFileError
+from rfdb.formats._file_bytes import FileBytes
 from rfdb.formats.records import Contents, NotImported
 from rfdb.ingest._claims import readings_of, store_epochs
 from rfdb.ingest._event_matching import MATCH_S, REVISION_S
@@ -90,5 +91,5 @@ def read_inherited(connection: sa.Connection, store: FileStore) -> None:
 def _read(path: Path, source: Path) -> Contents | None:
     """None for a file that is lost or damaged, whose stored rows go on standing in for it."""
     with suppress(OSError, ValueError, BadFileError, NotImported):
-        return Reader(Options()).read(source, path.read_bytes(), None)
+        return Reader(Options()).read(source, FileBytes(path.open("rb"), path.stat().st_size), None)
     return None

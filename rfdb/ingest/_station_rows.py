@@ -12,11 +12,13 @@ from rfdb.archive.rows import Row, fetch_as
 from rfdb.archive.schema import Base, catalogue
 from rfdb.archive.schema.upkeep import EpochConflict
 from rfdb.formats._sites import SAME_PLACE_KM
+from rfdb.formats._spool import in_groups
 from rfdb.formats.records import SAME_SITE_KM, Position
 from rfdb.ingest._changes import Changes, experiment_names, first_few, note_on_others
 from rfdb.ingest._channel_values import ChannelValues
 from rfdb.ingest._claims import (
     FULL,
+    STATIONS_AT_ONCE,
     WITH_CODES,
     Codes,
     Headers,
@@ -85,15 +87,29 @@ def derive_stations(
     """The notes are for the experiment that has made a change, with this file if there is one."""
     if not codes:
         return Changes()
-    stations = _match_stations(connection, codes)
-    _read_epochs(connection, stations)
-    for station in stations:
-        station.epochs = derive_epochs(station.in_force.claims)
-    _write_values(connection, stations)
-    _write_members(connection, stations)
-    _assign_claims(connection, stations)
+    changes, gone, deferred = Changes(), [], []
+    for some in in_groups(dict.fromkeys(codes), STATIONS_AT_ONCE):
+        stations = _match_stations(connection, some)
+        _read_epochs(connection, stations)
+        for station in stations:
+            station.epochs = derive_epochs(station.in_force.claims)
+        _write_values(connection, stations)
+        _write_members(connection, stations)
+        _assign_claims(connection, stations)
+        _add_changes(changes, stations, file_id)
+        if file_id is not None:
+            gone += _taken_out(stations, experiment_id)
+            deferred += [
+                {claim.experiment_id for claim in own.in_force.claims if claim.source == FULL}
+                for own in stations
+                if _defers_and_differs(own, file_id)
+            ]
+    changes.notes += _notes_on_members(connection, sorted(gone), deferred)
+    changes.notes += note_on_others(connection, changes, experiment_id, "station")
+    return changes
 
-    changes = Changes()
+
+def _add_changes(changes: Changes, stations: list[_Derived], file_id: int | None) -> None:
     for station in stations:
         staying = station.in_force.experiment_ids.intersection(station.stored.experiment_ids)
         if station.has_changed:
@@ -101,9 +117,6 @@ def derive_stations(
             if staying:
                 changes.reached[station.stored.id] = staying
         changes.notes += _stray_headers(station)
-    changes.notes += _notes_on_members(connection, stations, experiment_id, file_id)
-    changes.notes += note_on_others(connection, changes, experiment_id, "station")
-    return changes
 
 
 def _match_stations(connection: sa.Connection, codes: Collection[Codes]) -> list[_Derived]:
@@ -335,26 +348,27 @@ def _stray_headers(station: _Derived) -> list[str]:
     ]
 
 
-def _notes_on_members(
-    connection: sa.Connection,
-    stations: list[_Derived],
-    experiment_id: int | None,
-    file_id: int | None,
-) -> list[str]:
-    """Which stations a new file has taken out, and where it is a table that has to defer."""
-    notes: list[str] = []
-    if file_id is None:
-        return notes
+def _taken_out(stations: list[_Derived], experiment_id: int | None) -> list[str]:
     before = {s.stored[1:3] for s in stations if experiment_id in s.stored.experiment_ids}
     now = {s.stored[1:3] for s in stations if experiment_id in s.in_force.experiment_ids}
-    if gone := sorted(station_name(*codes) for codes in before - now):
+    return [station_name(*codes) for codes in before - now]
+
+
+def _notes_on_members(
+    connection: sa.Connection, gone: list[str], deferred: list[set[int]]
+) -> list[str]:
+    """Which stations a new file has taken out, and where it is a table that has to defer.
+
+    `deferred` has, for each such station, the experiments whose StationXML describes it.
+    """
+    notes = []
+    if gone:
         notes.append(
             f"it replaces the earlier file from its path, and no longer has "
             f"{first_few(gone, 'station')}"
         )
-    deferred = [s for s in stations if _defers_and_differs(s, file_id)]
     if deferred:
-        owners = {c.experiment_id for s in deferred for c in s.in_force.claims if c.source == FULL}
+        owners = set[int]().union(*deferred)
         notes.append(
             f"at {counted(len(deferred), 'station')}, this table does not overrule the StationXML "
             f"of {experiment_names(connection, owners)}. To correct that, ingest StationXML, or "

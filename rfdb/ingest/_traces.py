@@ -10,7 +10,7 @@ from rfdb.formats._hdf5 import HDF5, Dataset, read_datasets
 from rfdb.formats._obspy import whole_file_segment
 from rfdb.formats._unlabelled import check_is_recorded
 from rfdb.formats.records import Contents, Header, NotImported
-from rfdb.formats.sac import DepthUnit, Sac, _starts_from_origin
+from rfdb.formats.sac import DepthUnit, Sac, _LongSac, _starts_from_origin
 from rfdb.ingest.options import _RAW, Options
 from rfdb.output import counted
 
@@ -25,6 +25,11 @@ def read_sac(sac: Sac, file_name: str, options: Options, votes: Counter[str]) ->
     if requested:
         sac = dialects._with_named_component(sac, file_name)
     dialect = dialects.dialect_of(sac, requested)
+    if dialect and isinstance(sac, _LongSac):
+        raise BadFileError(
+            f"its {len(sac.samples):,} samples are too many for a receiver function; cut it, or "
+            "take away its labels if it is a recording"
+        )
     if dialect is None and options.dialect != _RAW:
         check_is_recorded(sac, file_name)
     if dialect is None and has_funclabs_name and "kcmpnm" not in sac.texts:

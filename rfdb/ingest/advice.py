@@ -16,6 +16,11 @@ def only_station(archive: Archive, experiment: str) -> str | None:
     return station_name(*rows[0]) if len(rows) == 1 else None
 
 
+def _has_orders(connection: sa.Connection, experiment_id: int) -> bool:
+    query = "SELECT id FROM core.standing_order WHERE experiment_id = %(id)s LIMIT 1"
+    return bool(fetch(connection, query, id=experiment_id))
+
+
 def fitting_targets(connection: sa.Connection, experiment_id: int) -> dict[str, str]:
     """The kinds and recipes that an experiment has data for, with what each gives."""
     (has,) = fetch(

@@ -1,7 +1,9 @@
 """One batch of files is one transaction, so an interruption loses nothing."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +12,9 @@ import sqlalchemy as sa
 from rfdb.archive import Archive
 from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
 from rfdb.archive.schema.catalogue import ExperimentFile, File
+from rfdb.archive.store import FileStore
+from rfdb.errors import BadFileError
+from rfdb.formats._file_bytes import Data
 from rfdb.formats.records import Contents
 from rfdb.formats.sac import Sac
 from rfdb.ingest._claims import Touched, new_ranks
@@ -31,7 +36,7 @@ _LATEST_AT_PATH = """
 @dataclass(frozen=True)
 class LoadedFile:
     path: Path
-    data: bytes
+    data: Data
     sha256: str
     modified_ns: int
     sac: Sac | None
@@ -57,13 +62,18 @@ def ingest_batch(
             with report.guarding(loaded.path):
                 read[sha256] = reader.read(loaded.path, loaded.data, loaded.sac)
     kept = {sha256: batch[sha256] for sha256 in (*held, *read)}
-    _store(archive, options, kept.values())
+    for sha256 in _store(archive, options, kept.values(), report):
+        del kept[sha256]
+        read.pop(sha256, None)
 
-    with archive.engine.begin() as connection:
+    with archive.engine.begin() as connection, _syncing(archive.store):
         _begin_changes(connection, archive)
         # Pruning may have taken a copy that was there a moment ago.
-        pruned = [f for f in kept.values() if not archive.store.path(f.sha256).exists()]
-        _store(archive, options, pruned)
+        copies = [] if options.in_place else kept.values()
+        pruned = [f for f in copies if not archive.store.path(f.sha256).exists()]
+        for sha256 in _store(archive, options, pruned, report):
+            del kept[sha256]
+            read.pop(sha256, None)
         unsure = {sha256: batch[sha256] for sha256 in read}
         for sha256 in _held_files(connection, experiment, unsure, options, all_paths):
             del read[sha256]
@@ -93,11 +103,28 @@ def ingest_batch(
     return kept
 
 
-def _store(archive: Archive, options: Options, files: Collection[LoadedFile]) -> None:
-    if not options.in_place:
-        for loaded in files:
+def _store(
+    archive: Archive, options: Options, files: Collection[LoadedFile], report: Report
+) -> list[str]:
+    """Returns the hashes of those that have failed, by changing since they were hashed."""
+    changed = []
+    for loaded in () if options.in_place else files:
+        try:
             archive.store.put(loaded.sha256, loaded.data)
-        archive.store.sync()
+        except BadFileError as error:
+            report.failed.append((loaded.path, str(error)))
+            changed.append(loaded.sha256)
+    return changed
+
+
+@contextmanager
+def _syncing(store: FileStore) -> Iterator[None]:
+    """The copies go to disk while their rows are written, and are there before the commit."""
+    with ThreadPoolExecutor(1) as pool:
+        begun = pool.submit(store.sync)
+        yield
+        begun.result()
+    store.sync()
 
 
 def _held_files(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
@@ -18,6 +19,7 @@ from rfdb.archive.schema.measurements import (
     TravelTime,
 )
 from rfdb.earth.sphere import distance_and_back_azimuth
+from rfdb.formats._spool import in_groups
 from rfdb.formats.records import Contents, ImportedRf, PathPoint, Position, Segment, TimeEntry
 from rfdb.ingest._changes import first_few
 from rfdb.ingest._claims import Touched
@@ -28,6 +30,7 @@ from rfdb.ingest.stations import StationCatalogue
 
 # A note that more files than this share is given once.
 _MAX_REPEATS = 5
+_ROWS_AT_ONCE = 20_000
 
 _NO_EVENT = {"event_id": None, "origin_claim_id": None}
 
@@ -67,7 +70,9 @@ def _register(
     names_by_note = defaultdict(list)
     for file in files:
         contents, own = file.contents, {"experiment_id": experiment_id, "file_id": file.id}
-        positions = [e.position for e in contents.stations] + [t.receiver for t in contents.times]
+        positions = chain(
+            (epoch.position for epoch in contents.stations), (t.receiver for t in contents.times)
+        )
         file_notes = contents.notes + _doubt_elevations(positions, "correct the file")
         file_notes += stations._add_epochs(
             file.id, file.is_new, contents.stations, is_download, touched
@@ -77,10 +82,12 @@ def _register(
             named = events._add_catalogue(
                 file.id, file.is_new, contents.origins, contents._withdrawn_ids
             )
-        copy_rows(connection, TravelTime, [own | _time_columns(t, named) for t in contents.times])
+        for times in in_groups(contents.times, _ROWS_AT_ONCE):
+            copy_rows(connection, TravelTime, [own | _time_columns(t, named) for t in times])
         for (wave, velocity_type), points in contents._all_paths.items():
             shared = own | {"wave": wave, "type": velocity_type}
-            copy_rows(connection, PathVelocity, [shared | _path_columns(p) for p in points])
+            for some in in_groups(points, _ROWS_AT_ONCE):
+                copy_rows(connection, PathVelocity, [shared | _path_columns(p) for p in some])
         for note in file_notes:
             names_by_note[note].append(file.name)
     notes = [line for note, names in names_by_note.items() for line in _note_lines(note, names)]
@@ -121,11 +128,12 @@ def _register_recordings(
         keys: dict[str, Any] = {"experiment_id": experiment_id, "file_id": file_id} | _NO_EVENT
         if part.header and part.header.origin:
             keys |= named.get(part.header.origin.public_id, {})
-        waveforms += [keys | _waveform_columns(segment) for segment in part.segments]
+        waveforms += [(keys, segment) for segment in part.segments]
         if part.rf and part.header:
             station_id = station_ids[file_id, part.header.network, part.header.station]
             rfs.append(keys | {"station_id": station_id} | _rf_columns(part.rf))
-    copy_rows(connection, Waveform, waveforms)
+    for some in in_groups(waveforms, _ROWS_AT_ONCE):
+        copy_rows(connection, Waveform, [keys | _waveform_columns(own) for keys, own in some])
     copy_rows(connection, ReceiverFunction, rfs)
     return [f"SAC headers: {doubt}" for doubt in doubts] + notes
 
@@ -138,8 +146,16 @@ def _note_lines(note: str, names: list[str]) -> list[str]:
 
 def _doubt_elevations(positions: Iterable[Position | None], step: str) -> list[str]:
     """A note, if several stations' elevations look like kilometres."""
-    heights_m = [abs(position.elevation_m or 0) for position in set(positions) if position]
-    if len(heights_m) > 2 and max(heights_m) < 6 and any(height % 1 for height in heights_m):
+    low: set[Position] = set()
+    has_fraction = False
+    for position in filter(None, positions):
+        height_m = abs(position.elevation_m or 0)
+        if height_m >= 6:
+            return []
+        has_fraction |= bool(height_m % 1)
+        if len(low) < 3:
+            low.add(position)
+    if len(low) == 3 and has_fraction:
         return [f"every elevation is under 6 m; if they are in km, {step}"]
     return []
 

@@ -1,14 +1,16 @@
 """What a user says about files that do not say it themselves, or say it wrongly."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rfdb.errors import BadFileError, UsageError, unknown_name
-from rfdb.formats.dialects import DIALECTS
 from rfdb.formats.records import ChannelId, Segment, digest_of
-from rfdb.formats.sac import DepthUnit
 from rfdb.ingest.renaming import Rename, renamed
+
+if TYPE_CHECKING:
+    from rfdb.formats.sac import DepthUnit
 
 # Not a dialect: it says that files which look like receiver functions are recordings.
 _RAW = "raw"
@@ -24,7 +26,7 @@ class Options:
     """STA or NET.STA, for files that name none."""
     gauss_a: float | None = None
     """The Gaussian width of receiver functions that hold none, or a wrong one."""
-    depth_unit: DepthUnit | None = None
+    depth_unit: "DepthUnit | None" = None
     """The unit of SAC's evdp, which is otherwise inferred."""
     periods_s: tuple[float, ...] | None = None
     """The periods that a DSurfTomo file numbers."""
@@ -34,8 +36,11 @@ class Options:
     """For a service's answers: what the archive has had before overrules no later correction."""
 
     def __post_init__(self) -> None:
-        if self.dialect is not None and self.dialect not in (*DIALECTS, _RAW):
-            raise unknown_name("dialect", self.dialect, [*DIALECTS, _RAW])
+        if self.dialect is not None:
+            from rfdb.formats.dialects import DIALECTS  # slow to import
+
+            if self.dialect not in (*DIALECTS, _RAW):
+                raise unknown_name("dialect", self.dialect, [*DIALECTS, _RAW])
         if self.depth_unit not in (None, "km", "m"):
             raise unknown_name("depth unit", str(self.depth_unit), ["km", "m"])
         if self.gauss_a is not None and not 0 < self.gauss_a < 50:
@@ -64,6 +69,8 @@ class Options:
     def recoded(self, segment: Segment, codes: tuple[str, str]) -> Segment:
         """With these network and station codes, and its other codes renamed."""
         own = renamed(segment.id, self.renames or ())._replace(network=codes[0], station=codes[1])
+        if own == segment.id:
+            return segment
         if own[2:] == segment.id[2:]:
             return replace(segment, id=own)
         # Or two channels that are swapped would leave their record's fingerprint as it was.

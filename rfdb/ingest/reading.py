@@ -2,25 +2,38 @@
 
 from collections import Counter, defaultdict
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import cast
 
 from rfdb.errors import BadFileError, UsageError
+from rfdb.formats._file_bytes import Data, FileBytes
 from rfdb.formats._hdf5 import HDF5
 from rfdb.formats._metadata import metadata_size_limit, read_metadata
 from rfdb.formats._obspy import WHOLE_FILE, index_with_obspy
 from rfdb.formats._sac_text import SAC_TEXT, is_sac_text
+from rfdb.formats._seed_index import index_blocks
 from rfdb.formats._unlabelled import RF_CHANNEL
-from rfdb.formats._waveform_files import MINISEED, SEED, waveform_format
+from rfdb.formats._waveform_files import (
+    MINISEED,
+    SEED,
+    too_large,
+    waveform_format,
+    whole_file_limit,
+)
 from rfdb.formats.dispersion import read_dsurftomo, read_surf96
-from rfdb.formats.miniseed import index_miniseed, is_miniseed
+from rfdb.formats.miniseed import is_miniseed
 from rfdb.formats.records import Contents, Header, NeedsOption, NotImported, Segment
-from rfdb.formats.sac import Sac, is_sac
+from rfdb.formats.sac import Sac, _LongSac, is_sac
 from rfdb.formats.tables import READERS, table_format
 from rfdb.ingest._traces import read_hdf5, read_sac
 from rfdb.ingest.loading import HEAD_BYTES
 from rfdb.ingest.options import _RAW, Options
+from rfdb.ingest.renaming import renamed
 from rfdb.output import counted
+
+# A table may have one for each of its millions of rows.
+_MAX_NOTES = 1000
 
 
 class Reader:
@@ -30,15 +43,16 @@ class Reader:
         self._options, self._refuses_cut_files = options, refuses_cut_files
         self._depth_units: dict[str, Counter[str]] = defaultdict(Counter)
 
-    def preview(self, data: bytes, name: str = "") -> Sac | None:
-        if is_miniseed(data) or not (is_sac(data) or is_sac_text(data)):
+    def preview(self, data: Data, name: str = "") -> Sac | None:
+        head = data[:HEAD_BYTES]
+        if is_miniseed(head) or not (is_sac(head) or is_sac_text(head)):
             return None
         try:
-            sac = Sac.parse(data)
+            is_long = isinstance(data, FileBytes) and is_sac(head)
+            sac = _LongSac.of(cast(FileBytes, data)) if is_long else Sac.parse(data[:])
         except BadFileError:
             # Another binary format may have a 6 or a 7 where SAC has its version.
-            head = data[:HEAD_BYTES]
-            if is_sac(data) and (waveform_format(head, name) or metadata_size_limit(head, name)):
+            if is_sac(head) and (waveform_format(head, name) or metadata_size_limit(head, name)):
                 return None
             raise
         self.count_vote(self.vote_of(sac))
@@ -55,46 +69,53 @@ class Reader:
         if vote:
             self._depth_units[vote[0]][vote[1]] += 1
 
-    def read(self, path: Path, data: bytes, sac: Sac | None) -> Contents:
+    def read(self, path: Path, data: Data, sac: Sac | None) -> Contents:
         contents = self._read_any(path, data, sac)
+        n_more = len(contents.notes) - _MAX_NOTES
+        contents.notes = list(islice(contents.notes, _MAX_NOTES))
+        if n_more > 0:
+            contents.notes.append(f"it has {counted(n_more, 'more note')}")
         lists = contents.segments, contents.stations, contents.origins, contents.parts
         others = contents._all_paths, contents.curve, contents.times, contents._withdrawn_ids
         if not (any(lists) or contents.rf or any(others)):
             raise NotImported("; ".join(["it holds nothing that is kept", *contents.notes[-3:]]))
         return contents
 
-    def _read_any(self, path: Path, data: bytes, sac: Sac | None) -> Contents:
+    def _read_any(self, path: Path, data: Data, sac: Sac | None) -> Contents:
         if sac is not None:
             return self._read_sac(path, data, sac)
-        name = waveform_format(data[:HEAD_BYTES], path.name)
-        if name == HDF5:
-            return read_hdf5(data, self._options)
+        head = data[:HEAD_BYTES]
+        name = waveform_format(head, path.name)
         if name == SEED:
             return self._read_seed_volume(path, data)
         if name == MINISEED:
             return self._read_miniseed(data)
+        if name and len(data) > whole_file_limit(name):  # it had also looked like SAC
+            raise too_large(whole_file_limit(name), name)
+        if name == HDF5:
+            return read_hdf5(data[:], self._options)
         if name:
-            return self._with_codes(index_with_obspy(data, name))
+            return self._with_codes(index_with_obspy(data[:], name))
         if metadata := read_metadata(data, path.name):
             return self._with_station(metadata) if metadata.curve else metadata
-        if is_miniseed(data) and not table_format(data[:HEAD_BYTES]):
+        if is_miniseed(head) and not table_format(head):
             return self._read_miniseed(data)
         try:
-            return self._read_table(data)
+            return self._read_table(data[:])
         except UsageError as error:
             raise BadFileError(str(error).rstrip(".")) from None
 
-    def _read_miniseed(self, data: bytes) -> Contents:
-        contents = index_miniseed(data)
+    def _read_miniseed(self, data: Data) -> Contents:
+        contents = index_blocks(data)
         if not contents.segments:
             raise NotImported("miniSEED with no time series in it")
         if contents.is_cut and self._refuses_cut_files:
             raise BadFileError("damaged miniSEED (its last record is cut); get the file again")
         return self._with_codes(contents)
 
-    def _read_seed_volume(self, path: Path, data: bytes) -> Contents:
+    def _read_seed_volume(self, path: Path, data: Data) -> Contents:
         """Its control headers describe stations, and data records may follow them."""
-        waveforms = index_miniseed(data)
+        waveforms = index_blocks(data)
         if not waveforms.segments:
             if metadata := read_metadata(data, path.name):
                 return metadata
@@ -113,13 +134,13 @@ class Reader:
         """With the codes that the options give. A trace cannot be used without a channel."""
         options, named = self._options, []
         for segment in contents.segments:
-            own = options.recoded(segment, segment.id[:2])
-            if RF_CHANNEL.fullmatch(own.id.channel) and options.dialect != _RAW:
+            channel = renamed(segment.id, options.renames or ()).channel
+            if RF_CHANNEL.fullmatch(channel) and options.dialect != _RAW:
                 raise BadFileError(
-                    f"{own.id.channel} looks like a receiver function, and this format holds no "
+                    f"{channel} looks like a receiver function, and this format holds no "
                     "slowness; write it as SAC in a --dialect such as rf, or give --dialect raw"
                 )
-            if own.id.channel.strip() or contents.format == "miniseed":
+            if channel.strip() or contents.format == "miniseed":
                 named.append(segment)
         _check_told_apart([s for s in contents.segments if not s.id.channel], contents.format)
         if not named:
@@ -129,7 +150,9 @@ class Reader:
             )
         if n_unnamed := len(contents.segments) - len(named):
             contents.notes.append(f"passed over {counted(n_unnamed, 'trace')} with no channel code")
-        contents.segments = [options.recoded(s, options.codes(*s.id[:2])) for s in named]
+        if options.renames or options.station or not all(s.id.station for s in named):
+            named = [options.recoded(s, options.codes(*s.id[:2])) for s in named]
+        contents.segments = named
         return contents
 
     def _read_table(self, data: bytes) -> Contents:
@@ -150,10 +173,10 @@ class Reader:
         contents.header = Header(*self._options.codes("", ""), None, None)
         return contents
 
-    def _read_sac(self, path: Path, data: bytes, sac: Sac) -> Contents:
+    def _read_sac(self, path: Path, data: Data, sac: Sac) -> Contents:
         votes = self._depth_units[sac.texts.get("kstnm", "")]
         contents = read_sac(sac, path.name, self._options, votes)
-        if not is_sac(data):
+        if not is_sac(data[:HEAD_BYTES]):
             contents.segments = [
                 replace(segment, encoding=WHOLE_FILE + SAC_TEXT, byte_start=0, byte_end=len(data))
                 for segment in contents.segments

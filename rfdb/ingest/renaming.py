@@ -42,4 +42,4 @@ def renamed(codes: ChannelId, renames: tuple[Rename, ...]) -> ChannelId:
                 old[i : i + 1] if letter == "?" else letter for i, letter in enumerate(rule.new)
             )
             changes[rule.part] = "".join(letters)
-    return codes._replace(**changes)
+    return codes._replace(**changes) if changes else codes

@@ -1,5 +1,6 @@
 """Remembering what lay at each path, so that an unchanged file is not read again."""
 
+import stat
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ from rfdb.archive._rows import SeenFileRow
 from rfdb.archive.bulk import fetch
 from rfdb.archive.rows import fetch_as
 from rfdb.formats._waveform_files import STORED_FORMATS
+from rfdb.ingest._rescan import Rescan
+from rfdb.ingest._rescan import storable as storable
 from rfdb.ingest.options import Options
 
 _SHAPED_BY_OPTIONS = ", ".join(f"'{name}'" for name in (*STORED_FORMATS, "dsurftomo", "surf96"))
@@ -31,11 +34,6 @@ HELD_SQL = f"""
 """
 
 
-def storable(text: str) -> str:
-    """Without what PostgreSQL's text cannot hold: NUL, and bytes of names that are not UTF-8."""
-    return text.encode(errors="replace").decode().replace("\0", "")
-
-
 def _text_of(path: Path | str) -> str:
     return storable(str(Path(path).resolve()))
 
@@ -53,6 +51,17 @@ class Stamp:
     def of(cls, path: Path) -> Self:
         status = path.stat()
         return cls(path, _text_of(path), status.st_size, status.st_mtime_ns)
+
+    @classmethod
+    def _among(cls, path: Path, real_folders: dict[Path, str]) -> Self:
+        """As `of`. Resolving is slow, so the real paths of the folders are kept."""
+        status, folder = path.lstat(), path.parent
+        if not stat.S_ISREG(status.st_mode):
+            return cls.of(path)
+        if folder not in real_folders:
+            real_folders[folder] = _text_of(folder).rstrip("/")
+        source_path = f"{real_folders[folder]}/{storable(path.name)}"
+        return cls(path, source_path, status.st_size, status.st_mtime_ns)
 
 
 class Sighting(NamedTuple):
@@ -125,15 +134,6 @@ def vanished(
     archive: Archive, experiment: str, roots: Sequence[Path | str], found: Sequence[Path]
 ) -> list[Path]:
     """Files indexed in place under these folders that have gone. They stay in the index."""
-    with archive.engine.connect() as connection:
-        rows = fetch(
-            connection,
-            f"""SELECT f.source_path {HELD_SQL} AND f.in_place
-                AND f.source_path ^@ ANY(%(folders)s) ORDER BY 1""",
-            experiment=experiment,
-            options="",
-            folders=[_text_of(root).rstrip("/") + "/" for root in roots if Path(root).is_dir()],
-        )
     present = set(found)
-    paths = (Path(row.source_path) for row in rows)
-    return [path for path in paths if path not in present and not path.exists()]
+    gone = Rescan(archive, experiment, roots, Options()).vanished()
+    return [path for path in gone if path not in present]

@@ -116,6 +116,8 @@ def _tar_members(stream: IO[bytes], room_bytes: int) -> Iterator[Member]:
         for n_members, entry in enumerate(tar, 1):
             size_bytes += entry.size
             _check_room(size_bytes, room_bytes, n_members)
+            # It would keep the header of every member.
+            tar.members.clear()  # type: ignore[attr-defined]
             if entry.isfile() and (own := tar.extractfile(entry)):
                 yield Member(entry.name, entry.size, own)
 

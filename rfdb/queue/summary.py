@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from rfdb import _families
+from rfdb.archive._missing import missing_pieces as missing_pieces
 from rfdb.archive._tables import table_columns
 from rfdb.archive.bulk import fetch
 from rfdb.archive.rows import Row, fetch_as
@@ -90,57 +91,3 @@ def holdings(connection: sa.Connection, experiment_id: int) -> str:
     nouns += [f"imported {n}" for n in ("receiver function", "dispersion value", "travel time")]
     words = [counted(n, noun) for n, noun in zip(counts, nouns, strict=True) if n]
     return ", ".join(words) or "nothing"
-
-
-def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
-    """What keeps an experiment's waveforms from being used, and what to ingest."""
-    (row,) = fetch(
-        connection,
-        """WITH placed AS (
-               SELECT network || '.' || code FROM core.station s
-               JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(id)s
-               WHERE latitude IS NOT NULL)
-           SELECT
-           ARRAY(SELECT DISTINCT network || '.' || station FROM core.waveform
-                 WHERE experiment_id = %(id)s AND replaced_by IS NULL
-                 EXCEPT
-                 TABLE placed ORDER BY 1) AS unplaced,
-           ARRAY(TABLE placed) AS placed,
-           EXISTS (SELECT FROM core.waveform WHERE experiment_id = %(id)s) AS has_waveforms,
-           EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s) AS has_events,
-           EXISTS (SELECT FROM core.receiver_function
-                   WHERE experiment_id = %(id)s AND file_id IS NOT NULL
-                   UNION ALL SELECT FROM core.path_velocity WHERE experiment_id = %(id)s
-                   UNION ALL SELECT FROM core.station_velocity WHERE experiment_id = %(id)s
-                   UNION ALL SELECT FROM core.travel_time WHERE experiment_id = %(id)s
-                   ) AS has_imports""",
-        id=experiment_id,
-    )
-    pieces = []
-    if row.unplaced:
-        names = ", ".join(row.unplaced[:5]) + (", ..." if len(row.unplaced) > 5 else "")
-        pieces.append(
-            f"Stations with waveforms and no position: {len(row.unplaced)} ({names}). "
-            + _how_to_place(row.unplaced, row.placed)
-        )
-    if row.has_waveforms and not row.has_events:
-        pieces.append("The experiment has no events. Ingest QuakeML or a table of them into it.")
-    if not (row.has_waveforms or row.has_imports):
-        pieces.append("The experiment has no recordings yet. Ingest miniSEED or SAC into it.")
-    return pieces
-
-
-def _how_to_place(unplaced: list[str], placed: list[str]) -> str:
-    def station_code(name: str) -> str:
-        return name.partition(".")[2].upper()
-
-    alike = {station_code(name): name for name in placed}
-    twin = next((name for name in unplaced if station_code(name) in alike), None)
-    if twin:
-        advice = (
-            f"{alike[station_code(twin)]} has one, but codes must match in full, and in case. "
-            f"Correct the metadata, or ingest the waveforms of {twin} again with --rename."
-        )
-    else:
-        advice = "Ingest their StationXML, or a table of stations, into this experiment."
-    return advice + " --station NET.STA fills in a missing network." * (unplaced[0][0] == ".")

@@ -6,7 +6,7 @@ import pytest
 
 from rfdb.formats.miniseed import index_miniseed
 from rfdb.formats.waveforms import StoredSegment
-from rfdb.ingest import files
+from rfdb.ingest import _gathering
 from tests import recordings as made
 from tests.recordings import QUAKE, SITE, Quake
 
@@ -83,8 +83,8 @@ def test_unchanged_files_are_not_read_grown_ones_are_and_vanished_ones_are_said(
     assert not lab.update().unfinished
     assert lab.column("SELECT step FROM rejections WHERE kind = 'prf'") == ["no data"]
 
-    read, load = [], files.load
-    monkeypatch.setattr(files, "load", lambda path: read.append(path) or load(path))
+    read, load = [], _gathering._open
+    monkeypatch.setattr(_gathering, "_open", lambda path: read.append(path) or load(path))
     report = lab.ingest(sds, in_place=True)
     assert (read, report.n_ingested, report.n_known) == (today, 3, 3)
     assert lab.recomputed() == {("prf", "AAA", 1), ("hk", "AAA", 1)}

@@ -104,6 +104,12 @@ class Removal(Base):
     created_at: Mapped[Now]
 
 
+def index_of_replaced(table: str) -> sa.Index:
+    """For a table with the column `replaced_by`, which is NULL in most rows."""
+    where = sa.text("replaced_by IS NOT NULL")
+    return sa.Index(f"{table}_replaced_by_idx", "replaced_by", postgresql_where=where)
+
+
 def index_of_claims(table: str) -> sa.Index:
     """For a table with the column `origin_claim_id`, which is NULL in most rows."""
     where = sa.text("origin_claim_id IS NOT NULL")

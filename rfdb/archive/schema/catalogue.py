@@ -9,7 +9,7 @@ from datetime import datetime
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapped, mapped_column
 
-from rfdb.archive.schema._claims import ChannelColumns, index_of_claims
+from rfdb.archive.schema._claims import ChannelColumns, index_of_claims, index_of_replaced
 from rfdb.archive.schema.base import Base, Id, Now, on_the_earth, refers_to
 
 
@@ -76,7 +76,7 @@ class ExperimentStation(Base):
     __tablename__ = "experiment_station"
 
     experiment_id: Mapped[int] = refers_to("experiment", primary_key=True)
-    station_id: Mapped[int] = refers_to("station", primary_key=True)
+    station_id: Mapped[int] = refers_to("station", primary_key=True, index=True)
 
 
 class StationEpoch(Base):
@@ -178,6 +178,7 @@ class Waveform(Base):
         sa.Index(None, "experiment_id", "network", "station", "start_time"),
         sa.Index(None, "samples_digest", "station"),
         index_of_claims("waveform"),
+        index_of_replaced("waveform"),
         sa.CheckConstraint("start_time <= end_time AND sampling_rate_hz > 0", "span"),
     )
 

@@ -5,7 +5,7 @@ from datetime import datetime
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapped, mapped_column
 
-from rfdb.archive.schema._claims import index_of_claims
+from rfdb.archive.schema._claims import index_of_claims, index_of_replaced
 from rfdb.archive.schema.base import Base, Id, refers_to
 
 
@@ -16,6 +16,7 @@ class ReceiverFunction(Base):
     __table_args__ = (
         sa.Index(None, "experiment_id", "station_id"),
         index_of_claims("receiver_function"),
+        index_of_replaced("receiver_function"),
         sa.CheckConstraint("(result_id IS NULL) <> (file_id IS NULL)", "source"),
         sa.CheckConstraint("phase IN ('P', 'S') AND component IN ('R', 'T', 'Q', 'L')", "labels"),
         sa.CheckConstraint("slowness_s_km BETWEEN 0 AND 0.4", "slowness"),
