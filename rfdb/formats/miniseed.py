@@ -68,12 +68,9 @@ def records_around(
 
 def decode_window(data: bytes, segment: Segment, start_s: float, end_s: float) -> Trace:
     """The records of a segment that hold a span of it. `data` is the segment's byte range."""
-    source_id = segment.encoding
+    data, source_id = _own_records(data, segment)
     if start_s == end_s:  # or rounding may miss the one sample
         start_s, end_s = start_s - 1e-5, end_s + 1e-5
-    if source_id.startswith(SIFTED):
-        _, quality, source_id = source_id.split(":", 2)
-        data = _sifted(data, source_id, int(quality))
     with decoding():
         traces = pymseed.MS3TraceList.from_buffer(
             data,
@@ -92,6 +89,14 @@ def decode_window(data: bytes, segment: Segment, start_s: float, end_s: float) -
         raise BadFileError(f"{segment.id} is no longer in its file")
     # Records of an overlapping segment may lie in the same bytes.
     return max(runs, key=lambda run: min(run.end_s, end_s) - max(run.start_s, start_s))
+
+
+def _own_records(data: bytes, segment: Segment) -> tuple[bytes, str]:
+    """Bytes that libmseed can read, and the source identifier to read from them."""
+    if not segment.encoding.startswith(SIFTED):
+        return data, segment.encoding
+    _, quality, source_id = segment.encoding.split(":", 2)
+    return _sifted(data, source_id, int(quality)), source_id
 
 
 @lru_cache(maxsize=3)

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from rfdb.errors import BadFileError
+from rfdb.formats._long_segments import blocks_around
 from rfdb.formats._obspy import WHOLE_FILE
 from rfdb.formats.miniseed import decode_window, records_around
 from rfdb.formats.records import Segment
+from rfdb.numerics import Floats
 from rfdb.receiver.traces import Trace
 
 # In samples: how far a segment may be off the grid of the one that it continues.
@@ -23,6 +25,7 @@ _RATE_TOLERANCE = 2e-3
 # A clock correction moves a record, so that it may cover a little less of a span.
 _NEARLY_ALL = 0.9
 _BISECT_BYTES = 100_000
+_MAX_READ_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,7 @@ class StoredSegment:
         segment, dt_s = self.segment, 1 / self.segment.sampling_rate_hz
         start_s, end_s = max(start_s - dt_s, segment.start_s), min(end_s + dt_s, segment.end_s)
         if segment.encoding[0] in "<>":
-            data = self._bytes(segment.byte_start, segment.byte_end)
-            whole = Trace(segment.start_s, dt_s, np.frombuffer(data, segment.encoding))
+            whole = Trace(segment.start_s, dt_s, self._plain_samples())
         elif segment.encoding.startswith(WHOLE_FILE):
             from rfdb.formats._whole_files import samples_of  # which imports ObsPy
 
@@ -49,6 +51,16 @@ class StoredSegment:
         samples = whole.samples[first : last + 1].astype(float)
         return Trace(whole.start_s + first * whole.dt_s, whole.dt_s, samples)
 
+    def _plain_samples(self) -> Floats:
+        segment = self.segment
+        if segment.byte_end - segment.byte_start <= _MAX_READ_BYTES:
+            return np.frombuffer(
+                self._bytes(segment.byte_start, segment.byte_end), segment.encoding
+            )
+        self._bytes(segment.byte_end - 1, segment.byte_end)  # to see that it has not shrunk
+        mapped = np.memmap(self.path, segment.encoding, "r", segment.byte_start, segment.n_samples)
+        return np.asarray(mapped)
+
     def _decode(self, start_s: float, end_s: float) -> Trace:
         segment = self.segment
         if segment.byte_end - segment.byte_start > _BISECT_BYTES:
@@ -56,11 +68,20 @@ class StoredSegment:
                 span = records_around(file, segment, start_s, end_s)
             # Records out of order mislead the bisection, and then it finds too little.
             with suppress(BadFileError):
-                found = decode_window(self._bytes(*span), segment, start_s, end_s)
+                found = decode_window(
+                    self._bytes_around(span, start_s, end_s), segment, start_s, end_s
+                )
                 if found.start_s <= start_s + found.dt_s and found.end_s >= end_s - found.dt_s:
                     return found
-        data = self._bytes(segment.byte_start, segment.byte_end)
+        data = self._bytes_around((segment.byte_start, segment.byte_end), start_s, end_s)
         return decode_window(data, segment, start_s, end_s)
+
+    def _bytes_around(self, span: tuple[int, int], start_s: float, end_s: float) -> bytes:
+        """A range of bytes or, if that is long, the blocks that hold the window."""
+        if span[1] - span[0] <= _MAX_READ_BYTES:
+            return self._bytes(*span)
+        blocks = blocks_around(self.path, self.segment, start_s, end_s)
+        return b"".join(self._bytes(*block) for block in blocks)
 
     def _bytes(self, start: int, end: int) -> bytes:
         with self.path.open("rb", buffering=0) as file:

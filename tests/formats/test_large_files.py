@@ -17,6 +17,7 @@ from rfdb.formats._spool import Spool
 from rfdb.formats.miniseed import index_miniseed
 from rfdb.formats.sac import encode_sac
 from rfdb.formats.text import decode_text, numbered_lines
+from rfdb.formats.waveforms import StoredSegment
 from rfdb.ingest import Options
 from rfdb.ingest.loading import _open
 from rfdb.ingest.reading import Reader
@@ -29,6 +30,8 @@ SAMPLES = np.random.default_rng(1).integers(-900, 900, 40_000).astype("i4")
 LONG = packed(SAMPLES)
 RECORDS = [LONG[start : start + 512] for start in range(0, len(LONG), 512)]
 NORTH = [record.replace(b"BHZ", b"BHN") for record in RECORDS]
+MIDNIGHT = {"nzyear": 2015, "nzjday": 1, "nzhour": 0, "nzmin": 0, "nzsec": 0}
+SAC = encode_sac(MIDNIGHT | {"delta": 0.05, "b": 0.0, "kstnm": "AAA", "kcmpnm": "BHR"}, SAMPLES)
 PATHS = "lat1,lon1,lat2,lon2,period_s,c_km_s,wave\n" + "".join(
     f"30,{90 + i / 100},35,100,{5 + i % 7},{'' if i % 50 == 3 else 3.5},{'RL'[i % 2]}\n"
     for i in range(300)
@@ -96,6 +99,25 @@ def test_miniseed_in_blocks_equals_the_whole(tmp_path, in_parts, layout, block_b
     assert sum(segment.n_samples for segment in parts.segments) > 37_000
 
 
+@pytest.mark.parametrize("layout", [*LAYOUTS, "SAC"])
+def test_a_window_of_a_long_segment_equals_that_from_all_its_bytes(tmp_path, monkeypatch, layout):
+    def windows():
+        found = [
+            StoredSegment(own, path).read(own.start_s + after_s, own.start_s + after_s + 150)
+            for own in read(path).segments
+            for after_s in range(-100, int(own.end_s - own.start_s), 170)
+        ]
+        return [(window.start_s, window.samples.tolist()) for window in found]
+
+    (path := tmp_path / "a").write_bytes(LAYOUTS.get(layout, SAC))
+    expected = windows()
+    monkeypatch.setattr("rfdb.formats.waveforms._MAX_READ_BYTES", 0)
+    monkeypatch.setattr("rfdb.formats._long_segments._BLOCK_BYTES", 4000)
+    monkeypatch.setattr("rfdb.formats._seed_records._LONGEST_RECORD_BYTES", 1024)
+    monkeypatch.setattr("rfdb.formats._seed_records._SEARCHED_BYTES", 4096)
+    assert windows() == expected
+
+
 @pytest.mark.parametrize("number", range(6, 20))
 @pytest.mark.parametrize("fault", ["overwritten", "cut"])
 def test_damage_near_the_end_of_a_block_costs_only_its_record(tmp_path, in_parts, number, fault):
@@ -130,11 +152,9 @@ def test_whole_traces_are_indexed_as_they_are_record_by_record(monkeypatch, orde
 
 
 def test_long_sac_equals_the_whole(tmp_path, in_parts):
-    header = {"delta": 0.05, "b": 0.0, "kstnm": "AAA", "kcmpnm": "BHR", "nzyear": 2015, "nzjday": 1}
-    data = encode_sac(header | {"nzhour": 0, "nzmin": 0, "nzsec": 0}, SAMPLES)
-    (path := tmp_path / "a.sac").write_bytes(data)
+    (path := tmp_path / "a.sac").write_bytes(SAC)
     assert listed(in_parts(path)) == listed(read(path))
-    path.write_bytes(data[:-400])
+    path.write_bytes(SAC[:-400])
     with pytest.raises(BadFileError, match="promises 40000 samples"):
         in_parts(path)
 
