@@ -3,7 +3,8 @@
 Commands are timed whole, from the shell, with their start-up. Memory is the most that any one of
 their processes took, and leaves out PostgreSQL's.
 
-rescan      an unchanged SDS tree of 200,000 files, beside find
+rescan      an unchanged SDS tree of 200,000 files, beside find; also rescan-copies and
+            rescan-release. The first ingest takes minutes, so use --keep to repeat them
 speed       event-cut miniSEED and SAC
 earthquake  one new file, in a small archive and in one filled by SQL to 2,000,000 waveforms
 limits      a file at each limit; or name some of them, such as miniseed and paths
@@ -22,7 +23,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from benchmarks.release import CURRENT, Version, released
+from benchmarks.release import CURRENT, RELEASE, Version, released
 from benchmarks.timing import seconds
 
 MB = 10**6
@@ -57,6 +58,12 @@ LIMITS: dict[str, tuple[str, str, tuple[Any, ...], int]] = {
 }
 # The release holds these whole, so both versions are also given this share of the limit.
 BESIDE_RELEASE = {"miniseed": 0.1, "sac": 0.1, "paths": 0.05, "stationxml": 0.05, "quakeml": 0.02}
+# By the name of a part: its title, whether the release is timed, and the flags of `ingest`.
+RESCANS = {
+    "rescan": ("`rfdb ingest --in-place`", False, ["--in-place"]),
+    "rescan-copies": ("`rfdb ingest`, with copies in the store", False, []),
+    "rescan-release": (f"`rfdb ingest --in-place` of {RELEASE}", True, ["--in-place"]),
+}
 # Copies of twenty waveforms, each in another file and an hour earlier than the last.
 FILLING = """
     INSERT INTO core.file (id, sha256, size_bytes, format, source_path, modified_ns, in_place)
@@ -115,7 +122,7 @@ def medians_s(commands: dict[str, Callable[[], object]], n_rounds: int) -> dict[
     return dict(zip(commands, map(statistics.median, zip(*rounds[1:], strict=True)), strict=True))
 
 
-def rescan(root: Path, share: float) -> Iterator[str]:
+def rescan(root: Path, share: float, chosen: list[str]) -> Iterator[str]:
     tree = root / "sds"
     if not tree.exists():
         apart(write, ("write_sds",), tree, int(200_000 * share))
@@ -130,16 +137,15 @@ def rescan(root: Path, share: float) -> Iterator[str]:
         ),
     }
     with ExitStack() as stack:
-        for title, flags in (("in place", ["--in-place"]), ("with copies", [])):
-            archive = stack.enter_context(CURRENT.archive(root / f"sds {title}"))
-            commands[f"`rfdb ingest`, {title}"] = partial(
-                CURRENT.timed, archive, "ingest", tree, "-e", "sds", *flags
-            )
-        commands["an empty `rfdb sql`"] = partial(CURRENT.timed, archive, "sql", "SELECT 1")
+        for name in chosen:
+            title, is_release, flags = RESCANS[name]
+            version = released() if is_release else CURRENT
+            archive = stack.enter_context(version.archive(root / name))
+            commands[title] = partial(version.timed, archive, "ingest", tree, "-e", "sds", *flags)
+        commands["an empty `rfdb sql`"] = partial(
+            CURRENT.timed, stack.enter_context(CURRENT.archive(root / "empty")), "sql", "SELECT 1"
+        )
         times_s = medians_s(commands, 5)
-    with released().archive(root / "sds release") as archive:
-        again = partial(released().timed, archive, "ingest", tree, "-e", "sds", "--in-place")
-        times_s |= medians_s({f"{released().name}, in place": again}, 1)
     printf_s, stat_s, *_ = times_s.values()
     yield "| rescan | s | × `find -printf` | × `find -exec stat` |\n|---|--:|--:|--:|"
     for title, own_s in times_s.items():
@@ -231,7 +237,7 @@ def limits(root: Path, share: float, names: list[str]) -> Iterator[str]:
 
 
 def main() -> None:
-    parts = {"rescan": rescan, "speed": speed, "earthquake": earthquake}
+    parts = {"speed": speed, "earthquake": earthquake}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -239,10 +245,12 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="keep the SDS tree and its archives here")
     parser.add_argument("--share", type=float, default=1.0, help="of each size, for a trial")
     arguments = parser.parse_args()
-    chosen = arguments.parts or [*parts, "limits"]
-    if unknown := set(chosen) - {*parts, "limits", *LIMITS}:
+    chosen = arguments.parts or [*RESCANS, *parts, "limits"]
+    if unknown := set(chosen) - {*RESCANS, *parts, "limits", *LIMITS}:
         parser.error(f"there is no part {unknown.pop()}")
     tables = [own for name, own in parts.items() if name in chosen]
+    if rescans := [name for name in RESCANS if name in chosen]:
+        tables.insert(0, partial(rescan, chosen=rescans))
     if names := [name for name in LIMITS if name in chosen or "limits" in chosen]:
         tables.append(partial(limits, names=names))
     with tempfile.TemporaryDirectory() as scratch:

@@ -19,6 +19,11 @@ from rfdb.formats.records import Contents
 
 _NOT_FINITE = {"nan", "inf", "-inf", "+inf", "infinity", "-infinity"}
 _USED_NUMBERS = ("latitude", "longitude", "depth", "mag", "magnitude")
+# ObsPy would spend much of its time on these, of which nothing is kept.
+_UNUSED = (
+    *("amplitude", "focalMechanism", "stationMagnitude", "stationMagnitudeContribution"),
+    *("comment", "creationInfo", "description", "originUncertainty", "quality"),
+)
 
 
 def quakeml_contents(data: Data) -> Contents:
@@ -42,6 +47,8 @@ def _events(
 ) -> Iterator[Event]:
     mended, reader = Notes(), PartReader(obspy_format.lower(), notes)
     for root in roots:
+        if obspy_format == "QUAKEML":
+            etree.strip_elements(root, *("{*}" + tag for tag in _UNUSED))
         parts = XmlParts(root, "*/{*}event")
         for event in parts.elements:
             _mend_type(event, mended, is_quakeml=obspy_format == "QUAKEML")

@@ -96,9 +96,9 @@ def _check_codes(source_id: str) -> None:
 
 
 def _pieces_of_whole_traces(block: bytes) -> list[Piece] | None:
-    """For version 2 records of one length, if each channel's stand together and make one run.
+    """For version 2 records of one length, if each channel's make one run.
 
-    Event files are mostly so, and their records then need not be parsed one by one.
+    Most files are so, and their records then need not be parsed one by one.
     """
     first = next(pymseed.MS3Record.from_buffer(block))
     length = first.reclen
@@ -110,19 +110,23 @@ def _pieces_of_whole_traces(block: bytes) -> list[Piece] | None:
         counts = counts.byteswap()
     starts = [0, *(np.flatnonzero((codes[1:] != codes[:-1]).any(axis=1)) + 1).tolist()]
     names = [codes[start].tobytes() for start in starts]
-    if not counts.all() or len(set(names)) < len(names):
+    if not (counts.all() and all(name[0] in _QUALITIES for name in names)):
         return None
-    if not all(name[0] in _QUALITIES for name in names):
-        return None
+    first_starts = dict(zip(reversed(names), reversed(starts), strict=True))
+    last_ends = dict(zip(names, [*starts[1:], len(counts)], strict=True))
+    n_samples: Counter[bytes] = Counter()
+    for name, n in zip(names, np.add.reduceat(counts, starts, dtype=int).tolist(), strict=True):
+        n_samples[name] += n
+    expected = {
+        _source_id(name): (
+            (first_starts[name] * length, end * length, _QUALITIES[name[0]]),
+            n_samples[name],
+        )
+        for name, end in last_ends.items()
+    }
     traces = pymseed.MS3TraceList.from_buffer(block, unpack_data=True)
-    if len(traces) != len(starts):
+    if not len(traces) == len(expected) == len(last_ends):
         return None
-    expected = {}
-    n_samples = np.add.reduceat(counts, starts, dtype=int).tolist()
-    for name, start, end, n in zip(
-        names, starts, [*starts[1:], len(counts)], n_samples, strict=True
-    ):
-        expected[_source_id(name)] = (start * length, end * length, _QUALITIES[name[0]]), n
     pieces = []
     for channel in traces:
         source_id, run = channel.sourceid, Decoded.of(next(iter(channel)))
