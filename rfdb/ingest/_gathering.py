@@ -45,10 +45,10 @@ class Gathering:
             query = "SELECT coalesce(max(id), 0) AS id FROM core.receiver_function"
             ((self._last_rf_id,),) = fetch(connection, query)
 
-    def count_votes(self, votes: Counter[tuple[str, ...] | None]) -> None:
+    def count_votes(self, votes: Counter[tuple[str, ...]]) -> None:
         """Of SAC files that are not read again."""
         for vote in votes.elements():
-            self._reader.count_vote(list(vote or ()))
+            self._reader.count_vote(list(vote))
 
     def add_paths(self, paths: list[Path], reread: bool, settle_s: float | None) -> Iterator[int]:
         """Yields how many are done."""

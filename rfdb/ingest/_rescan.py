@@ -28,14 +28,16 @@ _HOLDER = """
     LATERAL (SELECT options FROM core.experiment_file
              WHERE experiment_id = %(id)s AND file_id = f.id {fence}) m"""
 # Rows of many marks are read far sooner than a row for each. A text may have up to 1 GB.
+# The row of a file that is indexed in place has its size and time, so few sightings are needed.
 _IN_PLACE = f"""
     SELECT s.depth_vote, string_agg(
-               CASE WHEN %(in_place)s AND s.size_bytes IS NOT NULL AND {_IS_CURRENT}
-                    THEN concat(s.size_bytes, ' ', s.modified_ns, ' ', f.source_path)
+               CASE WHEN %(in_place)s AND {_IS_CURRENT} AND (s.path IS NULL OR s.sha256 = f.sha256)
+                    THEN concat(f.size_bytes, ' ', f.modified_ns, ' ', f.source_path)
                     ELSE '- - ' || f.source_path END, '{_SEPARATOR}') AS marks
     FROM core.file f CROSS JOIN {_HOLDER}
-    LEFT JOIN LATERAL (SELECT * FROM core.seen_file WHERE experiment = %(name)s
-                         AND path = f.source_path AND sha256 = f.sha256 {{fence}}) s ON true
+    LEFT JOIN LATERAL (SELECT * FROM core.seen_file
+                       WHERE experiment = %(name)s AND path = f.source_path
+                         AND (sha256 IS NULL OR depth_vote IS NOT NULL) {{fence}}) s ON true
     WHERE f.in_place AND starts_with(f.source_path, %(prefix)s) GROUP BY 1, f.id / 100000"""
 _STORED = f"""
     SELECT s.depth_vote, string_agg(f.sha256, ' ') AS hashes,
@@ -45,8 +47,6 @@ _STORED = f"""
          {_HOLDER}
     WHERE s.experiment = %(name)s AND starts_with(s.path, %(prefix)s) AND {_IS_CURRENT}
     GROUP BY 1, f.id / 100000"""
-
-_Vote = tuple[str, ...] | None
 
 
 def storable(text: str) -> str:
@@ -66,71 +66,77 @@ class Rescan:
     ) -> None:
         self._archive, self._experiment, self._options = archive, experiment, options
         self._prefixes = tuple({_prefix_of(root) for root in roots if Path(root).is_dir()})
-        self._votes: dict[str, _Vote] = {}
-        """By the marks of the held files: the unit of depth that each suggests."""
-        self._in_place: list[str] = []
-        self._met: list[list[str]] = []
+        # These hold marks: of files under the folders, and of those that links lead to.
+        self._in_place: set[str] = set()
+        self._others_held: set[str] = set()
+        self._met: set[str] = set()
+        self._n_met_in_place = 0
+        self._votes: dict[str, tuple[str, ...]] = {}
         self.n_unchanged = 0
         for prefix in self._prefixes:
-            self._in_place += self._read(prefix)
+            self._read(prefix, self._in_place)
 
-    def _read(self, prefix: str) -> list[str]:
-        """Returns the marks of the files that are indexed in place."""
+    def _read(self, prefix: str, in_place: set[str]) -> None:
+        """The marks of the files that are indexed in place are added to `in_place`."""
         query = "SELECT id FROM core.experiment WHERE name = %(name)s"
         with self._archive.engine.begin() as connection:
             if not (experiments := fetch(connection, query, name=self._experiment)):
-                return []
+                return
             values = {"id": experiments[0].id, "name": self._experiment, "prefix": prefix}
             values |= {"options": self._options.signature, "in_place": self._options.in_place}
             fence = _choose_joins(connection, self._experiment, prefix)
             indexed, stored = (
                 fetch(connection, own.format(fence=fence), **values) for own in (_IN_PLACE, _STORED)
             )
-        in_place = []
         for row in indexed:
-            marks = row.marks.split(_SEPARATOR)
-            self._votes.update(dict.fromkeys(marks, row.depth_vote and tuple(row.depth_vote)))
-            in_place += marks
+            self._keep(row.marks.split(_SEPARATOR), row.depth_vote, in_place)
         lost = _lost_copies(self._archive.store, (h for row in stored for h in row.hashes.split()))
         for row in stored:
             marks = row.marks.split(_SEPARATOR)
             if lost:
                 marks = [m for m, h in zip(marks, row.hashes.split(), strict=True) if h not in lost]
-            self._votes.update(dict.fromkeys(marks, row.depth_vote and tuple(row.depth_vote)))
-        return in_place
+            self._keep(marks, row.depth_vote, self._others_held)
+
+    def _keep(self, marks: list[str], depth_vote: list[str] | None, held: set[str]) -> None:
+        held.update(marks)
+        if depth_vote:
+            self._votes.update(dict.fromkeys(marks, tuple(depth_vote)))
 
     def others(self, folders: list[Folder], reread: bool) -> list[Path]:
         """In a fixed order, the files that may be new or changed. With `reread`, that is all."""
-        self._met = [folder.marks for folder in folders]
-        is_held = self._votes.__contains__
-        unsure = [folder for folder in folders if reread or not all(map(is_held, folder.marks))]
-        if not reread:
-            self._follow_links(unsure)
+        self._met.update(*(folder.marks for folder in folders))
+        unsure = self._met - self._in_place
+        self._n_met_in_place = len(self._met) - len(unsure)
+        if reread:
+            unsure = self._met
+        else:
+            self._follow_links(unsure - self._others_held)
+            unsure -= self._others_held
         paths = [
             Path(folder.path, name)
-            for folder in unsure
+            for folder in folders
+            if unsure and not unsure.isdisjoint(folder.marks)
             for name, mark in sorted(zip(folder.names, folder.marks, strict=True))
-            if reread or not is_held(mark)
+            if mark in unsure
         ]
-        self.n_unchanged = sum(map(len, self._met)) - len(paths)
+        self.n_unchanged = sum(len(folder.names) for folder in folders) - len(paths)
         return paths
 
-    def _follow_links(self, folders: list[Folder]) -> None:
-        paths = (path_of(mark) for folder in folders for mark in folder.marks if mark)
+    def _follow_links(self, marks: set[str]) -> None:
+        paths = (path_of(mark) for mark in marks if mark)
         linked = [path for path in paths if not path.startswith(self._prefixes)]
         if len(linked) >= _MANY_LINKED_FILES:
-            self._read(storable(os.path.commonpath([min(linked), max(linked)])))
+            self._read(storable(os.path.commonpath([min(linked), max(linked)])), self._others_held)
 
-    def depth_votes(self) -> Counter[_Vote]:
+    def depth_votes(self) -> Counter[tuple[str, ...]]:
         """Of the files that are unchanged."""
         if not self.n_unchanged:
             return Counter()
-        return Counter(self._votes.get(mark) for marks in self._met for mark in marks)
+        return Counter(vote for mark, vote in self._votes.items() if mark in self._met)
 
     def vanished(self) -> list[Path]:
         """Files that are still indexed in place under the folders, and have gone."""
-        unmet = set(self._in_place)
-        unmet.difference_update(*self._met)
+        unmet = self._in_place - self._met if self._n_met_in_place < len(self._in_place) else ()
         if not (gone := [path for path in map(path_of, unmet) if not Path(path).exists()]):
             return []
         # Those that have only moved are by now indexed at their new paths.
@@ -160,8 +166,8 @@ def _choose_joins(connection: sa.Connection, experiment: str, prefix: str) -> st
     )
     if not row.are_many:
         return "OFFSET 0"
-    fetch(connection, "SET LOCAL enable_nestloop = off")
-    fetch(connection, "SET LOCAL enable_mergejoin = off")
+    for method in ("nestloop", "mergejoin", "sort", "gathermerge"):
+        fetch(connection, f"SET LOCAL enable_{method} = off")
     return ""
 
 
