@@ -33,7 +33,7 @@ LIMITS: dict[str, tuple[str, str, tuple[Any, ...], int]] = {
     "damaged": ("miniSEED with damaged records", "a.mseed", ("write_damaged_miniseed",), 4000 * MB),
     "gaps": ("miniSEED of {:,} traces", "a.mseed", ("write_gappy_miniseed",), 200_000),
     "gzip": ("miniSEED in gzip", "a.mseed.gz", ("write_gzip",), 4000 * MB),
-    "zip": ("zip of {:,} files", "a.zip", ("write_zip",), 1_000_000),
+    "zip": ("zip of {:,} files", "a.zip", ("write_zip",), 500_000),
     "sac": ("SAC", "a.sac", ("write_sac",), 4000 * MB),
     "sac-text": ("alphanumeric SAC", "a.txt", ("through_obspy", "SACXY", 15.3), 30 * MB),
     "gse2": ("GSE2", "a.gse", ("through_obspy", "GSE2", 1.02), 30 * MB),

@@ -93,7 +93,7 @@ class Headers(Row):
         return _position(self.latitude, self.longitude, self.elevation_m)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class OriginClaim:
     id: int
     experiment_id: int
@@ -294,7 +294,7 @@ def delete_claims(
 def delete_origin_claims(
     connection: sa.Connection, touched: Touched, where: str, **values: object
 ) -> None:
-    query = f"DELETE FROM core.origin_claim WHERE {where} RETURNING *"
+    query = f"DELETE FROM core.origin_claim WHERE {where} RETURNING event_id, public_id, latitude"
     rows = fetch(connection, query, **values)
     touched.event_ids.update(row.event_id for row in rows if row.event_id)
     touched.withdrawn_ids.update(row.public_id for row in rows if row.latitude is None)

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from rfdb.archive.bulk import copy_rows, fetch, reserve_ids, to_datetime, to_seconds
 from rfdb.archive.rows import Row, fetch_as
 from rfdb.archive.schema import catalogue
+from rfdb.formats._spool import in_groups
 from rfdb.formats.records import Origin, Position
 from rfdb.ingest._changes import Changes, first_few, note_on_others
 from rfdb.ingest._claims import HEADER, OriginClaim, Touched, origin_columns, read_origin_claims
@@ -28,6 +29,7 @@ from rfdb.ingest._event_matching import (
 )
 from rfdb.output import counted
 
+_EVENTS_AT_ONCE = 20_000
 _NEAR_TIMES = f"""
     SELECT near.id FROM unnest(%(times)s::timestamptz[]) AS t, LATERAL (
         SELECT id FROM core.{{table}}
@@ -69,7 +71,7 @@ class _Event(Row):
         return Origin("", to_seconds(self.origin_time), epicentre, self.depth_km, self.magnitude)
 
 
-@dataclass
+@dataclass(slots=True)
 class _Derived:
     """An event as it is stored, if it is, and as it should be."""
 
@@ -118,8 +120,9 @@ def derive_events(
         event.ranked = ranked_origins(
             [c for c in event.earthquake.claims if c.experiment_id in members]
         )
-    _write(connection, events)
-    _assign_claims(connection, events)
+    for some in in_groups(events, _EVENTS_AT_ONCE):
+        _write(connection, some)
+        _assign_claims(connection, some)
 
     changes = Changes()
     for event in events:
@@ -297,7 +300,7 @@ def _write(connection: sa.Connection, events: list[_Derived]) -> None:
             for own in event.experiment_ids
         ]
     ids = [event.id for event in events]
-    fetch(connection, "DELETE FROM core.origin WHERE event_id = ANY(%(ids)s)", ids=ids)
+    fetch(connection, "DELETE FROM core.origin WHERE event_id = ANY(%(ids)s::bigint[])", ids=ids)
     copy_rows(connection, catalogue.Origin, origins)
     earlier = [(own, event.id) for event in events for own in event.earlier_experiment_ids]
     fetch(
@@ -322,7 +325,7 @@ def copy_preferred_values(connection: sa.Connection, event_ids: list[int]) -> No
                       (array_remove(array_agg(magnitude), NULL))[1]
                FROM (SELECT * FROM core.origin WHERE event_id = e.id
                      ORDER BY from_header, id DESC) ranked)
-           WHERE e.id = ANY(%(events)s)
+           WHERE e.id = ANY(%(events)s::bigint[])
              AND EXISTS (SELECT FROM core.origin WHERE event_id = e.id)""",
         events=event_ids,
     )

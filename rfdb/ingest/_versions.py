@@ -137,8 +137,9 @@ def succeed_events(
     withdrawn = {own.public_id for own in withdrawals}
     replaced = [old.id for own in by_file.values() for old in _replaced(own, new, withdrawn)]
     is_withdrawal = f"latitude IS NULL AND {_OF_EARLIER_VERSIONS}"
-    where = f"id = ANY(%(ids)s) OR ({is_withdrawal})"
-    delete_origin_claims(connection, touched, where, ids=replaced, **values)
+    # Joined by OR, these would compare every claim with every id.
+    delete_origin_claims(connection, touched, "id = ANY(%(ids)s::bigint[])", ids=replaced)
+    delete_origin_claims(connection, touched, is_withdrawal, **values)
 
 
 def _replaced(

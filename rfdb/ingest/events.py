@@ -112,7 +112,8 @@ class EventCatalogue:
     ) -> dict[str, dict[str, int]]:
         self.notes += derive_events(self._connection, touched, self._experiment_id, file_id).notes
         touched.event_ids, touched.claim_ids, touched.withdrawn_ids = set(), set(), set()
-        query = "SELECT * FROM core.origin_claim WHERE id = ANY(%(ids)s) ORDER BY id"
+        query = """SELECT id, public_id, event_id FROM core.origin_claim
+                   WHERE id = ANY(%(ids)s::bigint[]) ORDER BY id"""
         return {
             row.public_id: {"origin_claim_id": row.id, "event_id": row.event_id}
             for row in fetch(self._connection, query, ids=claim_ids)

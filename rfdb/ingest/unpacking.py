@@ -20,6 +20,8 @@ _STREAMS: dict[bytes, Callable[[Path], Any]] = {
 }
 _ZIP = b"PK\x03\x04"
 _MAX_MEMBERS = 1_000_000
+# A zip file's whole list is held, at 700 bytes an entry.
+_MAX_ZIP_MEMBERS = 500_000
 # An archive may unpack to this many times its size, and so many bytes more. Waveforms shrink to
 # a half or so, and metadata to a fiftieth.
 _MAX_GROWTH, _SPARE_BYTES = 100, 10**8
@@ -104,7 +106,9 @@ def members(path: Path) -> Iterator[Member]:
 def _zip_members(path: Path, room_bytes: int) -> Iterator[Member]:
     with zipfile.ZipFile(path) as packed:
         entries = [entry for entry in packed.infolist() if not entry.is_dir()]
-        _check_room(sum(entry.file_size for entry in entries), room_bytes, len(entries))
+        _check_room(sum(entry.file_size for entry in entries), room_bytes)
+        if len(entries) > _MAX_ZIP_MEMBERS:
+            raise BadFileError(f"it holds over {_MAX_ZIP_MEMBERS:,} files; unpack it first")
         for entry in sorted(entries, key=lambda entry: entry.filename):
             with packed.open(entry) as stream:
                 yield Member(entry.filename, entry.file_size, stream)
