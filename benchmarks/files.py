@@ -101,7 +101,7 @@ def write(writer: tuple[Any, ...], path: Path, size: int) -> None:
 def write_events(folder: Path, events: range, as_sac: bool = False) -> None:
     import obspy
 
-    from benchmarks.scale import write_experiment
+    from benchmarks._recordings import write_experiment
 
     write_experiment(folder, 0, events)
     for path in list(folder.glob("*.mseed")) if as_sac else ():
