@@ -5,7 +5,7 @@ PYTEST = $(BIN)/pytest -n 2 --dist loadfile
 # pip compiles no bytecode for an editable install, and Python may be set not to write any.
 COMPILE = $(BIN)/python -m compileall -q rfdb cli jobs migrations
 
-.PHONY: install demo test studies lint benchmark recovery histories soak
+.PHONY: install demo test studies lint benchmark scale recovery histories soak
 
 install: $(VENV)/.installed
 
@@ -31,9 +31,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 # The peers hold NumPy back and bring Qt, so they get an environment of their own.
-benchmark: .venv-peers/.installed
+benchmark: install .venv-peers/.installed
 	.venv-peers/bin/python -m benchmarks
 	.venv-peers/bin/python -m benchmarks.exports
+	$(BIN)/python -m benchmarks.qaidam
+	$(BIN)/python -m benchmarks.slots
+
+scale: install
+	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.files
 
 recovery: install
 	for what in survey noisy step; do $(BIN)/python -m benchmarks.moho $$what || exit; done

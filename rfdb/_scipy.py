@@ -1,7 +1,11 @@
 """SciPy's subpackages, each imported on first use. Planning loads every kind, but runs none."""
 
+import threading
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+IMPORTING = threading.RLock()
+"""Held for late imports. Two threads that import at once can find a package half loaded."""
 
 
 class _OnFirstUse:
@@ -11,7 +15,8 @@ class _OnFirstUse:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        vars(self)[name] = value = getattr(import_module(self._module_name), name)
+        with IMPORTING:
+            vars(self)[name] = value = getattr(import_module(self._module_name), name)
         return value
 
 

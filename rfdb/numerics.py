@@ -8,6 +8,8 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from rfdb._scipy import IMPORTING
+
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Ints = NDArray[np.integer[Any]]
@@ -28,7 +30,8 @@ class _Kernel:
 
     @cached_property
     def _dispatcher(self) -> Any:
-        from rfdb._compiler import dispatcher_of
+        with IMPORTING:
+            from rfdb._compiler import dispatcher_of
 
         return dispatcher_of(self.py_func, self._options)
 

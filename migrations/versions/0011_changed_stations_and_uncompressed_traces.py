@@ -17,6 +17,7 @@ def upgrade() -> None:
         op.add_column(
             table, sa.Column(column, ids, server_default="{NULL}", nullable=False), schema="core"
         )
+    op.execute("DROP FUNCTION IF EXISTS core.stamp_of CASCADE")
     for table, columns in _TRACES.items():
         for column in columns:
             op.execute(f"ALTER TABLE core.{table} ALTER {column} SET STORAGE EXTERNAL")

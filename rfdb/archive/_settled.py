@@ -9,11 +9,14 @@ from rfdb.archive import queries
 from rfdb.archive.bulk import fetch
 from rfdb.version import code_version
 
+# A set operation, because no estimate of rows can then lead to a join in quadratic time.
 _UNSETTLED_EXPERIMENTS = """
-    SELECT experiment_id FROM core.standing_order o
-    WHERE experiment_id = coalesce(%(id)s, experiment_id)
-      AND NOT EXISTS (SELECT FROM core.still_settled
-                      WHERE (order_id, code_version) = (o.id, %(code)s))"""
+    SELECT experiment_id FROM (
+        SELECT id, experiment_id FROM core.standing_order
+        WHERE experiment_id = coalesce(%(id)s, experiment_id)
+        EXCEPT
+        SELECT id, experiment_id FROM core.standing_order JOIN core.still_settled ON order_id = id
+        WHERE experiment_id = coalesce(%(id)s, experiment_id) AND code_version = %(code)s) own"""
 # The orders that were settled take over the stations of the rows that go.
 _ADD_UP_CHANGES = """
     WITH gone AS (
@@ -58,7 +61,7 @@ def recalled_statuses(connection: sa.Connection, experiment_id: int | None) -> d
     """What was noted of one experiment, or of each, if nothing has changed since."""
     query = f"""SELECT experiment_id, lines FROM core.settled_status
                 WHERE experiment_id = coalesce(%(id)s, experiment_id) AND code_version = %(code)s
-                  AND stamp = core.stamp_of(ARRAY[experiment_id::integer])
+                  AND stamp = (SELECT * FROM core.stamps_of(ARRAY[experiment_id::integer]))
                   AND experiment_id NOT IN ({_UNSETTLED_EXPERIMENTS})"""
     return dict(fetch(connection, query, id=experiment_id, code=code_version()))
 
@@ -68,8 +71,8 @@ def noted_status(
 ) -> list[str]:
     """What `describe` says of an experiment. It is noted if all the orders are settled."""
     values = {"id": experiment_id, "code": code_version()}
-    query = f"""SELECT core.stamp_of(ARRAY[%(id)s::integer]) AS stamp,
-                       NOT EXISTS ({_UNSETTLED_EXPERIMENTS}) AS is_settled"""
+    query = f"""SELECT stamp, NOT EXISTS ({_UNSETTLED_EXPERIMENTS}) AS is_settled
+                FROM core.stamps_of(ARRAY[%(id)s::integer])"""
     (now,) = fetch(connection, query, **values)
     lines = describe()
     if now.is_settled:
@@ -105,14 +108,10 @@ def changed_stations(connection: sa.Connection, order_id: int, method: str) -> s
 
 
 def unsettled_orders(connection: sa.Connection, order_ids: Collection[int]) -> list[int]:
-    """These orders, without those of the experiments in which all of them are settled."""
-    query = """WITH own AS (SELECT id, experiment_id FROM core.standing_order
-                            JOIN unnest(%(ids)s::bigint[]) AS given (id) USING (id))
-               SELECT id FROM own WHERE experiment_id IN (
-                   SELECT experiment_id FROM own WHERE NOT EXISTS (
-                       SELECT FROM core.still_settled
-                       WHERE (order_id, code_version) = (own.id, %(code)s)))"""
-    return [row.id for row in fetch(connection, query, ids=list(order_ids), code=code_version())]
+    """These orders, without those of the experiments in which all orders are settled."""
+    query = f"SELECT id FROM core.standing_order WHERE experiment_id IN ({_UNSETTLED_EXPERIMENTS})"
+    unsettled = {row.id for row in fetch(connection, query, id=None, code=code_version())}
+    return [own for own in order_ids if own in unsettled]
 
 
 def count_changes(connection: sa.Connection) -> dict[int, int]:

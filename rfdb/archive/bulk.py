@@ -68,7 +68,7 @@ def reserve_ids(connection: sa.Connection, model: "type[Base]", count: int) -> l
     """Ids for rows that go in by COPY and that other rows refer to."""
     rows = fetch(
         connection,
-        """SELECT nextval(pg_get_serial_sequence(%(table)s, 'id')) AS id
+        """SELECT nextval((SELECT pg_get_serial_sequence(%(table)s, 'id')::regclass)) AS id
            FROM generate_series(1, %(count)s::int)""",
         table=cast(sa.Table, model.__table__).fullname,
         count=count,

@@ -83,6 +83,10 @@ class Scan:
         return [f"passed over {' and '.join(parts)}{step}"] if parts else []
 
 
+# By default libmseed takes a megabyte for each trace, which costs more than decoding a short one.
+pymseed.set_prealloc_block_size(2**14)
+
+
 @contextmanager
 def decoding() -> Iterator[None]:
     pymseed.configure_logging()  # per thread: keeps libmseed's messages off the terminal

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from rfdb._garbage import fewer_collections
 from rfdb.archive import Archive
 from rfdb.errors import UsageError
 from rfdb.ingest._rescan import Rescan
@@ -36,6 +37,7 @@ def ingest(
     return _ingest(archive, paths, folders, experiment, options, on_progress, reread, settle_s)
 
 
+@fewer_collections()
 def _ingest(
     archive: Archive,
     paths: Sequence[Path | str],

@@ -7,6 +7,8 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from rfdb._scipy import IMPORTING
+
 _LOCK = threading.Lock()
 _LIMITS = ExitStack()
 _limited_kinds: set[str] = set()
@@ -16,7 +18,9 @@ _n_jobs = 0
 @cache
 def _thread_pools(kind_name: str) -> ThreadpoolController:
     """By kind, because each may load more numerical libraries."""
-    import scipy.linalg  # noqa: F401  (a kind loads it late, and its threads would have no limit)
+    with IMPORTING:
+        # A kind loads it late, and its threads would then have no limit.
+        import scipy.linalg  # noqa: F401
 
     return ThreadpoolController()
 

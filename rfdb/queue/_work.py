@@ -14,6 +14,7 @@ from typing import Any
 import sqlalchemy as sa
 from psycopg.types.json import Jsonb
 
+from rfdb._garbage import fewer_collections
 from rfdb.archive.bulk import copy_rows, fetch, reserve_ids
 from rfdb.archive.rows import Row, fetch_as
 from rfdb.archive.schema import Base
@@ -50,6 +51,7 @@ class _StartedJob(Row):
     part: str
 
 
+@fewer_collections()
 def find_work(
     connection: sa.Connection, store: FileStore, batch: Sequence[Claim], stop_at: float
 ) -> dict[Claim, Work]:
@@ -147,6 +149,7 @@ def _load(
     return work
 
 
+@fewer_collections()
 def commit(connection: sa.Connection, done: Mapping[Claim, tuple[Work, list[Outcome]]]) -> None:
     """Store the outcomes of jobs, in the transaction that has marked them as done."""
     works = [work for work, _ in done.values()]

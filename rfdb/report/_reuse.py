@@ -17,10 +17,10 @@ from rfdb.version import code_version
 _LIST = "figures/drawn.json"
 # The time of creation tells apart archives whose rows have the same ids.
 _OF_THE_ARRAY = """
-    SELECT (x, core.stamp_of(ARRAY(
+    SELECT (x, (SELECT * FROM core.stamps_of(ARRAY(
                SELECT id::integer FROM core.experiment other WHERE id = x.id OR EXISTS (
                    SELECT FROM core.standing_order WHERE experiment_id = x.id
-                     AND parameters -> 'other_experiments' ? other.name))))::text AS state
+                     AND parameters -> 'other_experiments' ? other.name)))))::text AS state
     FROM core.experiment x WHERE id = %(id)s"""
 _OF_EACH_STATION = """
     SELECT s.id, (x, s,

@@ -65,7 +65,9 @@ $$;
 CREATE OR REPLACE TRIGGER count_import AFTER INSERT ON core.receiver_function
 FOR EACH ROW WHEN (NEW.file_id IS NOT NULL) EXECUTE FUNCTION core.count_import();
 
-CREATE OR REPLACE FUNCTION core.stamp_of(experiments integer[]) RETURNS text LANGUAGE sql STABLE AS $$
+-- It returns a table of one row, so that PostgreSQL puts it inline.
+CREATE OR REPLACE FUNCTION core.stamps_of(experiments integer[]) RETURNS TABLE (stamp text)
+LANGUAGE sql STABLE AS $$
     SELECT string_agg(own || ':' || (SELECT coalesce(sum(n), 0) FROM core.change
                                      WHERE experiment_id = own), ' ' ORDER BY own)
     FROM unnest(experiments) AS own
@@ -73,5 +75,5 @@ $$;
 
 CREATE OR REPLACE VIEW core.still_settled AS
 SELECT * FROM core.settled_order s
-WHERE stamp = core.stamp_of(experiment_ids)
+WHERE stamp = (SELECT * FROM core.stamps_of(experiment_ids))
   AND NOT EXISTS (SELECT FROM core.job WHERE order_id = s.order_id AND state <> 'done');
