@@ -1,11 +1,9 @@
 """SciPy's subpackages, each imported on first use. Planning loads every kind, but runs none."""
 
-import threading
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-IMPORTING = threading.RLock()
-"""Held for late imports. Two threads that import at once can find a package half loaded."""
+from rfdb.numerics import _IMPORTING
 
 
 class _OnFirstUse:
@@ -15,7 +13,7 @@ class _OnFirstUse:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        with IMPORTING:
+        with _IMPORTING:
             vars(self)[name] = value = getattr(import_module(self._module_name), name)
         return value
 

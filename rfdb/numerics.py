@@ -1,5 +1,6 @@
 """Array types, the compiler setting and the small numerical tools that the science shares."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property, update_wrapper
@@ -8,8 +9,6 @@ from typing import Any, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from rfdb._scipy import IMPORTING
-
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Ints = NDArray[np.integer[Any]]
@@ -17,6 +16,9 @@ Bools = NDArray[np.bool_]
 
 STD_PER_MAD = 1.4826
 """Of normal errors: their standard deviation over their median absolute deviation."""
+
+_IMPORTING = threading.RLock()
+"""Held for late imports. Two threads that import at once can find a package half loaded."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,7 +32,7 @@ class _Kernel:
 
     @cached_property
     def _dispatcher(self) -> Any:
-        with IMPORTING:
+        with _IMPORTING:
             from rfdb._compiler import dispatcher_of
 
         return dispatcher_of(self.py_func, self._options)

@@ -61,14 +61,22 @@ def matches_station(network: str, code: str, globs: Sequence[str]) -> bool:
 
 
 def station_ids(connection: sa.Connection, experiment: int, globs: Sequence[str]) -> list[int]:
+    return _station_ids_among(connection, experiment, globs, None)
+
+
+def _station_ids_among(
+    connection: sa.Connection, experiment: int, globs: Sequence[str], ids: Sequence[int] | None
+) -> list[int]:
     rows = fetch(
         connection,
         """SELECT s.id, s.network, s.code FROM core.station s
            JOIN core.experiment_station m ON m.station_id = s.id AND m.experiment_id = %(id)s
+           WHERE %(ids)s::bigint[] IS NULL OR s.id = ANY(%(ids)s)
            ORDER BY s.network, s.code, s.id""",
         id=experiment,
+        ids=None if ids is None else list(ids),
     )
-    return [row.id for row in rows if matches_station(row.network, row.code, globs)]
+    return [row.id for row in rows if "*" in globs or matches_station(row.network, row.code, globs)]
 
 
 def station_codes(connection: sa.Connection, ids: Sequence[int | None]) -> list[str]:

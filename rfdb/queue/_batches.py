@@ -1,5 +1,6 @@
 """How many short jobs go into one task, so that the queue and Dask cost little beside them."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import sqlalchemy as sa
@@ -37,7 +38,7 @@ class Batching:
     ) -> list[list[_ReadyJob]]:
         """The oldest jobs, in so many batches at most, each of one order."""
         # Batches shrink towards the end, so that all the workers finish together.
-        share = min(n_queued // (2 * max(n_threads, 1)), MAX_JOBS)
+        share = min(math.ceil(n_queued / (1.5 * max(n_threads, 1))), MAX_JOBS)
         batches: list[list[_ReadyJob]] = []
         newest: dict[int, list[_ReadyJob]] = {}
         for job in ready:

@@ -159,13 +159,22 @@ class Dispatcher:
             self._observer.waiting(NO_WORKER)
         n_wanted = sum(min(n, _connections.PER_PROCESS) for n in threads)
         n_shared = self._n_connections if n_wanted > self._n_connections else None
-        archive = str(self._archive.folder), self._archive.outside_url is not None
-        terms = code_version(), _batches.allowed_s(n_threads), n_shared
         # More than the workers can take, so that none idles while its next task is claimed.
-        n_spare = min(n_threads, 1 + n_threads // 8) or 1
-        for batch in self._claim(self._next_batches(n_threads + n_spare, n_threads)):
-            with self._cluster._asking():
-                future = client.submit(_run_on_worker, *archive, batch.claims, *terms, pure=False)
+        n_tasks = n_threads + max(n_threads // 2, 1)
+        if not (batches := self._claim(self._next_batches(n_tasks, n_threads))):
+            return
+        with self._cluster._asking():
+            futures = client.map(
+                _run_on_worker,
+                [batch.claims for batch in batches],
+                pure=False,
+                folder=str(self._archive.folder),
+                outside_database=self._archive.outside_url is not None,
+                code=code_version(),
+                allowed_s=_batches.allowed_s(n_threads),
+                n_shared_connections=n_shared,
+            )
+        for future, batch in zip(futures, batches, strict=True):
             self._running[future] = batch
             future.add_done_callback(self._ended.put)
 

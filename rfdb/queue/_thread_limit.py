@@ -7,7 +7,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-from rfdb._scipy import IMPORTING
+from rfdb.numerics import _IMPORTING
 
 _LOCK = threading.Lock()
 _LIMITS = ExitStack()
@@ -18,7 +18,7 @@ _n_jobs = 0
 @cache
 def _thread_pools(kind_name: str) -> ThreadpoolController:
     """By kind, because each may load more numerical libraries."""
-    with IMPORTING:
+    with _IMPORTING:
         # A kind loads it late, and its threads would then have no limit.
         import scipy.linalg  # noqa: F401
 

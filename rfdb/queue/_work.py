@@ -22,7 +22,7 @@ from rfdb.archive.schema.queue import Rejection, Result
 from rfdb.archive.store import FileStore
 from rfdb.queue.claims import _HELD_IN_TURN, Claim, _values
 from rfdb.queue.kinds import Loaded, Outcome, Scope, Unit
-from rfdb.queue.orders import Order, read_orders, scope_of
+from rfdb.queue.orders import Order, _scope_at, read_orders
 from rfdb.queue.planner import JobKey, _due_units_of, _DueUnit, method_fingerprint
 from rfdb.version import code_version
 
@@ -61,7 +61,8 @@ def find_work(
     # One snapshot, so that the fingerprints are those of the inputs that are read.
     fetch(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
     (order,) = read_orders(connection, "o.id = %(id)s", id=jobs[0].order_id)
-    scope = scope_of(connection, order)
+    station_ids = [job.station_id for job in jobs if job.station_id is not None]
+    scope = _scope_at(connection, order, station_ids if len(station_ids) == len(jobs) else None)
     keys = {Claim(job.id, job.attempts): JobKey(job.station_id, job.part) for job in jobs}
     due = _due_units_of(connection, order, scope, list(keys.values()))
     works: dict[Claim, Work] = {}

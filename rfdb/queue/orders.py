@@ -93,6 +93,13 @@ def upstream_order(connection: sa.Connection, order: Order, kind: str) -> Order 
 
 
 def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
+    return _scope_at(connection, order, None)
+
+
+def _scope_at(
+    connection: sa.Connection, order: Order, station_ids: Sequence[int] | None
+) -> Scope[Any]:
+    """With only these of its stations, or with all."""
     experiment_ids = [order.experiment_id] + [
         queries.experiment_id(connection, name) for name in _others(order.parameters)
     ]
@@ -108,7 +115,7 @@ def scope_of(connection: sa.Connection, order: Order) -> Scope[Any]:
             dict.fromkeys(
                 s
                 for i in experiment_ids
-                for s in queries.station_ids(connection, i, order.station_globs)
+                for s in queries._station_ids_among(connection, i, order.station_globs, station_ids)
             )
         ),
         order.parameters,

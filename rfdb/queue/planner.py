@@ -139,7 +139,8 @@ def _due_units_of(
     connection: sa.Connection, order: Order, scope: Scope[Any], jobs: Sequence[JobKey]
 ) -> dict[JobKey, list[_DueUnit]]:
     found: dict[JobKey, list[_DueUnit]] = {job: [] for job in jobs}
-    for group in [jobs] if order.kind._has_independent_stations else [[job] for job in jobs]:
+    of_the_array = {job for job in jobs if job.station_id is None}
+    for group in filter(None, (of_the_array, set(jobs) - of_the_array)):
         station_ids = {job.station_id for job in group if job.station_id is not None}
         query, values = _due_query_at(order, scope, station_ids or None)
         rows = fetch_as(

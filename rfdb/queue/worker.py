@@ -37,13 +37,13 @@ _PREPARING = threading.Lock()
 
 def run_task(folder: str, outside_database: bool, held: Claim, code: str | None = None) -> None:
     """Run one job on a Dask worker, which finds an outside database in its own environment."""
-    _run_on_worker(folder, outside_database, [held], code)
+    _run_on_worker([held], folder, outside_database, code)
 
 
 def _run_on_worker(
+    batch: Sequence[Claim],
     folder: str,
     outside_database: bool,
-    batch: Sequence[Claim],
     code: str | None,
     allowed_s: float = inf,
     n_shared_connections: int | None = None,

@@ -94,7 +94,7 @@ def test_batches_follow_the_jobs_length_and_shrink_towards_the_end():
     ready = [_ReadyJob(i, 1 + (i > 11), 0) for i in range(40)]
     assert sizes(1000) == [1, 1, 1]
     batching._job_s |= {"short": 0.1, "long": 60}
-    assert (sizes(1000), sizes(12), sizes(3)) == ([10, 2, 1], [3, 3, 3], [1, 1, 1])
+    assert (sizes(1000), sizes(9), sizes(3)) == ([10, 2, 1], [3, 3, 3], [1, 1, 1])
     batching.single_orders.add(1)
     assert sizes(1000) == [1, 1, 1]
 
