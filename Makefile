@@ -31,11 +31,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 # The peers hold NumPy back and bring Qt, so they get an environment of their own.
+# A missed target fails it, but only after all have run.
 benchmark: install .venv-peers/.installed
-	.venv-peers/bin/python -m benchmarks
-	.venv-peers/bin/python -m benchmarks.exports
-	$(BIN)/python -m benchmarks.qaidam
-	$(BIN)/python -m benchmarks.slots
+	status=0; \
+	for what in benchmarks benchmarks.exports; do .venv-peers/bin/python -m $$what || status=1; done; \
+	for what in qaidam slots; do $(BIN)/python -m benchmarks.$$what || status=1; done; \
+	exit $$status
 
 scale: install
 	$(BIN)/python -m benchmarks.scale

@@ -11,6 +11,7 @@ processor time.
 """
 
 import json
+import shutil
 import statistics
 import subprocess
 import sys
@@ -32,14 +33,17 @@ ENVIRONMENT = Path(__file__).parents[1] / ".venv-telewavesim"
 _BUILT_WITH = "numpy==1.23.5 setuptools<60 wheel scipy<1.12 obspy==1.4.1 matplotlib<3.9 pandas<2.2"
 
 
-def _peer_python() -> Path:
+def _peer_python() -> Path | None:
+    """None if Telewavesim cannot be built here."""
     python, done = ENVIRONMENT / "bin/python", ENVIRONMENT / ".installed"
     if not done.exists():
+        if not shutil.which("gfortran"):
+            return None
         subprocess.run([sys.executable, "-m", "venv", ENVIRONMENT], check=True)
         pip = [python, "-m", "pip", "install", "--quiet"]
         subprocess.run([*pip, *_BUILT_WITH.split()], check=True)
         if subprocess.run([*pip, "--no-build-isolation", "telewavesim==0.2.1"]).returncode:
-            sys.exit("Telewavesim did not build. Install gfortran, LAPACK, BLAS and FFTW for it.")
+            return None
         done.touch()
     return python
 
@@ -54,6 +58,9 @@ def _receiver_functions(traces: list) -> np.ndarray:
 
 
 def run() -> Iterator[Row]:
+    if (python := _peer_python()) is None:
+        print("Skipped: Telewavesim needs gfortran, LAPACK, BLAS and FFTW.", file=sys.stderr)
+        return
     model = true_model("B4")
     request = {"n": N, "dt": DT_S, "slowness": SLOWNESS_S_KM}
     request |= {"layers": np.array(layer_arrays(model)[:7]).tolist()}
@@ -63,7 +70,7 @@ def run() -> Iterator[Row]:
         axis = {"gauss_a": GAUSS_A, "dt_s": DT_S, "start_s": 0, "end_s": (N - 1) * DT_S, "n_fft": N}
         return synthetics(oriented_layers(model), SLOWNESS_S_KM, BACK_AZIMUTH_DEG, **axis)
 
-    command = [_peer_python(), Path(__file__).with_name("telewavesim_peer.py")]
+    command = [python, Path(__file__).with_name("telewavesim_peer.py")]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as peer:
