@@ -32,7 +32,7 @@ lint: $(VENV)/.installed-dev
 
 # The peers hold NumPy back and bring Qt, so they get an environment of their own.
 # A missed target fails it, but only after all have run.
-benchmark: install .venv-peers/.installed
+benchmark: install .venv-peers/.installed .venv-msnoise
 	status=0; \
 	for what in benchmarks benchmarks.exports; do .venv-peers/bin/python -m $$what || status=1; done; \
 	for what in qaidam slots; do $(BIN)/python -m benchmarks.$$what || status=1; done; \
@@ -41,6 +41,7 @@ benchmark: install .venv-peers/.installed
 scale: install
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.files
+	$(BIN)/python -m benchmarks.noise
 
 recovery: install
 	for what in survey noisy step; do $(BIN)/python -m benchmarks.moho $$what || exit; done
@@ -50,7 +51,7 @@ recovery: install
 	$(BIN)/python -m benchmarks.lithosphere
 	$(BIN)/python -m benchmarks.joint_survey
 	$(BIN)/python -m benchmarks.aniso_recovery
-	for what in map_survey map_sets node_survey; do $(BIN)/python -m benchmarks.$$what || exit; done
+	for what in map_survey map_sets node_survey noise_survey; do $(BIN)/python -m benchmarks.$$what || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -69,3 +70,8 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/pip install --quiet --editable '.[peers]'
 	touch $@
+
+# MSNoise 1.6 needs an SQLAlchemy that is older than rfdb's.
+.venv-msnoise:
+	$(PYTHON) -m venv $@
+	$@/bin/pip install --quiet msnoise==1.6.5 'sqlalchemy<2' || { rm -r $@; exit 1; }

@@ -18,6 +18,7 @@ NAMES = (
     "free_layers",
     "anisotropy",
     "srf",
+    "noise",
     "eikonal",
     "tomography",
 )

@@ -42,7 +42,7 @@ def ingest(
         typer.Option(
             metavar="NAME",
             help="For unlabelled receiver functions: rf, seispy, cps, ears, gc-srf, zhu, funclab, "
-            "pyglimer. Or raw, for recordings that look like them.",
+            "pyglimer. Or raw, for recordings that look like them; or correlation, for noise.",
         ),
     ] = None,
     station: Annotated[

@@ -18,6 +18,7 @@ _NOUNS = {
     "receiver functions": "receiver function",
     "velocities": "dispersion value",
     "times": "travel time",
+    "correlations": "correlation",
 }
 
 

@@ -165,7 +165,15 @@ class Suggestion:
     outcome: str
     data: Sequence[
         Literal[
-            "horizontals", "only verticals", "p imports", "s imports", "curves", "paths", "times"
+            "horizontals",
+            "only verticals",
+            "p imports",
+            "s imports",
+            "curves",
+            "paths",
+            "times",
+            "continuous",
+            "correlations",
         ]
     ]
 

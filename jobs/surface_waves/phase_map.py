@@ -13,23 +13,35 @@ from rfdb.archive.store import FileStore
 from rfdb.earth.sphere import wrap_longitude
 from rfdb.errors import Rejected
 from rfdb.forward.dispersion import Wave
+from rfdb.numerics import STD_PER_MAD
 from rfdb.parameters import OneOrMore, Positive, distinct
 from rfdb.queue.kinds import AcrossExperiments, Kind, Loaded, Outcome, Scope, Unit
 from rfdb.surface.paths import Grid, Paths
 from rfdb.surface.phase_map import MapSettings, invert_paths
 
+from ..common.rf_inputs import order_sql
 from ._measures import MEASURES, Measure, VelocityType, sql_list
 from .tables import PhaseMap, PhaseMapNode
 
+_LEAST_DISAGREEMENT_PERCENT = 1.5
 _STATIONS = "FROM core.station WHERE id = ANY(%(station_ids)s)"
+_NAMED_ENDS = f"""%(has_all_stations)s OR (p.station1 IN (SELECT code {_STATIONS})
+                                         AND p.station2 IN (SELECT code {_STATIONS}))"""
+_NOISE_ORDERS = f"""
+    SELECT {order_sql("ftan")} UNION ALL (
+    SELECT DISTINCT ON (o.experiment_id) o.id
+    FROM core.standing_order o JOIN core.standing_order own ON own.id = %(order_id)s
+    WHERE o.kind = 'ftan' AND o.experiment_id = ANY(%(experiment_ids)s)
+      AND o.experiment_id <> own.experiment_id AND o.label IN (own.label, 'default')
+    ORDER BY o.experiment_id, o.label = 'default')"""
+_IS_NOISE = f"coalesce(r.order_id = ANY(ARRAY({_NOISE_ORDERS})), false)"
 # The paths are imports, and measurements of the upstream order or of other experiments' orders with
 # its label. Those orders may cover more stations, so only paths between this map's stations count.
 _ROWS = f"""
     FROM core.accepted_path_velocity p LEFT JOIN core.result r ON r.id = p.result_id
     WHERE p.experiment_id = ANY(%(experiment_ids)s) AND r.superseded_at IS NULL
-      AND CASE WHEN p.file_id IS NOT NULL
-          THEN %(has_all_stations)s OR (p.station1 IN (SELECT code {_STATIONS})
-                                        AND p.station2 IN (SELECT code {_STATIONS}))
+      AND CASE WHEN p.file_id IS NOT NULL OR {_IS_NOISE}
+          THEN {_NAMED_ENDS}
           ELSE (p.lat1, p.lon1) IN (SELECT latitude, longitude {_STATIONS})
            AND (p.lat2, p.lon2) IN (SELECT latitude, longitude {_STATIONS})
            AND r.order_id IN (
@@ -48,6 +60,8 @@ class PhaseMapParameters(AcrossExperiments, MapSettings):
     """The velocities to map, as far as there are paths of them."""
     dispersion_label: str | None = None
     """The dispersion order to use. Default: the one with this order's label, or else `default`."""
+    ftan_label: str | None = None
+    """The ftan order to use, likewise. Without a label it is used if it exists, and not ordered."""
 
 
 @dataclass(frozen=True)
@@ -56,18 +70,26 @@ class Inputs:
     paths: Paths
     grid: Grid
     _measure: Measure = MEASURES[0]
+    _disagreement: str | None = None
 
 
 class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
     """Maps of phase or group velocity and azimuthal anisotropy, with their errors."""
 
     version = 2
-    needs = ("dispersion",)
+    needs = ("dispersion", "ftan")
     unit_name = "period"
     has_parts = True
     input_names = ("period", "path velocities", "the stations")
     part_parameter = "periods_s"
+    neutral_parameters = ("ftan_label",)
     parameters = PhaseMapParameters
+
+    def needed(self, parameters: PhaseMapParameters) -> tuple[str, ...]:
+        return self.needs if parameters.ftan_label else ("dispersion",)
+
+    def used(self, parameters: PhaseMapParameters) -> tuple[str, ...]:
+        return self.needs
 
     def parts(self, parameters: PhaseMapParameters) -> list[str]:
         """Only the paths tell which waves and types there are."""
@@ -128,7 +150,9 @@ class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
             f"""SELECT min(ARRAY[lat1, lon1, lat2, lon2]) AS ends, max(std_km_s) AS std_km_s,
                        (sum(n_events * velocity_km_s::numeric) / sum(n_events))::float8
                            AS velocity_km_s,
-                       array_agg(DISTINCT p.file_id) AS files, array_agg(DISTINCT r.id) AS results
+                       array_agg(DISTINCT p.file_id) AS files, array_agg(DISTINCT r.id) AS results,
+                       avg(velocity_km_s) FILTER (WHERE {_IS_NOISE})
+                           / avg(velocity_km_s) FILTER (WHERE NOT {_IS_NOISE}) AS ratio
                 {_ROWS} AND (p.wave, p.type, p.period_s) = (%(wave)s, %(type)s, %(period)s)
                 GROUP BY path_key ORDER BY path_key""",
             period=period_s,
@@ -151,11 +175,12 @@ class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
         exact = hashlib.sha256(
             b"".join(a.tobytes() for a in (table, grid.latitude, grid.longitude))
         )
+        disagreement = _disagreement([row.ratio for row in rows if row.ratio])
         return [
             Loaded(
-                Inputs(period_s, Paths(*table.T), grid, measure),
+                Inputs(period_s, Paths(*table.T), grid, measure, disagreement),
                 sources,
-                f"{units[0].part}{exact.hexdigest()}",
+                f"{units[0].part}{exact.hexdigest()}{disagreement or ''}",
             )
         ]
 
@@ -193,7 +218,7 @@ class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
             "data_error_percent": found.data_error_percent,
             "aniso_gain_percent": found.aniso_gain_percent if prior.aniso_km_s else None,
             "is_anisotropic": found.is_anisotropic,
-            "warning": found.warning,
+            "warning": "; ".join(filter(None, (found.warning, inputs._disagreement))) or None,
         }
         nodes = found.columns() | {
             "node": np.arange(len(latitude)),
@@ -204,3 +229,19 @@ class PhaseMaps(Kind[PhaseMapParameters, Inputs]):
             "aniso_significant": found.aniso_is_significant(),
         }
         return Outcome({PhaseMap: [heading], PhaseMapNode: rows_of(nodes)})
+
+
+def _disagreement(ratios: list[float]) -> str | None:
+    """Of noise's velocity over the other kinds', on each path that has both."""
+    if len(ratios) < 3:
+        return None
+    percent = 100 * (np.array(ratios) - 1)
+    usual = float(np.median(percent))
+    error = 1.25 * STD_PER_MAD * np.median(np.abs(percent - usual)) / np.sqrt(len(ratios))
+    if abs(usual) < max(_LEAST_DISAGREEMENT_PERCENT, 3 * error):
+        return None
+    way = "faster" if usual > 0 else "slower"
+    return (
+        f"on {len(ratios)} paths, noise is {abs(usual):.1f} % {way} "
+        "than earthquakes or imports, and the map mixes them; see the view noise_agreement"
+    )

@@ -9,7 +9,8 @@ SELECT x.name AS experiment, coalesce(o.label, 'default') AS label, max(r.job_id
        max(p.std_km_s) AS std_km_s, sum(p.n_events)::bigint AS n_measurements,
        max(p.warning) AS warning, p.path_key, p.wave, p.type,
        CASE WHEN bool_and(p.file_id IS NOT NULL) THEN 'imported'
-            WHEN bool_and(p.file_id IS NULL) THEN 'two-station' ELSE 'mixed' END AS source
+            WHEN bool_and(o.kind IS NOT DISTINCT FROM 'ftan') THEN 'noise'
+            WHEN bool_and(p.file_id IS NULL AND o.kind <> 'ftan') THEN 'two-station' ELSE 'mixed' END AS source
 FROM core.accepted_path_velocity p
 JOIN core.experiment x ON x.id = p.experiment_id
 LEFT JOIN core.result r ON r.id = p.result_id
@@ -18,7 +19,7 @@ WHERE r.superseded_at IS NULL
 GROUP BY x.name, coalesce(o.label, 'default'), p.wave, p.type, p.path_key, p.period_s;
 COMMENT ON VIEW public.path_velocities IS
     'Phase and group velocities of Rayleigh and Love waves, by path and period. All of a path''s values are averaged.';
-COMMENT ON COLUMN public.path_velocities.source IS 'imported, two-station, or mixed if it is a mean of both.';
+COMMENT ON COLUMN public.path_velocities.source IS 'imported, two-station, noise, or mixed if it is a mean of several.';
 
 CREATE OR REPLACE VIEW public.dispersion AS
 SELECT experiment, label, job_id, station1, station2, lat1, lon1, lat2, lon2, period_s,

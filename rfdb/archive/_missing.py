@@ -39,7 +39,10 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
                    UNION ALL SELECT FROM core.path_velocity WHERE experiment_id = %(id)s
                    UNION ALL SELECT FROM core.station_velocity WHERE experiment_id = %(id)s
                    UNION ALL SELECT FROM core.travel_time WHERE experiment_id = %(id)s
-                   ) AS has_data""",
+                   UNION ALL SELECT FROM core.imported_correlation WHERE experiment_id = %(id)s
+                   ) AS has_data,
+           EXISTS (SELECT FROM core.current_result WHERE experiment_id = %(id)s
+                   AND event_id IS NULL) AS needs_no_events""",
         id=experiment_id,
     )
     pieces = []
@@ -49,7 +52,7 @@ def missing_pieces(connection: sa.Connection, experiment_id: int) -> list[str]:
             f"Stations with waveforms and no position: {len(row.unplaced)} ({names}). "
             + _how_to_place(row.unplaced, row.placed)
         )
-    if row.has_waveforms and not row.has_events:
+    if row.has_waveforms and not (row.has_events or row.needs_no_events):
         pieces.append("The experiment has no events. Ingest QuakeML or a table of them into it.")
     if not row.has_data:
         pieces.append("The experiment has no recordings yet. Ingest miniSEED or SAC into it.")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rfdb.archive import Archive
 from rfdb.archive.queries import Selection, Table
-from rfdb.demo import anisotropy, array, comparison, lithosphere, mantle, surface
+from rfdb.demo import _noise, anisotropy, array, comparison, lithosphere, mantle, surface
 from rfdb.plot import PlotOptions, plot
 from rfdb.queue.requests import Request, build_requests
 
@@ -18,6 +18,7 @@ _FIGURES = {
         "dispersion dispersion-image paths phase-map phase-errors phase-profile checkerboard "
         "vs-slices vs-grid-section"
     ),
+    _noise.EXPERIMENT: "correlations ftan noise-curves",
     anisotropy.EXPERIMENT: "harmonics aniso-fit aniso-profile aniso-stereonets",
     mantle.EXPERIMENT: "residuals tomography tomography-section",
 }
@@ -29,6 +30,7 @@ def write_data(folder: Path) -> None:
     """Each experiment's files go into a folder of its name."""
     array.write_array(folder / array.EXPERIMENT)
     surface.write_surface_array(folder / surface.EXPERIMENT)
+    _noise.write_data(folder / _noise.EXPERIMENT)
     anisotropy.write_anisotropic_station(folder / anisotropy.EXPERIMENT)
     lithosphere.write_data(folder / lithosphere.EXPERIMENT)
     mantle.write_residuals(folder / mantle.EXPERIMENT)
@@ -43,6 +45,7 @@ def requests() -> dict[str, list[Request]]:
         + build_requests("invert-vs", None, _SHORT_INVERSION),
         surface.EXPERIMENT: build_requests("checkerboard", None, _SURFACE_WAVES)
         + build_requests("invert-maps", None, ["node_stride=2"]),
+        _noise.EXPERIMENT: build_requests("ftan"),
         anisotropy.EXPERIMENT: build_requests("harmonics")
         + build_requests("invert-aniso", None, anisotropy.SETTINGS),
         lithosphere.EXPERIMENT: lithosphere.requests(),
@@ -62,6 +65,8 @@ def comparisons(archive: Archive) -> Iterator[str | Table]:
     yield Table(list(comparison.MAP_COLUMNS), iter(comparison.compare_maps(archive)))
     yield "Vs under that centre, from the maps:"
     yield Table(list(comparison._VS_COLUMNS), iter(comparison._compare_vs(archive)))
+    yield "Phase velocities from two days of synthetic noise:"
+    yield Table(list(_noise.COLUMNS), _noise.compare(archive))
     yield "The anisotropic station (axes as trend/plunge):"
     yield Table(list(comparison.LAYER_COLUMNS), iter(comparison.compare_layers(archive)))
     yield "The synthetic lithosphere beside what S receiver functions found (km):"

@@ -12,7 +12,7 @@ from rfdb.errors import BadFileError
 from rfdb.formats._spool import Spool
 
 if TYPE_CHECKING:
-    from rfdb.receiver.traces import ReceiverFunction
+    from rfdb.receiver.traces import ReceiverFunction, Trace
 
 # Positions further apart than this are different sites, whatever their codes.
 SAME_SITE_KM = 2.0
@@ -169,6 +169,18 @@ class Header:
     origin: Origin | None
 
 
+@dataclass(frozen=True)
+class _ImportedCorrelation:
+    """Of noise. Its times are lags, which are positive for a wave from the first station."""
+
+    first: Header
+    second: Header
+    components: str
+    trace: "Trace"
+    stated_km: float | None
+    n_days: int | None
+
+
 class PathPoint(NamedTuple):
     """The velocity between two places at one period."""
 
@@ -231,6 +243,8 @@ class Contents:
     """By their wave and type of velocity."""
     _withdrawn_ids: list[str] = field(default_factory=list)
     """Of the events that its catalogue calls "not existing"."""
+    _correlation: _ImportedCorrelation | None = None
+    """Its two stations are the headers of `parts`."""
 
     @classmethod
     def _for_file(cls, format_name: str, size_bytes: int) -> Self:

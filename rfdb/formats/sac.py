@@ -350,7 +350,9 @@ def encode_sac(header: dict[str, float | str | None], samples: Floats) -> bytes:
         "lcalda": 0,
     } | {name: value for name, value in header.items() if value not in (None, "")}
     for name, value in fields.items():
-        if isinstance(value, str):
+        if name == "kevnm":  # ObsPy takes this one as text, and it has 16 letters
+            fields[name] = str(value).encode("ascii", "replace").decode()
+        elif isinstance(value, str):
             fields[name] = value.encode()[:8].decode(errors="ignore").encode()
     buffer = io.BytesIO()
     arrayio.write_sac(buffer, *arrayio.dict_to_header_arrays(fields, "<"), values, "little")

@@ -48,7 +48,8 @@ class StoredSegment:
             whole = self._decode(start_s, end_s)
         first = max(math.ceil((start_s - whole.start_s) / whole.dt_s - 1e-2), 0)
         last = math.floor((end_s - whole.start_s) / whole.dt_s + 1e-2)
-        samples = whole.samples[first : last + 1].astype(float)
+        is_decoded = not segment.encoding.startswith(("<", ">", WHOLE_FILE))
+        samples = whole.samples[first : last + 1].astype(float, copy=not is_decoded)
         return Trace(whole.start_s + first * whole.dt_s, whole.dt_s, samples)
 
     def _plain_samples(self) -> Floats:

@@ -14,7 +14,14 @@ from rfdb.output import counted
 
 _OF_THE_FILES = "experiment_id = %(experiment)s AND file_id = ANY(%(files)s)"
 _IS_UNREPLACED = "coalesce(replaced_by, file_id) = file_id"
-_DATA_TABLES = ("waveform", "receiver_function", "path_velocity", "station_velocity", "travel_time")
+_DATA_TABLES = (
+    "waveform",
+    "receiver_function",
+    "path_velocity",
+    "station_velocity",
+    "travel_time",
+    "imported_correlation",
+)
 
 
 def derive(connection: sa.Connection, experiment: int, touched: Touched) -> list[str]:

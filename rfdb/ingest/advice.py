@@ -40,7 +40,14 @@ def fitting_targets(connection: sa.Connection, experiment_id: int) -> dict[str, 
                   EXISTS (SELECT FROM import WHERE phase = 'S') AS srfs,
                   EXISTS (SELECT FROM core.station_velocity WHERE experiment_id = %(id)s) AS curves,
                   EXISTS (SELECT FROM core.path_velocity WHERE experiment_id = %(id)s) AS paths,
-                  EXISTS (SELECT FROM core.travel_time WHERE experiment_id = %(id)s) AS times""",
+                  EXISTS (SELECT FROM core.travel_time WHERE experiment_id = %(id)s) AS times,
+                  EXISTS (SELECT FROM core.imported_correlation
+                          WHERE experiment_id = %(id)s) AS correlations,
+                  EXISTS (SELECT FROM (SELECT * FROM core.waveform WHERE experiment_id = %(id)s
+                                       LIMIT 10000) some_of_them
+                          WHERE end_time - start_time > interval '3 h' AND event_id IS NULL)
+                  AND (SELECT count(*) > 1 FROM core.experiment_station
+                       WHERE experiment_id = %(id)s) AS continuous""",
         id=experiment_id,
     )
     has_data = {
@@ -51,6 +58,8 @@ def fitting_targets(connection: sa.Connection, experiment_id: int) -> dict[str, 
         "curves": has.curves,
         "paths": has.paths,
         "times": has.times,
+        "continuous": has.continuous,
+        "correlations": has.correlations,
     }
     return {
         suggestion.target: suggestion.outcome

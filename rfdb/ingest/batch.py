@@ -100,6 +100,7 @@ def ingest_batch(
             n_on_paths = sum(map(len, contents._all_paths.values()))
             report.added["velocities"] += n_on_paths + len(contents.curve)
             report.added["receiver functions"] += contents.rf is not None
+            report.added["correlations"] += contents._correlation is not None
     return kept
 
 

@@ -17,12 +17,14 @@ from rfdb.archive.schema.measurements import (
     ReceiverFunction,
     StationVelocity,
     TravelTime,
+    _ImportedCorrelation,
 )
 from rfdb.earth.sphere import distance_and_back_azimuth
 from rfdb.formats._spool import in_groups
 from rfdb.formats.records import Contents, ImportedRf, PathPoint, Position, Segment, TimeEntry
 from rfdb.ingest._changes import first_few
 from rfdb.ingest._claims import Touched
+from rfdb.ingest._correlations import correlation_columns
 from rfdb.ingest._in_force import derive, rank_headers, set_aside_removed
 from rfdb.ingest._replacing import set_aside_corrected
 from rfdb.ingest.events import EventCatalogue
@@ -88,6 +90,9 @@ def _register(
             shared = own | {"wave": wave, "type": velocity_type}
             for some in in_groups(points, _ROWS_AT_ONCE):
                 copy_rows(connection, PathVelocity, [shared | _path_columns(p) for p in some])
+        if contents._correlation:
+            columns = own | correlation_columns(contents._correlation)
+            copy_rows(connection, _ImportedCorrelation, [columns])
         for note in file_notes:
             names_by_note[note].append(file.name)
     notes = [line for note, names in names_by_note.items() for line in _note_lines(note, names)]

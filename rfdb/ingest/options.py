@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # Not a dialect: it says that files which look like receiver functions are recordings.
 _RAW = "raw"
+# Nor is this: it says that SAC files are correlations of noise.
+_CORRELATION = "correlation"
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Options:
         if self.dialect is not None:
             from rfdb.formats.dialects import DIALECTS  # slow to import
 
-            if self.dialect not in (*DIALECTS, _RAW):
-                raise unknown_name("dialect", self.dialect, [*DIALECTS, _RAW])
+            if self.dialect not in (*DIALECTS, _CORRELATION, _RAW):
+                raise unknown_name("dialect", self.dialect, [*DIALECTS, _CORRELATION, _RAW])
         if self.depth_unit not in (None, "km", "m"):
             raise unknown_name("depth unit", str(self.depth_unit), ["km", "m"])
         if self.gauss_a is not None and not 0 < self.gauss_a < 50:

@@ -26,6 +26,7 @@ from rfdb.formats.miniseed import is_miniseed
 from rfdb.formats.records import Contents, Header, NeedsOption, NotImported, Segment
 from rfdb.formats.sac import Sac, _LongSac, is_sac
 from rfdb.formats.tables import READERS, table_format
+from rfdb.ingest._correlations import read_if_correlation
 from rfdb.ingest._traces import read_hdf5, read_sac
 from rfdb.ingest.loading import HEAD_BYTES
 from rfdb.ingest.options import _RAW, Options
@@ -174,6 +175,8 @@ class Reader:
         return contents
 
     def _read_sac(self, path: Path, data: Data, sac: Sac) -> Contents:
+        if correlation := read_if_correlation(sac, path, self._options):
+            return correlation
         votes = self._depth_units[sac.texts.get("kstnm", "")]
         contents = read_sac(sac, path.name, self._options, votes)
         if not is_sac(data[:HEAD_BYTES]):

@@ -161,6 +161,10 @@ class Kind(ABC, Generic[P, Inputs]):
         """
         return False
 
+    def _has_imports_for(self, connection: sa.Connection, experiment_id: int, kind: str) -> bool:
+        """Whether imported data take the place of a prerequisite, which is then not ordered."""
+        return False
+
     def upstream_label(self, parameters: P, kind: str) -> str | None:
         """The label of the order to use; by default its own if there is one, or else `default`."""
         label: str | None = getattr(parameters, f"{kind.replace('-', '_')}_label", None)

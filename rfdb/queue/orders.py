@@ -182,7 +182,7 @@ def _with_new_prerequisites(connection: sa.Connection, orders: list[Order]) -> l
 
 def _lacks(connection: sa.Connection, order: Order, kind: str) -> bool:
     if (upstream := upstream_order(connection, order, kind)) is None:
-        return True
+        return not order.kind._has_imports_for(connection, order.experiment_id, kind)
     if order.kind.upstream_label(order.parameters, kind) is None and _needs_its_own(
         connection, order, kind
     ):
@@ -206,6 +206,8 @@ def _secure_prerequisites(connection: sa.Connection, order: Order, notes: list[s
                 f"{order.experiment} has no {kind} order labelled '{named}'. "
                 f"Make it with `rfdb run {kind} -e {order.experiment} --label {named}`."
             )
+        if upstream is None and order.kind._has_imports_for(connection, order.experiment_id, kind):
+            continue
         if named is None and _needs_its_own(connection, order, kind):
             request = Request(kind, upstream.parameters if upstream else check_parameters(kind, {}))
             globs = order.station_globs

@@ -82,12 +82,14 @@ def holdings(connection: sa.Connection, experiment_id: int) -> str:
         f"""SELECT n_stations, n_events, n_waveforms, n_imported_rfs,
                    (SELECT count(*) FROM core.path_velocity {imported})
                    + (SELECT count(*) FROM core.station_velocity {imported}) AS n_velocities,
-                   (SELECT count(*) FROM core.travel_time {imported}) AS n_times
+                   (SELECT count(*) FROM core.travel_time {imported}) AS n_times,
+                   (SELECT count(*) FROM core.imported_correlation {imported}) AS n_correlations
             FROM public.experiments v JOIN core.experiment x ON x.name = v.experiment
             WHERE x.id = %(id)s""",
         id=experiment_id,
     )
     nouns = ["station", "event", "waveform"]
-    nouns += [f"imported {n}" for n in ("receiver function", "dispersion value", "travel time")]
+    imports = ("receiver function", "dispersion value", "travel time", "correlation")
+    nouns += [f"imported {noun}" for noun in imports]
     words = [counted(n, noun) for n, noun in zip(counts, nouns, strict=True) if n]
     return ", ".join(words) or "nothing"

@@ -29,6 +29,7 @@ GROUP BY 1 ORDER BY 1
 SELECT %(name)s AS subject, 'it has waveforms and no events' AS detail, true AS is_problem
 WHERE EXISTS (SELECT FROM core.waveform WHERE experiment_id = %(id)s)
   AND NOT EXISTS (SELECT FROM core.experiment_event WHERE experiment_id = %(id)s)
+  AND NOT EXISTS (SELECT FROM core.current_result WHERE experiment_id = %(id)s AND event_id IS NULL)
 
 -- check: incomplete event
 -- Ingest a catalogue that gives it.

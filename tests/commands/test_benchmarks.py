@@ -16,8 +16,16 @@ PEERS = {
     re.match(r"(python-)?([\w-]+)", own)[2] for own in PROJECT["optional-dependencies"]["peers"]
 }
 DECLARED = {re.match(r"[\w-]+", own)[0].lower() for own in PROJECT["dependencies"]}
-# One benchmark builds Telewavesim, and Dask brings psutil.
-AT_HAND = {"benchmarks", "rfdb", "telewavesim", "psutil", *PEERS, *sys.stdlib_module_names}
+# One benchmark builds Telewavesim, MSNoise has an environment of its own, and Dask brings psutil.
+AT_HAND = {
+    "benchmarks",
+    "rfdb",
+    "telewavesim",
+    "msnoise",
+    "psutil",
+    *PEERS,
+    *sys.stdlib_module_names,
+}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("benchmarks/[a-z]*.py")), ids=lambda p: p.stem)

@@ -46,3 +46,8 @@ def test_the_demo_finds_the_truth(tmp_path):
     )
     assert inside > 1 + max(west, east)
     assert (tmp_path / "rfdb-demo/figures/synthetic-migrate.png").exists()
+    rows = [
+        line.split() for line in run.stdout.splitlines() if line.startswith(("rayleigh", "love"))
+    ]
+    assert len(rows) == 6
+    assert all(float(row[4]) == pytest.approx(float(row[3]), rel=0.005) for row in rows)

@@ -17,6 +17,7 @@ from rfdb.archive import queries
 from rfdb.archive._tables import table_columns
 from rfdb.archive.rows import Row, fetch_as
 from rfdb.cli import completion
+from rfdb.demo._noise import NoiseField
 from rfdb.errors import RfdbError
 from rfdb.queue.kinds import Kind, load_kind
 from rfdb.queue.orders import read_orders
@@ -29,7 +30,11 @@ from tests.release import RELEASES
 FAMILIES = _families.families()
 POINT = (40, -4)
 # The experiment and settings of a kind that the release lacked, unless it works on P records.
-NEW_ORDERS = {"invert-maps": ["surface", "min_periods=2", "node_stride=2"]}
+NEW_ORDERS = {
+    "invert-maps": ["surface", "min_periods=2", "node_stride=2"],
+    "correlate": ["noise"],
+    "ftan": ["noise"],
+}
 pytestmark = [
     pytest.mark.study,
     pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name),
@@ -46,6 +51,8 @@ def released(module_lab):
 def computed(released, family):
     """The archive, with the family's results computed by the present code."""
     kinds = [method.name for method in family.methods]
+    if family.name == "noise" and not released.count("experiments WHERE experiment = 'noise'"):
+        add_noise(released)
     for kind in set(kinds) - set(released.column("SELECT kind FROM orders")):
         experiment, *settings = NEW_ORDERS.get(kind, ["p"])
         released.order(kind, *settings, experiment=experiment)
@@ -56,6 +63,18 @@ def computed(released, family):
     )
     assert not released.update().unfinished
     return released
+
+
+def add_noise(lab):
+    """Continuous records, which the release's archive lacks, and a table of one of their paths."""
+    field, folder = NoiseField(4), lab.folder / "noise"
+    field.write_stations(folder)
+    field.write_day(folder, 0)
+    ends = ",".join(map(str, np.transpose(field.places)[2:].ravel()))
+    (folder / "paths.csv").write_text(
+        f"lat1,lon1,lat2,lon2,period_s,velocity_km_s\n{ends},10,3.2\n"
+    )
+    lab.ingest(folder, experiment="noise")
 
 
 def experiments_with(lab, *kinds):

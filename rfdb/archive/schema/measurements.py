@@ -107,6 +107,32 @@ class StationVelocity(Base):
     std_km_s: Mapped[float | None]
 
 
+class _ImportedCorrelation(Base):
+    """A correlation of noise, as its file gives it."""
+
+    __tablename__ = "imported_correlation"
+
+    id: Mapped[Id]
+    file_id: Mapped[int] = refers_to("file", index=True)
+    experiment_id: Mapped[int] = refers_to("experiment", index=True)
+    network1: Mapped[str]
+    station1: Mapped[str]
+    lat1: Mapped[float | None]
+    lon1: Mapped[float | None]
+    network2: Mapped[str]
+    station2: Mapped[str]
+    lat2: Mapped[float | None]
+    lon2: Mapped[float | None]
+    components: Mapped[str]
+    stated_km: Mapped[float | None]
+    n_days: Mapped[int | None]
+    digest: Mapped[int]
+    start_s: Mapped[float]
+    dt_s: Mapped[float]
+    n_samples: Mapped[int]
+    samples: Mapped[list[float]]
+
+
 class TravelTime(Base):
     """Measured or imported. An end that has no position is that of its event or station."""
 

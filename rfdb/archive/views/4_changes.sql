@@ -23,7 +23,7 @@ DECLARE
 BEGIN
     FOR own IN
         WITH watched (names, way, stations) AS (VALUES
-            ('experiment_station experiment_event standing_order removal', '', every_station),
+            ('experiment_station experiment_event standing_order removal imported_correlation', '', every_station),
             ('review station_header station_velocity receiver_function', '', own_stations),
             -- A file's waveforms, metadata and receiver functions name their stations themselves.
             ('experiment_file path_velocity travel_time', '', $q$'{}'::bigint[]$q$),

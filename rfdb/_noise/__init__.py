@@ -1,0 +1,1 @@
+"""Ambient noise: correlations of continuous records, and the surface waves in them."""
