@@ -1,6 +1,5 @@
 """The lines of `rfdb status` about one experiment."""
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from rfdb.output import counted
@@ -10,13 +9,22 @@ if TYPE_CHECKING:
 
 
 def status_of(archive: "Archive", experiment: str) -> list[str]:
-    """They are also noted, so that `status` need not count again until something changes."""
-    from rfdb.archive._settled import noted_status
+    return note_if_settled(archive, experiment) or _describe(archive, experiment)
+
+
+def note_if_settled(archive: "Archive", experiment: str) -> list[str] | None:
+    """The lines are kept, so that `status` need not count again until something changes."""
+    from rfdb.archive._settled import note_status, settled_stamp
     from rfdb.archive.queries import experiment_id
 
     with archive.engine.connect() as connection:
         own_id = experiment_id(connection, experiment)
-        return noted_status(connection, own_id, partial(_describe, archive, experiment))
+        if (stamp := settled_stamp(connection, own_id)) is None:
+            return None
+    lines = _describe(archive, experiment)
+    with archive.engine.begin() as connection:
+        note_status(connection, own_id, stamp, lines)
+    return lines
 
 
 def _describe(archive: "Archive", experiment: str) -> list[str]:
@@ -30,8 +38,11 @@ def _describe(archive: "Archive", experiment: str) -> list[str]:
 
     with archive.engine.connect() as connection:
         experiment_id = queries.experiment_id(connection, experiment)
+        order_ids = order_ids_of(connection, experiment)
+    plans = queue_jobs(archive, order_ids, dry_run=True)
+    with archive.engine.connect() as connection:
         lines = [holdings(connection, experiment_id), *missing_pieces(connection, experiment_id)]
-        for plan in queue_jobs(archive, order_ids_of(connection, experiment), dry_run=True):
+        for plan in plans:
             if plan.order.experiment_id != experiment_id:
                 continue
             summary = summarise(connection, plan.order)

@@ -8,7 +8,7 @@ import typer
 
 from rfdb.output import counted
 
-from ._status import status_of
+from ._status import note_if_settled
 from .common import progress_bars, say
 from .new_data import _say_why_idle
 
@@ -82,7 +82,7 @@ def run_and_report(
         raise typer.Exit(1)
     # Counting now, while all is loaded, lets the next `status` answer at once.
     for experiment in {order.experiment for order in result.orders}:
-        status_of(archive, experiment)
+        note_if_settled(archive, experiment)
 
 
 def _report_order(order: "Order", summary: "Summary") -> None:

@@ -41,9 +41,9 @@ def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
         for line in troubled_schedules(connection, experiment):
             print(line)
         recalled = recalled_statuses(connection, own_id) if may_recall else {}
-        for row in experiments:
-            lines = recalled.get(row.id) or status_of(archive, row.name)
-            print(f"\n{row.name}: " + "\n  ".join(lines))
+    for row in experiments:
+        lines = recalled.get(row.id) or status_of(archive, row.name)
+        print(f"\n{row.name}: " + "\n  ".join(lines))
 
 
 def list_view(

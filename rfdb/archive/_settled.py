@@ -1,7 +1,7 @@
 """Knowing what has not changed, so that it need not be planned and no kind need be loaded."""
 
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 
 import sqlalchemy as sa
 
@@ -66,22 +66,22 @@ def recalled_statuses(connection: sa.Connection, experiment_id: int | None) -> d
     return dict(fetch(connection, query, id=experiment_id, code=code_version()))
 
 
-def noted_status(
-    connection: sa.Connection, experiment_id: int, describe: Callable[[], list[str]]
-) -> list[str]:
-    """What `describe` says of an experiment. It is noted if all the orders are settled."""
-    values = {"id": experiment_id, "code": code_version()}
-    query = f"""SELECT stamp, NOT EXISTS ({_UNSETTLED_EXPERIMENTS}) AS is_settled
-                FROM core.stamps_of(ARRAY[%(id)s::integer])"""
-    (now,) = fetch(connection, query, **values)
-    lines = describe()
-    if now.is_settled:
-        store = """INSERT INTO core.settled_status (experiment_id, stamp, code_version, lines)
-                   VALUES (%(id)s, %(stamp)s, %(code)s, %(lines)s) ON CONFLICT (experiment_id)
-                   DO UPDATE SET (stamp, code_version, lines) = (%(stamp)s, %(code)s, %(lines)s)"""
-        fetch(connection, store, stamp=now.stamp, lines=lines, **values)
-        connection.commit()
-    return lines
+def settled_stamp(connection: sa.Connection, experiment_id: int) -> str | None:
+    """The count of an experiment's changes, if all its orders are settled."""
+    query = f"""SELECT stamp FROM core.stamps_of(ARRAY[%(id)s::integer])
+                WHERE NOT EXISTS ({_UNSETTLED_EXPERIMENTS})"""
+    rows = fetch(connection, query, id=experiment_id, code=code_version())
+    return str(rows[0].stamp) if rows else None
+
+
+def note_status(
+    connection: sa.Connection, experiment_id: int, stamp: str, lines: list[str]
+) -> None:
+    """The stamp must have been read before what the lines say."""
+    store = """INSERT INTO core.settled_status (experiment_id, stamp, code_version, lines)
+               VALUES (%(id)s, %(stamp)s, %(code)s, %(lines)s) ON CONFLICT (experiment_id)
+               DO UPDATE SET (stamp, code_version, lines) = (%(stamp)s, %(code)s, %(lines)s)"""
+    fetch(connection, store, id=experiment_id, stamp=stamp, code=code_version(), lines=lines)
 
 
 def has_nothing_due(connection: sa.Connection, order_id: int, method: str) -> bool:
