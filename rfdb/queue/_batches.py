@@ -11,7 +11,7 @@ from rfdb.queue.claims import Claim, _ReadyJob
 MAX_JOBS = 16
 _SHORTEST_TASK_S = 1.0
 # With many workers, tasks are made so long that no more than these end in a second.
-_TASKS_PER_S = 30
+_TASKS_PER_S = 20
 _LEAST_ALLOWED_S = 5.0
 
 
@@ -23,6 +23,15 @@ class Batching:
         self._job_s: dict[str, float] = {}
         self.single_orders: set[int] = set()
         """Those of which a batch was lost or stopped, and whose jobs now run alone."""
+
+    def recall(self, connection: sa.Connection) -> None:
+        """From the archive's latest jobs. Those of one batch have one start."""
+        query = """SELECT DISTINCT ON (kind) kind,
+                          date_part('epoch', max(finished_at) - started_at) / count(*) AS job_s
+                   FROM (SELECT * FROM core.job WHERE state = 'done' ORDER BY id DESC LIMIT 1000) j
+                   JOIN core.standing_order o ON o.id = order_id WHERE finished_at > started_at
+                   GROUP BY kind, order_id, started_at ORDER BY kind, started_at DESC"""
+        self._job_s |= dict(fetch(connection, query))
 
     def learn(self, connection: sa.Connection, ended: Mapping[int, Sequence[Claim]]) -> None:
         """From one batch that has ended for each of some orders."""

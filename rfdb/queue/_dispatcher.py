@@ -50,6 +50,8 @@ class Dispatcher:
         self._order_ids = [p.order.id for p in self._plans]
         self._batching = _batches.Batching({p.order.id: p.order.kind_name for p in self._plans})
         self._n_connections = _connections.workers_share(archive)
+        with archive.engine.connect() as connection:
+            self._batching.recall(connection)
         self._running: dict[Any, _Batch] = {}
         self._ended: SimpleQueue[Any] = SimpleQueue()
         self._started: set[Claim] = set()

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 
+from rfdb._garbage import fewer_collections
 from rfdb.queue.planner import Plan
 
 # Rough times of the quick kinds. They need only tell seconds from minutes.
@@ -32,7 +33,8 @@ class TaskHere:
 
     def _run(self, function: Callable[[], None], on_end: Callable[["TaskHere"], None]) -> None:
         try:
-            function()
+            with fewer_collections():
+                function()
             self.status = "finished"
         except BaseException as error:
             self._error, self.status = error, "error"

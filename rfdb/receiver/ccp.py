@@ -15,7 +15,7 @@ from rfdb.earth.sphere import Line, destination_vector, separation_km, unit_vect
 from rfdb.errors import Rejected
 from rfdb.numerics import Floats, Ints, bootstrap_counts, regular_axis
 from rfdb.parameters import Positive
-from rfdb.receiver.moveout import ps_conversions
+from rfdb.receiver.moveout import _ThinLayers
 from rfdb.receiver.picks import MIN_TRACES_FOR_ERRORS, PickSettings, spread
 from rfdb.receiver.traces import ReceiverFunction
 
@@ -215,14 +215,16 @@ def _rays(
     stations: Sequence[StationRfs], profile: VelocityProfile, depth_km: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
     """Each trace's amplitudes and conversion points, which are NaN where it is post-critical."""
-    for station, rf in [(own, rf) for own in stations for rf in own.rfs]:
-        own = station.profile or profile
-        ray = timing = ps_conversions(own, rf.slowness_s_km, depth_km, station.elevation_km)
-        if rf.moveout_slowness_s_km is not None:
-            timing = ps_conversions(own, rf.moveout_slowness_s_km, depth_km, station.elevation_km)
+    for station in stations:
+        layers = _ThinLayers(station.profile or profile, depth_km, station.elevation_km)
         place = (station.latitude, station.longitude)
-        arc_rad = ray.sp_offset_rad if rf.phase == "S" else ray.offset_rad
-        yield rf.at(timing.delay_s), destination_vector(*place, rf.back_azimuth_deg, arc_rad)
+        for rf in station.rfs:
+            ray = layers.conversions(rf.slowness_s_km)
+            delay_s = ray.delay_s
+            if rf.moveout_slowness_s_km is not None:
+                delay_s = layers.delay_s(rf.moveout_slowness_s_km)
+            arc_rad = ray.sp_offset_rad if rf.phase == "S" else ray.offset_rad
+            yield rf.at(delay_s), destination_vector(*place, rf.back_azimuth_deg, arc_rad)
 
 
 def _bin_membership(along_km: Floats, centres_km: Floats, reach_km: float) -> sparse.csr_array:

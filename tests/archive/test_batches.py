@@ -48,6 +48,10 @@ def test_each_result_of_a_batch_belongs_to_its_own_job(lab, batch):
     assert set(lab.sql(query)) == {(site.code, site.code) for site in SITES}
     assert lab.count("(SELECT DISTINCT finished_at FROM jobs) times") == 1
     assert lab.update().n_done == 0
+    lab.sql("UPDATE core.job SET finished_at = started_at + interval '3 s'")
+    with lab.archive.engine.connect() as connection:
+        (batching := _batches.Batching({})).recall(connection)
+    assert batching._job_s == {"prf": 0.5}
 
 
 @pytest.mark.parametrize("when", ["computing", "storing"])
