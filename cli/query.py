@@ -1,6 +1,6 @@
 """rfdb status, rfdb list, rfdb sql"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,9 +17,6 @@ from .common import (
     print_table,
     say,
 )
-
-if TYPE_CHECKING:
-    pass
 
 
 def status(context: typer.Context, experiment: AnyExperiment = None) -> None:
